@@ -1,0 +1,76 @@
+"""``spikeid fit``"""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spikeid._wording import counted
+from spikeid.cli._console import reported_warnings, say, show_table, tell
+from spikeid.cli._models import Jobs, ModelName, Target, make_model
+from spikeid.cli._output import OutputFolder, Overwrite, check_folder
+from spikeid.cli._reading import Reading, RecordingPath, with_reading_options
+from spikeid.cli._settings import SeedOption, Settings
+from spikeid.exceptions import SpikeIdError
+
+if TYPE_CHECKING:
+    from spikeid.report._results import Results
+
+_MOST_ROWS = 20
+
+
+@with_reading_options
+def fit(
+    context: typer.Context,
+    path: RecordingPath,
+    output: OutputFolder,
+    reading: Reading,
+    model: ModelName = None,
+    target: Target = None,
+    settings: Settings = None,
+    fdr: Annotated[
+        float | None,
+        typer.Option(
+            help="Share of the calls that may be false; 0.05 by default.", show_default=False
+        ),
+    ] = None,
+    all_pairs: Annotated[
+        bool, typer.Option("--all-pairs", help="Write every ordered pair, called or not.")
+    ] = False,
+    no_refit: Annotated[bool, typer.Option("--no-refit", help="Stop after the screen.")] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+    jobs: Jobs = -1,
+    seed: SeedOption = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find the connections in a recording, or fit one neuron."""
+    from spikeid.io._atomic import atomic_folder
+    from spikeid.report._results import FILES, Results
+
+    check_folder(output, FILES, overwrite, [path])
+    if target is not None and (fdr is not None or no_refit):
+        raise SpikeIdError("--fdr and --no-refit are for a whole network. Drop them, or --target.")
+    with reported_warnings() as warnings:
+        recording = reading.read(path)
+        estimator = make_model(
+            model, target, settings, fdr=0.05 if fdr is None else fdr, refit=not no_refit,
+            n_jobs=jobs, random_state=seed, verbose=1,
+        )  # fmt: skip
+        tell(f"Read {counted(len(recording), 'unit')} and {counted(recording.n_spikes, 'spike')}.")
+        estimator.fit(*([recording] if target is None else recording.to_xy(target)))
+        results = Results(estimator, recording, context.obj, vars(reading), warnings)
+        with atomic_folder(output, FILES) as drafts:
+            written = results.write(drafts, all_pairs=all_pairs, report=not no_report)
+    show_results(results)
+    say(f"Wrote {', '.join(written)} in {output}")
+
+
+def show_results(results: "Results") -> None:
+    """Print the finding, and the first rows of the table."""
+    from spikeid.report._table import readable
+
+    say(results.finding)
+    table = readable(results.connections(all_pairs=False))
+    if len(table):
+        show_table(list(table.columns), table.head(_MOST_ROWS).to_numpy(), n_left=2)
+    if len(table) > _MOST_ROWS:
+        say(f"The first {_MOST_ROWS} of {len(table):,} rows of connections.csv.")

@@ -1,0 +1,49 @@
+"""The estimator that the flags ask for."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from spikeid.cli._settings import choose, parse_settings
+from spikeid.exceptions import SpikeIdError
+
+if TYPE_CHECKING:
+    from spikeid.estimators._base import SpikeEstimator
+
+ModelName = Annotated[
+    str | None,
+    typer.Option(
+        "--model", metavar="NAME", help="An estimator, such as ClosedFormIF.", show_default=False
+    ),
+]
+Target = Annotated[
+    str | None,
+    typer.Option(
+        "--target",
+        metavar="UNIT",
+        help="Fit this one neuron, with the others as inputs.",
+        show_default=False,
+    ),
+]
+Jobs = Annotated[int, typer.Option("--jobs", "-j", help="Cores to use; -1 for all.")]
+
+
+def make_model(
+    name: str | None, target: str | None, settings: list[str] | None, **common: Any
+) -> "SpikeEstimator":
+    """Build the estimator. Of `common`, it gets the parameters that it has."""
+    from spikeid import estimators
+    from spikeid.estimators._base import NeuronEstimator, SpikeEstimator
+
+    everything = {known: getattr(estimators, known) for known in estimators.__all__}
+    classes = {known: cls for known, cls in everything.items() if issubclass(cls, SpikeEstimator)}
+    model = choose(name or "NetworkSRM", classes, "model")()
+    fits_one = isinstance(model, NeuronEstimator)
+    if fits_one and target is None:
+        raise SpikeIdError(f"{type(model).__name__} fits one neuron. Name it with --target UNIT.")
+    if target is not None and not fits_one:
+        single = (known for known, cls in classes.items() if issubclass(cls, NeuronEstimator))
+        raise SpikeIdError(f"--target needs a --model of one neuron: {', '.join(single)}.")
+    allowed = model.get_params(deep=False)
+    model.set_params(**{key: value for key, value in common.items() if key in allowed})
+    return model.set_params(**parse_settings(settings, allowed))

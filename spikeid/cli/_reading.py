@@ -1,0 +1,77 @@
+"""The options that every command which reads a recording takes."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from spikeid.cli._console import tell
+
+if TYPE_CHECKING:
+    from spikeid.data import Recording
+
+RecordingPath = Annotated[Path, typer.Argument(help="A spike file, or a sorter's folder.")]
+
+
+def _option(metavar: str, help: str, name: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=help, show_default=False)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read. Its fields become the flags."""
+
+    format: Annotated[
+        str | None, _option("NAME", "The file's format, if not recognised.", "--format")
+    ] = None
+    time_unit: Annotated[
+        str | None,
+        _option("UNIT", "Unit of the stored times: s, ms, us, ns or samples.", "--time-unit"),
+    ] = None
+    sampling_rate: Annotated[
+        float | None, _option("HZ", "For times that are sample numbers.", "--sampling-rate")
+    ] = None
+    units: Annotated[str | None, _option("A,B,...", "Keep only these units.", "--units")] = None
+    quality: Annotated[
+        str | None, _option("good|all", "By default, all but units labelled noise.", "--quality")
+    ] = None
+    start: Annotated[float | None, _option("SECONDS", "Leave out the time before.", "--start")] = (
+        None
+    )
+    stop: Annotated[float | None, _option("SECONDS", "Leave out the time after.", "--stop")] = None
+
+    def read(self, path: Path) -> "Recording":
+        from spikeid.io import read
+
+        units = None if self.units is None else split_list(self.units)
+        recording = read(path, self.format, self.time_unit, self.sampling_rate, units, self.quality)
+        if recording.source and recording.source.time_unit_origin.startswith("inferred"):
+            source = recording.source
+            tell(f"The times are taken as {source.time_unit} ({source.time_unit_origin}).")
+        if self.start is None and self.stop is None:
+            return recording
+        return recording.between(self.start, self.stop)
+
+
+def split_list(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the fields of `Reading` as flags, in place of its parameter ``reading``."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        reading = Reading(**{field.name: options.pop(field.name) for field in fields(Reading)})
+        command(**options, reading=reading)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    flags = inspect.signature(Reading).parameters.values()
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *flags)]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    return run

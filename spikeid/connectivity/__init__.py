@@ -1,0 +1,1 @@
+"""The screen for synapses, as plain functions on arrays. `NetworkSRM` is its public face."""

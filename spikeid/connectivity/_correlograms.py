@@ -1,0 +1,111 @@
+"""Cross-correlograms, counted from the spike times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from spikeid._compile import compiled
+from spikeid._progress import track
+from spikeid._typing import Array, Floats, Ints
+from spikeid.data import Recording
+from spikeid.data._events import Events
+from spikeid.data._intervals import interval_of
+
+
+@dataclass(frozen=True)
+class LagBins:
+    """`n_side` bins on either side of a zero bin that reaches to ±`first_edge`."""
+
+    width: float
+    first_edge: float
+    n_side: int
+
+    @classmethod
+    def on_clock(cls, resolution: float, width: float, reach: float) -> "LagBins":
+        """Bins of about `width` that hold equally many clock ticks, with edges between ticks.
+
+        Otherwise the counts alternate like a comb, and rounding decides on which side a tick falls.
+        """
+        if not resolution:
+            return cls(width, width / 2, round(reach / width))
+        n_ticks = max(int(width / resolution + 0.499), 1)
+        width = n_ticks * resolution
+        return cls(width, (n_ticks // 2 + 0.5) * resolution, round(reach / width))
+
+    @property
+    def centres(self) -> Floats:
+        """The lags of all bins but the zero bin, rising."""
+        positive = self.first_edge + self.width * (np.arange(self.n_side) + 0.5)
+        return np.r_[-positive[::-1], positive]
+
+
+@dataclass(frozen=True)
+class Correlograms:
+    """Counts of every ordered pair of units, a unit with itself included.
+
+    ``forward[i, j, k]`` counts the spikes of j in bin k after a spike of i. Bin 0 is the zero bin.
+    """
+
+    bins: LagBins
+    forward: Array
+
+    def of_pairs(self, pre: Ints, post: Ints) -> Array:
+        """Counts at ``bins.centres``, of shape (n_pairs, 2 n_side)."""
+        return np.hstack([self.forward[post, pre, :0:-1], self.forward[pre, post, 1:]])
+
+    def at_zero(self, pre: Ints, post: Ints) -> Array:
+        """Counts in the zero bin."""
+        return self.forward[pre, post, 0] + self.forward[post, pre, 0]
+
+
+def count_correlograms(
+    recording: Recording, bins: LagBins, n_jobs: int | None = None, verbose: int = 0
+) -> Correlograms:
+    """Count all pairs, in time proportional to the near-coincidences. No lag spans a gap."""
+    events, n_units = Events.of(recording), len(recording)
+    interval = interval_of(events.times, recording.intervals)
+    order = np.argsort(events.units, kind="stable")
+    positions = np.split(order, np.cumsum(recording.spike_counts))[:-1]
+    forward = np.zeros((n_units, n_units, bins.n_side + 1), dtype=np.int32)
+    jobs = Parallel(n_jobs=n_jobs, require="sharedmem", return_as="generator")(
+        delayed(_count_followers)(
+            own, events.times, events.units, interval, bins.first_edge, bins.width, counts
+        )
+        for own, counts in zip(positions, forward, strict=True)
+    )
+    for _ in track(jobs, "Counting correlograms", n_units, verbose):
+        pass
+    return Correlograms(bins, forward)
+
+
+def count_pair(pre: Floats, post: Floats, intervals: Floats, bins: LagBins) -> Ints:
+    """Count one pair at ``bins.centres``."""
+    times = np.r_[pre, post]
+    order = np.argsort(times, kind="stable")
+    times, units = times[order], (order >= len(pre)).astype(np.int64)
+    interval = interval_of(times, intervals)
+    forward = np.zeros((2, 2, bins.n_side + 1), dtype=np.int32)
+    for unit in range(2):
+        own = np.flatnonzero(units == unit)
+        _count_followers(own, times, units, interval, bins.first_edge, bins.width, forward[unit])
+    return Correlograms(bins, forward).of_pairs(np.array([0]), np.array([1]))[0]
+
+
+@compiled
+def _count_followers(
+    own: Ints,
+    times: Floats,
+    units: Ints,
+    interval: Ints,
+    first_edge: float,
+    width: float,
+    counts: Array,
+) -> None:
+    origin, n_bins = first_edge - width, counts.shape[1]
+    for leader in own:
+        for follower in range(leader + 1, len(times)):
+            position = (times[follower] - times[leader] - origin) / width
+            if position >= n_bins or interval[follower] != interval[leader]:
+                break
+            counts[units[follower], int(position)] += 1

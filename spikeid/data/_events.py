@@ -1,0 +1,38 @@
+"""The spikes of many units as one stream in order of time, for event-driven loops."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spikeid._typing import Floats, Ints
+from spikeid.data._recording import Recording
+
+
+@dataclass(frozen=True)
+class Events:
+    """Sorted `times`, and for each the index of its unit."""
+
+    times: Floats
+    units: Ints
+    n_units: int
+
+    @classmethod
+    def of(cls, recording: Recording) -> "Events":
+        times, _ = recording._packed()
+        units = np.repeat(np.arange(len(recording)), recording.spike_counts)
+        return cls(times, units, len(recording))._sorted()
+
+    def within(self, start: float, stop: float) -> "Events":
+        """The events from `start` to `stop`, both included."""
+        part = slice(np.searchsorted(self.times, start), np.searchsorted(self.times, stop, "right"))
+        return Events(self.times[part], self.units[part], self.n_units)
+
+    def delayed(self, delays: Floats) -> "Events":
+        """The events as they arrive, each unit's after its own delay."""
+        if not delays.any():
+            return self
+        return Events(self.times + delays[self.units], self.units, self.n_units)._sorted()
+
+    def _sorted(self) -> "Events":
+        order = np.argsort(self.times, kind="stable")
+        return Events(self.times[order], self.units[order], self.n_units)

@@ -1,0 +1,48 @@
+"""Estimators to and from the model file."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from spikeid import estimators
+from spikeid.exceptions import ReadError, SpikeIdError
+from spikeid.io._damage import reporting_damage
+from spikeid.io._model_file import StoredModel, read_model, write_model
+
+
+def save(model: Any, path: str | os.PathLike[str]) -> None:
+    """Write an estimator to one ``.npz`` file, without pickle. It appears whole or not at all."""
+    write_model(_to_stored(model), Path(path).expanduser())
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Return the estimator that `save` or ``spikeid fit`` wrote. Nothing in the file is run."""
+    try:
+        stored = read_model(Path(path).expanduser())
+        with reporting_damage("a spikeid model"):
+            return _from_stored(stored)
+    except ReadError as error:
+        raise type(error)(f"{path}: {error}") from error.__cause__
+
+
+def _is_learned(name: str) -> bool:
+    return name.endswith("_") and not name.startswith("__")
+
+
+def _to_stored(model: Any) -> StoredModel:
+    name = type(model).__name__
+    if name not in estimators.__all__ or type(model) is not getattr(estimators, name):
+        raise SpikeIdError(
+            f"save takes one of spikeid's estimators and then a path, but got a {name}. "
+            "From a pipeline or a search, save the last step or best_estimator_."
+        )
+    learned = {key: value for key, value in vars(model).items() if _is_learned(key)}
+    return StoredModel(name, model.get_params(deep=False), learned)
+
+
+def _from_stored(stored: StoredModel) -> Any:
+    if stored.name not in estimators.__all__:
+        raise ReadError(f"this spikeid has no estimator {stored.name!r}. Upgrade spikeid.")
+    model = getattr(estimators, stored.name)(**stored.parameters)
+    vars(model).update({key: value for key, value in stored.learned.items() if _is_learned(key)})
+    return model

@@ -1,0 +1,21 @@
+"""One clear message for whatever a library raises on a damaged file."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from spikeid.exceptions import ReadError, SpikeIdError
+
+
+@contextmanager
+def reporting_damage(expected: str) -> Iterator[None]:
+    """Parsers fail on broken bytes in ways that none of them lists, so this catches them all."""
+    try:
+        yield
+    except (SpikeIdError, PermissionError):
+        raise
+    except Exception as error:
+        detail = " ".join(str(error).split())[:160].rstrip(".") or type(error).__name__
+        raise ReadError(
+            f"cannot be read as {expected} ({detail}). It may be truncated or damaged: "
+            "copy or export it again."
+        ) from error

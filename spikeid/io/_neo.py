@@ -1,0 +1,217 @@
+"""Vendor formats, through Neo's readers."""
+
+import re
+import warnings
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spikeid._typing import Floats, UnitId
+from spikeid._wording import counted
+from spikeid.data import Recording
+from spikeid.data._intervals import union
+from spikeid.data._unit_ids import distinct
+from spikeid.exceptions import ReadError, SpikeIdError
+from spikeid.io._damage import reporting_damage
+from spikeid.io._stored import StoredSpikes, TimeUnit
+
+_REFUSED = {
+    "PickleIO": "pickle files can run code when they are opened, so they are never read. If you "
+    "trust this one, load it yourself and pass the result to Recording.from_neo.",
+    "PhyIO": "Neo's PhyIO runs params.py. Use --format phy, which does not.",
+    "ExampleIO": "Neo's ExampleIO makes its data up. Name a reader of real files.",
+}
+# Used only when named: the first two take any numbers for spikes, the third downloads a library
+# and runs it, and the fourth fails on most files that our own reader opens.
+_ONLY_BY_NAME = ("AsciiSpikeTrainIO", "KlustaKwikIO", "Plexon2IO", "NWBIO")
+_TIME_UNIT = TimeUnit("s", "the format")
+
+
+def recognises(path: Path) -> bool:
+    return bool(_candidates(path))
+
+
+def read(path: Path, io_name: str | None = None) -> StoredSpikes:
+    import neo.io
+
+    if io_name and not hasattr(neo.io, io_name):
+        raise ReadError(f"Neo has no reader {io_name}. See neo.io.iolist for their names.")
+    classes = [getattr(neo.io, io_name)] if io_name else _candidates(path)
+    failures = []
+    for io_class in classes:
+        try:
+            return _read_with(io_class, path)
+        except SpikeIdError as error:
+            failures.append(error)
+    if len(failures) == 1:
+        raise failures[0]
+    if not failures:
+        raise ReadError("Neo has no reader for it. Name one, as in --format PlexonIO.")
+    raise ReadError(
+        f"none of Neo's {', '.join(io.__name__ for io in classes[:6])} finds spikes in it. It is "
+        "damaged or of an unknown format; name a reader with --format to see why that one fails."
+    )
+
+
+def _candidates(path: Path) -> list[Any]:
+    import neo
+
+    files = [path] if path.is_file() else [*path.glob("*"), *path.glob("*/*")]
+    votes = Counter(
+        io_class
+        for file in files
+        for io_class in neo.io.io_by_extension.get(file.suffix[1:].lower(), [])
+        if file.suffix and neo.SpikeTrain in io_class.supported_objects
+    )
+    if path.suffix.lower() == ".mat" and not _is_neo_matlab(path):
+        return []
+    return [
+        io_class
+        for io_class, _ in votes.most_common()
+        if io_class.__name__ not in (*_ONLY_BY_NAME, "PhyIO")
+        and (path.is_file() or io_class.mode == "dir")
+        and not (io_class.__name__ == "NixIO" and "nixio_fr" in io_class.__module__)
+    ]
+
+
+def _is_neo_matlab(path: Path) -> bool:
+    from scipy.io import whosmat
+
+    try:
+        return any(name == "block" for name, *_ in whosmat(path))
+    except Exception:  # Whatever SciPy cannot list, Neo cannot read.
+        return False
+
+
+def _read_with(io_class: Any, path: Path) -> StoredSpikes:
+    import neo
+
+    name = io_class.__name__
+    if name in _REFUSED:
+        raise ReadError(_REFUSED[name])
+    raw_class = next((base for base in io_class.__mro__ if base.__name__.endswith("RawIO")), None)
+    with reporting_damage(f"a file for Neo's {name}"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They concern signals and waveforms, which stay unread.
+        try:
+            if raw_class is None or raw_class is neo.rawio.baserawio.BaseRawIO:
+                stored = _read_objects(io_class, path)
+            else:
+                stored = _read_raw(_open_raw(raw_class, path))
+        except ImportError as error:
+            raise ReadError(
+                f"Neo's {name} needs the package {error.name or error}. Install it with pip."
+            ) from error
+    stored.notes.insert(0, f"Read with Neo's {name}.")
+    return stored
+
+
+def _read_objects(io_class: Any, path: Path) -> StoredSpikes:
+    if io_class.__name__ == "NixIO":
+        import nixio  # noqa: F401 (Neo would hide a missing package behind a bare Exception.)
+
+        with io_class(str(path), mode="ro") as io:  # It opens files for writing by default.
+            blocks = io.read_all_blocks()
+    else:
+        blocks = io_class(str(path)).read()
+    recording = Recording.from_neo(blocks)
+    stored = StoredSpikes(
+        {unit: recording.spike_times(unit) for unit in recording},
+        _TIME_UNIT,
+        recording.intervals,
+        recording.resolution,
+        {unit: recording._facts(unit) for unit in recording},
+        dict(recording._repeats),
+    )
+    if recording._neo_details and recording._neo_details.shifts.any():
+        stored.notes.append("The segments overlap in time, so they are laid end to end.")
+    return stored
+
+
+def _open_raw(raw_class: Any, path: Path) -> Any:
+    name = raw_class.__name__
+    if name == "PlexonRawIO":
+        raw = raw_class(str(path), progress_bar=False)
+    elif name == "NeuralynxRawIO":
+        files = [path] if path.is_file() else sorted(path.iterdir())
+        names = [file.name for file in files if file.suffix.lower() in (".nse", ".ntt")]
+        if not names:
+            raise ReadError("it has no Neuralynx spike file (.nse or .ntt).")
+        raw = raw_class(str(files[0].parent), include_filenames=names, keep_original_times=True)
+    elif raw_class.rawmode == "one-dir" and path.is_file():
+        raise ReadError(f"Neo's {name} reads whole folders. Pass the folder that holds this file.")
+    else:
+        raw = raw_class(str(path))
+    raw.parse_header()
+    if name == "PlexonRawIO":
+        _check_plexon_is_whole(raw)
+    return raw
+
+
+def _read_raw(raw: Any) -> StoredSpikes:
+    """Neo's low-level readers give times alone, without touching waveforms or voltages."""
+    channels = _unit_channels(raw)
+    segments = [(b, s) for b in range(raw.block_count()) for s in range(raw.segment_count(b))]
+    bounds = np.array([[raw.segment_t_start(*at), raw.segment_t_stop(*at)] for at in segments])
+    pieces = {unit: [_times(raw, at, index) for at in segments] for unit, index in channels.items()}
+    stored = StoredSpikes({}, _TIME_UNIT)
+    order = np.argsort(bounds[:, 0])
+    shifts = np.zeros(len(segments))
+    if np.any(bounds[order[1:], 0] < bounds[order[:-1], 1]):
+        from spikeid.data._neo import shifts_end_to_end
+
+        shifts = shifts_end_to_end(bounds)
+        stored.notes.append("The segments overlap in time, so they are laid end to end.")
+    stored.trains = {
+        unit: np.concatenate([part + shift for part, shift in zip(parts, shifts, strict=True)])
+        for unit, parts in pieces.items()
+    }
+    stored.intervals = union(bounds + shifts[:, None])
+    for unit, index in channels.items():
+        if site := re.fullmatch(r"ch(\d+)#\d+", str(raw.header["spike_channels"]["id"][index])):
+            stored.metadata[unit] = {"channel": int(site[1])}
+    if n_copies := raw.spike_channels_count() - len(channels):
+        stored.notes.append(
+            f"Left out {counted(n_copies, 'waveform variable')} that repeat a unit."
+        )
+    return stored
+
+
+def _unit_channels(raw: Any) -> dict[UnitId, int]:
+    """Name the spike channels that are units, and give their indices."""
+    header = raw.header["spike_channels"]
+    names, ids = [str(name) for name in header["name"]], [str(key) for key in header["id"]]
+    if len(set(names)) < len(names):  # Plexon and Spike2 name the electrode, and number the unit.
+        names = [f"{name}#{key.rpartition('#')[2]}" for name, key in zip(names, ids, strict=True)]
+    channels = {unit: index for index, unit in enumerate(distinct(names))}
+    # NeuroExplorer stores a unit's waveforms as a second variable with the same times.
+    return {
+        unit: index
+        for unit, index in channels.items()
+        if not (str(unit).endswith(("_wf", "_template")) and str(unit).rpartition("_")[0] in names)
+    }
+
+
+def _times(raw: Any, segment: tuple[int, int], channel: int) -> Floats:
+    ticks = raw.get_spike_timestamps(*segment, channel, None, None)
+    if type(raw).__name__ == "NeuroExplorerRawIO" and len(ticks) < raw.spike_count(
+        *segment, channel
+    ):
+        raise _truncated(raw.spike_count(*segment, channel), len(ticks))
+    return np.array(raw.rescale_spike_timestamp(ticks, dtype="float64"))
+
+
+def _check_plexon_is_whole(raw: Any) -> None:
+    """Neo reads up to the cut without a word. The header counts the spikes of early channels."""
+    counts = np.frombuffer(raw._memmap, dtype="<i4", count=130 * 5, offset=256)
+    found = sum(raw.spike_count(0, 0, index) for index in range(raw.spike_channels_count()))
+    if found < counts.sum():
+        raise _truncated(int(counts.sum()), found)
+
+
+def _truncated(stated: int, found: int) -> ReadError:
+    return ReadError(
+        f"its header counts {stated:,} spikes where there are {found:,}, so it is truncated. "
+        "Copy it again."
+    )

@@ -1,0 +1,1 @@
+"""Kernels, and exact event-driven simulators of the neuron models."""

@@ -1,0 +1,72 @@
+"""Figures of a network and of one pair."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from spikeid._typing import Time, UnitId
+from spikeid.connectivity._correlograms import LagBins, count_pair
+from spikeid.data import Recording
+from spikeid.data._time import as_duration
+from spikeid.data._unit_ids import natural_order
+from spikeid.plotting._style import GREY, axes_or_new, literal
+
+_MOST_TICKS = 20
+
+
+def plot_connectivity(
+    connections: pd.DataFrame,
+    units: Sequence[UnitId] | None = None,
+    *,
+    limit: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the weights as a matrix, with a row for each source.
+
+    Parameters
+    ----------
+    connections : DataFrame
+        ``NetworkSRM.connections_``, of which the calls are drawn, or a simulation's truth.
+    units : unit ids, optional
+        The units to show, in order.
+    limit : float, optional
+        The weight at the ends of the colour scale.
+    """
+    ax = axes_or_new(ax)
+    if units is None:
+        units = sorted({*connections["pre"], *connections["post"]}, key=natural_order)
+    shown = connections[connections["sign"] != 0] if "sign" in connections else connections
+    matrix = shown.pivot(index="pre", columns="post", values="weight")
+    weights = matrix.reindex(index=units, columns=units).fillna(0).to_numpy(dtype=float)
+    limit = limit or np.abs(weights).max() or 1.0
+    image = ax.imshow(weights, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    ax.figure.colorbar(image, ax=ax, label="weight", shrink=0.8)
+    ticks = range(0, len(units), -(-len(units) // _MOST_TICKS))
+    labels = [literal(units[tick]) for tick in ticks]
+    ax.set_xticks(ticks, labels, rotation=90, fontsize="small")
+    ax.set_yticks(ticks, labels, fontsize="small")
+    ax.set(xlabel="target (post)", ylabel="source (pre)")
+    return ax
+
+
+def plot_correlogram(
+    recording: Recording,
+    pre: UnitId,
+    post: UnitId,
+    *,
+    reach: Time = 0.025,
+    bin_width: Time = 0.0005,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw how often `post` fires at each lag after `pre`. The bin at zero is left out."""
+    ax = axes_or_new(ax)
+    width, seconds = as_duration(bin_width, "bin_width"), as_duration(reach, "reach")
+    bins = LagBins.on_clock(recording.resolution, width, seconds)
+    trains = recording.spike_times(pre), recording.spike_times(post)
+    counts = count_pair(*trains, recording.intervals, bins)
+    ax.bar(1e3 * bins.centres, counts, width=1e3 * bins.width, color=GREY, linewidth=0)
+    ax.set(xlabel="lag (ms)", ylabel=f"count per {1e3 * bins.width:.2g} ms")
+    ax.set_title(literal(f"{pre} → {post}"))
+    return ax

@@ -1,0 +1,81 @@
+"""A simulated recording together with its truth."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from spikeid._typing import Array, Floats, Time, UnitId
+from spikeid.data import Recording, Windows
+from spikeid.io import _npz
+from spikeid.io._atomic import atomic_folder
+from spikeid.io._csv import write_csv
+from spikeid.io._json import to_json
+
+FILES = ("spikes.npz", "truth.csv", "settings.json")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """A recording whose connections are known.
+
+    Attributes
+    ----------
+    recording : Recording
+    truth : DataFrame
+        ``pre``, ``post``, ``weight`` (0 where unconnected), ``delay_s`` and ``tau_s``.
+    settings : dict
+        The model and its other parameters.
+    """
+
+    recording: Recording
+    truth: pd.DataFrame
+    settings: dict[str, Any]
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write ``spikes.npz``, which `spikeid.read` opens, ``truth.csv`` and ``settings.json``."""
+        with atomic_folder(Path(folder)) as drafts:
+            _npz.write(self.recording, drafts / "spikes.npz")
+            write_csv(self.truth, drafts / "truth.csv")
+            (drafts / "settings.json").write_text(to_json(self.settings, indent=2) + "\n")
+
+    def __repr__(self) -> str:
+        n_synapses = (self.truth["weight"] != 0).sum()
+        return f"<{type(self).__name__}: {n_synapses} synapses, {self.recording}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Witness(Simulation):
+    """A simulation with one neuron to identify, `target`. The arrays follow `input_ids`."""
+
+    target: UnitId
+
+    @property
+    def input_ids(self) -> tuple[UnitId, ...]:
+        """The recorded units that drive the target."""
+        return tuple(self._onto_target["pre"])
+
+    @property
+    def weights(self) -> Floats:
+        """The true weights."""
+        return self._onto_target["weight"].to_numpy()
+
+    @property
+    def delays(self) -> Floats:
+        """The true delays in seconds."""
+        return self._onto_target["delay_s"].to_numpy()
+
+    @property
+    def taus(self) -> Floats:
+        """The true time constants in seconds."""
+        return self._onto_target["tau_s"].to_numpy()
+
+    def to_xy(self, window: Time | None = 10.0) -> tuple[Windows, Array]:
+        """Return ``X, y`` for an estimator, as `Recording.to_xy` does."""
+        return self.recording.to_xy(self.target, self.input_ids, window)
+
+    @property
+    def _onto_target(self) -> pd.DataFrame:
+        return self.truth[self.truth["post"] == self.target]
