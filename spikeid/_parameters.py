@@ -1,6 +1,7 @@
 """Checks of the parameters that users pass, with errors that name them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any
 
@@ -74,3 +75,35 @@ def as_generator(random_state: Seed) -> np.random.Generator:
     if not (random_state is None or isinstance(random_state, np.random.Generator)):
         check_count(random_state, "random_state", least=0)
     return np.random.default_rng(random_state)
+
+
+def time_range(span: Any, name: str, *, least: float = 0.0) -> tuple[float, float]:
+    """Return the two ends of a range of times, in seconds."""
+    ends = as_seconds(span, name)
+    if ends.shape != (2,) or not ends[0] <= ends[1]:
+        raise SpikeIdError(f"{name} must be (shortest, longest), not {span!r:.60}.")
+    low, high = per_input(ends, name, 2).tolist()
+    if low < least:
+        raise SpikeIdError(f"{name} must start at {least:g} s or more, not at {low:g}.")
+    return low, high
+
+
+def check_layer_sizes(sizes: Any) -> tuple[int, ...]:
+    """Return the hidden layers' sizes. One number is one layer."""
+    each = sizes if np.iterable(sizes) else [sizes]
+    return tuple(check_count(size, "Each of hidden_layer_sizes") for size in each)
+
+
+def layer_weights(weights: Any, sizes: Sequence[int], name: str) -> list[Floats]:
+    """Return a (sources, neurons) matrix for each layer, from one array or a list of them."""
+    shapes = list(pairwise(sizes))
+    if len(shapes) == 1:
+        return [per_input(weights, name, sizes[0])[:, None]]
+    try:
+        layers = [np.array(layer, dtype=float) for layer in weights]
+        layers[-1] = layers[-1].reshape(-1, 1)
+    except (TypeError, ValueError, IndexError):
+        layers = []
+    if [layer.shape for layer in layers] != shapes or not all(np.isfinite(w).all() for w in layers):
+        raise SpikeIdError(f"{name} must be a list of arrays of the shapes {shapes}.")
+    return layers

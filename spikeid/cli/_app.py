@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from spikeid._version import __version__
+from spikeid.cli._benchmark import benchmark
 from spikeid.cli._console import printable
 from spikeid.cli._demo import demo
 from spikeid.cli._fit import fit
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (info, fit, predict, simulate, demo):
+for command in (info, fit, predict, simulate, benchmark, demo):
     app.command()(command)
 
 

@@ -18,9 +18,12 @@ class Events:
 
     @classmethod
     def of(cls, recording: Recording) -> "Events":
-        times, _ = recording._packed()
-        units = np.repeat(np.arange(len(recording)), recording.spike_counts)
-        return cls(times, units, len(recording))._sorted()
+        return cls.of_trains([recording.spike_times(unit) for unit in recording])
+
+    @classmethod
+    def of_trains(cls, trains: list[Floats]) -> "Events":
+        units = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
+        return cls(np.concatenate(trains), units, len(trains))._sorted()
 
     def within(self, start: float, stop: float) -> "Events":
         """The events from `start` to `stop`, both included."""

@@ -35,6 +35,14 @@ class Samples:
         return self.stretches.recording
 
     @property
+    def input_trains(self) -> list[Floats]:
+        return [self.inputs.spike_times(unit) for unit in self.inputs]
+
+    @property
+    def target_name(self) -> str:
+        return "the target" if self.target_id is None else f"unit {self.target_id}"
+
+    @property
     def stretch_of_spikes(self) -> Ints:
         return interval_of(self.target, self.stretches.bounds)
 
@@ -67,7 +75,7 @@ def as_windows(X: Any, target: Any = None) -> Windows:
             "X must come from Recording.to_xy or Recording.windows, or be a list with one train "
             f"of spike times for each input, but it is {X!r:.60}."
         )
-    limits = np.concatenate([_limits(train) for train in (*items, target) if train is not None])
+    limits = np.concatenate([limits_of(train) for train in (*items, target) if train is not None])
     if not limits.size:
         raise SpikeIdError("None of the trains in X has a spike.")
     if all(isinstance(item, neo.SpikeTrain) for item in items):
@@ -91,7 +99,7 @@ def as_samples(X: Any, y: Any) -> Samples:
         raise SpikeIdError(
             f"This estimator requires y to be passed, but the target y is None. {USE_WINDOWS}"
         )
-    is_one_train = not _is_list_of_trains(y)
+    is_one_train = not is_list_of_trains(y)
     trains = [y] if is_one_train else list(y)
     windows = as_windows(X, trains[0] if len(trains) == 1 else None)
     if not is_one_train and len(trains) != len(windows):
@@ -99,7 +107,7 @@ def as_samples(X: Any, y: Any) -> Samples:
             f"X has {counted(len(windows), 'window')} and y has {counted(len(trains), 'train')}. "
             + USE_WINDOWS
         )
-    times = [_spike_times(train) for train in trains]
+    times = [spike_times_of(train) for train in trains]
     if not is_one_train:
         _check_aligned(windows, times)
     stretches = windows._merged()
@@ -108,21 +116,21 @@ def as_samples(X: Any, y: Any) -> Samples:
     return Samples(stretches, target, None if name is None else as_unit_id(name))
 
 
-def _is_list_of_trains(y: Any) -> bool:
+def is_list_of_trains(y: Any) -> bool:
     if isinstance(y, np.ndarray) and y.dtype.kind != "O":
         return False
     return np.iterable(y) and any(np.ndim(item) > 0 for item in y)
 
 
-def _spike_times(train: Any) -> Floats:
+def spike_times_of(train: Any) -> Floats:
     times = as_seconds(train, "Spike times")
     if times.ndim != 1 or not np.isfinite(times).all():
         raise SpikeIdError("A spike train must be a flat list of times, with no NaN or infinity.")
     return times
 
 
-def _limits(train: Any) -> Floats:
-    times = _spike_times(train)
+def limits_of(train: Any) -> Floats:
+    times = spike_times_of(train)
     if isinstance(train, neo.SpikeTrain):
         times = np.r_[times, as_time(train.t_start, "t_start"), as_time(train.t_stop, "t_stop")]
     return np.array([times.min(), times.max()]) if times.size else times
@@ -135,3 +143,12 @@ def _check_aligned(windows: Windows, trains: list[Floats]) -> None:
                 f"y[{index}] has spikes outside its window, {start:g} to {stop:g} s. "
                 "Take X and y from one call of to_xy, and index them alike."
             )
+
+
+def joined_times(trains: Any) -> Floats:
+    """The sorted times of one train, or of one train a window."""
+    if is_list_of_trains(trains):
+        times = np.concatenate([spike_times_of(train) for train in trains])
+    else:
+        times = spike_times_of(trains)
+    return times if np.all(times[1:] >= times[:-1]) else np.sort(times)

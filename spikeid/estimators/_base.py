@@ -1,5 +1,6 @@
 """What the estimators of spike trains have in common."""
 
+import warnings
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -12,9 +13,11 @@ from spikeid._typing import Array, Floats, UnitId
 from spikeid._wording import counted, listed
 from spikeid.data import Recording, Windows
 from spikeid.data._events import Events
+from spikeid.data._intervals import interval_of
 from spikeid.data._matching import coincidence_above_chance
 from spikeid.data._samples import USE_WINDOWS, Samples, as_samples, as_windows, names_its_units
-from spikeid.exceptions import SpikeIdError
+from spikeid.data._time import as_seconds
+from spikeid.exceptions import DataWarning, SpikeIdError
 
 CONNECTION_COLUMNS = [
     "pre", "post", "sign", "score", "q_value", "weight", "weight_low", "weight_high", "efficacy",
@@ -22,6 +25,16 @@ CONNECTION_COLUMNS = [
 ]  # fmt: skip
 # The usual precision in the spike-prediction literature, and about the width of a spike.
 COINCIDENCE_TOLERANCE = 0.002
+
+
+def warn_of_empty_fold(samples: Samples) -> None:
+    start, stop = samples.stretches.bounds.flat[[0, -1]]
+    warnings.warn(
+        f"There is no spike of {samples.target_name} to score from {start:g} to {stop:g} s, so this "
+        "score means little. Use fewer folds.",
+        DataWarning,
+        stacklevel=3,
+    )
 
 
 class SpikeEstimator(BaseEstimator, ABC):
@@ -73,7 +86,7 @@ class SpikeEstimator(BaseEstimator, ABC):
 class NeuronEstimator(SpikeEstimator):
     """A model of one target neuron, driven by input units."""
 
-    weights_: Floats
+    weights_: Any
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -117,6 +130,8 @@ class NeuronEstimator(SpikeEstimator):
 
     def _start_fit(self, X: Any, y: Any) -> Samples:
         samples = as_samples(X, y)
+        # A fit that fails halfway must not leave the last fit's weights beside its own inputs.
+        self.__dict__.pop("weights_", None)
         self._remember_inputs(X, samples.stretches)
         self.target_id_ = samples.target_id
         return samples
@@ -138,11 +153,45 @@ class DeterministicNeuron(NeuronEstimator):
 
         It is 1 where every spike is predicted, and about 0 for chance.
         """
-        return self._coincidence(self._check_samples(X, y))
+        samples = self._check_samples(X, y)
+        if not len(samples.target):
+            warn_of_empty_fold(samples)
+        return self._coincidence(samples)
+
+    def potential(self, X: Any, times: Any) -> Floats:
+        """Return the fitted neuron's potential at these times, as it runs freely on `X`.
+
+        It fires where this rises through ``threshold_``.
+        """
+        recording, seconds = self._check_windows(X).recording, as_seconds(times, "times")
+        order = np.argsort(seconds, axis=None)
+        ordered, values = seconds.ravel()[order], np.full(seconds.size, np.nan)
+        events, interval = Events.of(recording), interval_of(ordered, recording.intervals)
+        for index in np.unique(interval[interval >= 0]):
+            own = ordered[interval == index]
+            arrivals = self._arrivals(events, recording.intervals[index, 0], own[-1])
+            trains = [arrivals.times[arrivals.units == unit] for unit in range(arrivals.n_units)]
+            spikes = self._simulate(arrivals, own[-1])
+            values[order[interval == index]] = self._potential(trains, spikes, own)
+        return values.reshape(seconds.shape)
 
     @abstractmethod
-    def _simulate(self, inputs: Events, start: float, stop: float) -> Floats:
-        """The spikes of the fitted neuron, at rest at `start`."""
+    def _simulate(self, arrivals: Events, stop: float) -> Floats:
+        """The spikes of the fitted neuron, which starts at rest."""
+
+    @abstractmethod
+    def _potential(self, arrivals: list[Floats], spikes: Floats, times: Floats) -> Floats:
+        """The potential at sorted `times`, given each input's arrivals and the neuron's spikes."""
+
+    def _arrivals(self, events: Events, start: float, stop: float) -> Events:
+        return events.within(start, stop - min(self.delays_.min(), 0)).delayed(self.delays_)
+
+    def _set_timing(self, delays: Floats, taus: Floats) -> None:
+        self.delays_, self.taus_ = delays, taus
+        self.tau_ = float(taus[0]) if np.all(taus == taus[0]) else taus
+
+    def _synapse_columns(self) -> dict[str, Any]:
+        return {"weight": self.weights_, "delay_ms": 1e3 * self.delays_, "tau_ms": 1e3 * self.taus_}
 
     def _coincidence(self, samples: Samples) -> float:
         predicted = self._predict_times(samples.stretches)
@@ -157,7 +206,7 @@ class DeterministicNeuron(NeuronEstimator):
         )
         starts = windows.recording.intervals[:, 0].tolist()
         runs = [
-            self._simulate(events.within(starts[index], stop), starts[index], stop)
+            self._simulate(self._arrivals(events, starts[index], stop), stop)
             for index, stop in stops.items()
         ]
         return np.concatenate(stretches._split(np.concatenate(runs)))

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from spikeid import estimators
+from spikeid import estimators, neurons
 from spikeid.exceptions import ReadError, SpikeIdError
 from spikeid.io._damage import reporting_damage
 from spikeid.io._model_file import StoredModel, read_model, write_model
@@ -37,12 +37,31 @@ def _to_stored(model: Any) -> StoredModel:
             "From a pipeline or a search, save the last step or best_estimator_."
         )
     learned = {key: value for key, value in vars(model).items() if _is_learned(key)}
-    return StoredModel(name, model.get_params(deep=False), learned)
+    parameters = {key: _pack(value) for key, value in model.get_params(deep=False).items()}
+    return StoredModel(name, parameters, learned)
+
+
+def _pack(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_pack, value))
+    if type(value).__name__ in neurons.__all__ and type(value).__module__.startswith("spikeid."):
+        return StoredModel(type(value).__name__, dict(vars(value)), {})
+    return value
+
+
+def _unpack(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_unpack, value))
+    if isinstance(value, StoredModel) and value.name in neurons.__all__:
+        return getattr(neurons, value.name)(**value.parameters)
+    return value
 
 
 def _from_stored(stored: StoredModel) -> Any:
     if stored.name not in estimators.__all__:
         raise ReadError(f"this spikeid has no estimator {stored.name!r}. Upgrade spikeid.")
-    model = getattr(estimators, stored.name)(**stored.parameters)
+    model = getattr(estimators, stored.name)(
+        **{key: _unpack(value) for key, value in stored.parameters.items()}
+    )
     vars(model).update({key: value for key, value in stored.learned.items() if _is_learned(key)})
     return model

@@ -88,7 +88,7 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
             return None
     raise SpikeIdError(
         f"A model that holds a {type(value).__name__} cannot be saved without pickle. "
-        "Use numbers, text or arrays for its parameters."
+        "Use numbers, text, arrays or spikeid's own kernels for its parameters, or pickle it."
     )
 
 

@@ -14,6 +14,8 @@ from spikeid._typing import Floats, Ints
 from spikeid.data._events import Events
 
 _MOST_NEWTON_STEPS = 200
+# After this many τ, 1 - exp(-age/τ) rounds to 1.
+_SATURATED = 38.0
 
 
 def simulate_if(
@@ -30,7 +32,7 @@ def simulate_if(
 def interval_charges(arrivals: Floats, tau: float, resets: Floats, ends: Floats) -> Floats:
     """One input's share of the potential at each of `ends`, per unit of weight: the paper's α.
 
-    The intervals from `resets` to `ends` are in order, and do not overlap.
+    Each end has its own latest reset, and both are in order.
     """
     charges = np.zeros(len(ends))
     spike = 0
@@ -38,9 +40,11 @@ def interval_charges(arrivals: Floats, tau: float, resets: Floats, ends: Floats)
         # A spike at the instant of the reset is erased with the currents.
         while spike < len(arrivals) and arrivals[spike] <= resets[row]:
             spike += 1
-        while spike < len(arrivals) and arrivals[spike] <= ends[row]:
-            charges[row] -= math.expm1((arrivals[spike] - ends[row]) / tau)
-            spike += 1
+        for later in range(spike, len(arrivals)):
+            if arrivals[later] > ends[row]:
+                break
+            age = (ends[row] - arrivals[later]) / tau
+            charges[row] += 1 - math.exp(-age) if age < _SATURATED else 1.0
     return charges
 
 

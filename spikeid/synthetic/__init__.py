@@ -1,8 +1,41 @@
 """Witness neurons and networks whose truth is known. Everything is seeded."""
 
-from spikeid.synthetic._inputs import poisson_inputs
+from spikeid.synthetic._corruptions import (
+    add_false_spikes,
+    drop_spikes,
+    hide_units,
+    jitter,
+    round_to_clock,
+    shift,
+)
+from spikeid.synthetic._inputs import (
+    bursty_inputs,
+    correlated_inputs,
+    gamma_inputs,
+    modulated_inputs,
+    poisson_inputs,
+)
 from spikeid.synthetic._network import noisy_network
 from spikeid.synthetic._simulation import Simulation, Witness
-from spikeid.synthetic._witnesses import if_witness
+from spikeid.synthetic._witnesses import if_witness, layered_witness, lms_witness, srm_witness
 
-__all__ = ["Simulation", "Witness", "if_witness", "noisy_network", "poisson_inputs"]
+__all__ = [
+    "Simulation",
+    "Witness",
+    "add_false_spikes",
+    "bursty_inputs",
+    "correlated_inputs",
+    "drop_spikes",
+    "gamma_inputs",
+    "hide_units",
+    "if_witness",
+    "jitter",
+    "layered_witness",
+    "lms_witness",
+    "modulated_inputs",
+    "noisy_network",
+    "poisson_inputs",
+    "round_to_clock",
+    "shift",
+    "srm_witness",
+]

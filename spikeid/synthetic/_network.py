@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spikeid._parameters import as_generator, check_count, check_number
+from spikeid._parameters import as_generator, check_count, check_number, time_range
 from spikeid._typing import Bools, Ints, Seed, Time
 from spikeid.data import Recording
 from spikeid.data._time import as_duration
@@ -62,7 +62,7 @@ def noisy_network(
     """
     _, seconds = check_rates(check_count(n_units, "n_units", 2), rate_hz, duration)
     step = as_duration(resolution, "resolution", allow_zero=True)
-    delays = sorted(as_duration(end, "delay_range", allow_zero=True) for end in delay_range)
+    delays = time_range(delay_range, "delay_range")
     shares = {"inhibitory_share": inhibitory_share, "bursty_share": bursty_share}
     sizes = {
         "rate_hz": rate_hz,
@@ -118,7 +118,7 @@ def _draw_synapses(
     post: Ints,
     inhibits: Bools,
     strength: float,
-    delays: list[float],
+    delays: tuple[float, float],
     rng: np.random.Generator,
 ) -> Synapses:
     n = len(pre)

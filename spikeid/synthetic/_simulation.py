@@ -48,34 +48,30 @@ class Simulation:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Witness(Simulation):
-    """A simulation with one neuron to identify, `target`. The arrays follow `input_ids`."""
+    """A simulation with one neuron to identify.
+
+    Attributes
+    ----------
+    target : unit id
+    input_ids : tuple of unit ids
+        The recorded inputs, in the order of the arrays below.
+    weights : array of shape (n_inputs,)
+        For a layered network, a list as in ``GradientSRM.weights_``.
+    delays, taus : arrays of shape (n_inputs,)
+        In seconds.
+    """
 
     target: UnitId
+    input_ids: tuple[UnitId, ...]
+    weights: Any
+    delays: Floats
+    taus: Floats
 
     @property
-    def input_ids(self) -> tuple[UnitId, ...]:
-        """The recorded units that drive the target."""
-        return tuple(self._onto_target["pre"])
-
-    @property
-    def weights(self) -> Floats:
-        """The true weights."""
-        return self._onto_target["weight"].to_numpy()
-
-    @property
-    def delays(self) -> Floats:
-        """The true delays in seconds."""
-        return self._onto_target["delay_s"].to_numpy()
-
-    @property
-    def taus(self) -> Floats:
-        """The true time constants in seconds."""
-        return self._onto_target["tau_s"].to_numpy()
+    def inputs(self) -> Recording:
+        """The inputs alone."""
+        return self.recording.select(self.input_ids)
 
     def to_xy(self, window: Time | None = 10.0) -> tuple[Windows, Array]:
         """Return ``X, y`` for an estimator, as `Recording.to_xy` does."""
         return self.recording.to_xy(self.target, self.input_ids, window)
-
-    @property
-    def _onto_target(self) -> pd.DataFrame:
-        return self.truth[self.truth["post"] == self.target]

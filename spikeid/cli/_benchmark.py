@@ -1,0 +1,61 @@
+"""``spikeid benchmark``"""
+
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spikeid.cli._console import reported_warnings, say, show_table
+from spikeid.cli._models import Jobs
+from spikeid.cli._output import Overwrite, check_folder
+from spikeid.cli._settings import SeedOption, choose
+
+NAMES = ("closed_form_if", "spike_lms", "gradient_srm", "robustness")
+
+
+def benchmark(
+    name: Annotated[str, typer.Argument(help=f"One of {', '.join(NAMES)}.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="DIR", help="Save the table and figures."),
+    ] = None,
+    runs: Annotated[
+        int | None, typer.Option(min=1, help="At most this many repeats, for a quick look.")
+    ] = None,
+    jobs: Jobs = -1,
+    seed: SeedOption = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a paper's experiments again, and print our figures beside the paper's."""
+    import pandas as pd
+
+    from spikeid.experiments._findings import Effort
+    from spikeid.io._atomic import atomic_folder
+    from spikeid.io._csv import write_csv
+    from spikeid.io._json import to_json
+
+    name = choose(name, {known: known for known in NAMES}, "benchmark")
+    if output:
+        check_folder(output, [f"{name}.csv", f"{name}.png"], overwrite)
+    with reported_warnings():
+        outcome = import_module(f"spikeid.experiments.{name}").run(
+            Effort(runs, jobs, seed, verbose=1)
+        )
+        rows = [asdict(finding) for finding in outcome.findings]
+        if output:
+            with atomic_folder(output) as drafts:
+                write_csv(pd.DataFrame(rows), drafts / f"{name}.csv")
+                for title, draw in outcome.figures.items():
+                    draw().savefig(drafts / f"{title}.png", dpi=110)
+    if as_json:
+        print(to_json({"benchmark": name, "results": rows}, indent=2))
+        return
+    cells = (
+        [row["experiment"], row["quantity"], f"{row['ours']:.3g}", row["paper"]] for row in rows
+    )
+    show_table(["experiment", "quantity", "spikeid", "paper"], cells, n_left=2)
+    if output:
+        say(f"Wrote the table and the figures in {output}")

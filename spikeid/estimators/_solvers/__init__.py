@@ -1,0 +1,1 @@
+"""The numerical steps of the estimators, as functions on arrays."""

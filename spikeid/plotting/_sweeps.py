@@ -1,0 +1,56 @@
+"""Figures of robustness."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from spikeid._parameters import check_choice
+from spikeid.exceptions import SpikeIdError
+from spikeid.plotting._style import PALETTE, axes_or_new, literal
+from spikeid.validation._sweep import TIMES
+
+_PARAMETERS = {
+    "n_spikes": "target spikes trained on",
+    "precision": "clock step (ms)",
+    "input_jitter": "input jitter (ms)",
+    "output_jitter": "output jitter (ms)",
+    "shift": "shift of the inputs (ms)",
+    "tau_ratio": "assumed τ / true τ",
+    "missed": "share of spikes missed",
+    "false": "false spikes per true spike",
+    "unobserved": "unobserved inputs",
+}
+_METRICS = {
+    "weight_distance": "Euclidean weight error",
+    "weight_error": "relative weight error",
+    "weight_mape": "weight MAPE (%)",
+    "score": "held-out score",
+    "van_rossum": "van Rossum distance per spike",
+}
+_MARKERS = "osD^vP"
+
+
+def plot_sweep(
+    table: pd.DataFrame, metric: str = "weight_error", *, ax: Axes | None = None
+) -> Axes:
+    """Draw each estimator's median over the runs of a `sweep`, with the middle 80 % as a band."""
+    check_choice(metric, "metric", _METRICS)
+    if table["parameter"].nunique() != 1:
+        raise SpikeIdError("The table holds several parameters. Plot the rows of one at a time.")
+    ax, parameter = axes_or_new(ax), table["parameter"].iloc[0]
+    scale, lowest = 1e3 if parameter in TIMES else 1, np.inf
+    for index, (name, rows) in enumerate(table.groupby("estimator", sort=False)):
+        spread = rows.groupby("value")[metric].quantile(np.array([0.1, 0.5, 0.9])).unstack()
+        values, colour = scale * spread.index.to_numpy(), PALETTE[index % len(PALETTE)]
+        ax.fill_between(values, spread[0.1], spread[0.9], color=colour, alpha=0.2, linewidth=0)
+        marker = _MARKERS[index % len(_MARKERS)]
+        ax.plot(values, spread[0.5], color=colour, marker=marker, markersize=3, label=literal(name))
+        lowest = min(lowest, spread[0.1].min())
+    if table["value"].min() > 0 and table["value"].max() > 25 * table["value"].min():
+        ax.set_xscale("log")
+    if metric.startswith("weight") and lowest > 0:
+        ax.set_yscale("log")
+    ax.set(xlabel=_PARAMETERS[parameter], ylabel=_METRICS[metric])
+    if table["estimator"].nunique() > 1:
+        ax.legend(frameon=False, fontsize="small")
+    return ax

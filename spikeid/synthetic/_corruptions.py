@@ -1,0 +1,155 @@
+"""What measurement does to spikes.
+
+Each function takes a `Recording` or a `Simulation`, and returns a new one of the same kind, with
+the truth as it was. `units` limits it to some units. A spike moved out of the observed time is lost.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from spikeid._parameters import as_generator, check_number
+from spikeid._typing import Floats, Seed, Time, UnitId
+from spikeid.data import Recording
+from spikeid.data._intervals import inside
+from spikeid.data._time import as_duration, as_time
+from spikeid.exceptions import SpikeIdError
+from spikeid.synthetic._simulation import Simulation, Witness
+
+Spikes = TypeVar("Spikes", bound=Recording | Simulation)
+Units = Iterable[UnitId] | None
+
+
+def jitter(spikes: Spikes, sd: Time, units: Units = None, *, random_state: Seed = None) -> Spikes:
+    """Move each spike by Gaussian noise with the standard deviation `sd`."""
+    seconds, rng = as_duration(sd, "The jitter", allow_zero=True), as_generator(random_state)
+
+    def change(train: Floats) -> Floats:
+        return train + rng.normal(0, seconds, len(train))
+
+    return _corrupt(
+        spikes, change, units, {"jitter_s": seconds}, resolution=0.0 if seconds else None
+    )
+
+
+def round_to_clock(spikes: Spikes, step: Time, units: Units = None) -> Spikes:
+    """Round the times to multiples of `step`. Spikes of a unit that then coincide become one.
+
+    >>> round_to_clock(Recording({0: [0.0, 0.0014, 0.002]}), 0.001).spike_times(0)
+    array([0.   , 0.001, 0.002])
+    """
+    seconds = as_duration(step, "The clock's step", allow_zero=True)
+
+    def change(train: Floats) -> Floats:
+        return np.round(train / seconds) * seconds if seconds else train
+
+    resolution = seconds if seconds > _recording(spikes).resolution else None
+    return _corrupt(spikes, change, units, {"clock_s": seconds}, resolution)
+
+
+def shift(spikes: Spikes, offset: Time, units: Units = None) -> Spikes:
+    """Add `offset`, of either sign, to the times: by default a witness's inputs', or else all."""
+    seconds = as_time(offset, "The shift")
+    if units is None and isinstance(spikes, Witness):
+        units = spikes.input_ids
+    return _corrupt(spikes, lambda train: train + seconds, units, {"shift_s": seconds})
+
+
+def drop_spikes(
+    spikes: Spikes, share: float, units: Units = None, *, random_state: Seed = None
+) -> Spikes:
+    """Miss each spike with the probability `share`."""
+    share, rng = (
+        check_number(share, "The share missed", 0, 1, closed=True),
+        as_generator(random_state),
+    )
+    return _corrupt(
+        spikes, lambda train: train[rng.random(len(train)) >= share], units, {"missed": share}
+    )
+
+
+def add_false_spikes(
+    spikes: Spikes, share: float, units: Units = None, *, random_state: Seed = None
+) -> Spikes:
+    """Add Poisson spikes to each unit, at `share` times its own rate."""
+    share, rng = (
+        check_number(share, "The share of false spikes", closed=True),
+        as_generator(random_state),
+    )
+    recording = _recording(spikes)
+    intervals, step = recording.intervals, recording.resolution
+    ends = np.cumsum(np.diff(intervals)[:, 0])
+
+    def change(train: Floats) -> Floats:
+        observed = rng.uniform(0, ends[-1], rng.poisson(share * len(train)))
+        interval = np.searchsorted(ends, observed)
+        false = intervals[interval, 1] - (ends[interval] - observed)
+        if step and len(train):
+            false = train[0] + np.round((false - train[0]) / step) * step
+        return np.r_[train, false]
+
+    return _corrupt(spikes, change, units, {"false": share})
+
+
+def hide_units(spikes: Spikes, units: Iterable[UnitId]) -> Spikes:
+    """Leave units unobserved. They go from the recording and the truth, but their effects stay."""
+    recording = _recording(spikes)
+    hidden = recording.select(units).unit_ids
+    seen = recording.select([unit for unit in recording if unit not in hidden])
+    changed: Any = _with_recording(spikes, seen, {"hidden": list(hidden)})
+    if isinstance(changed, Simulation):
+        truth = changed.truth
+        known = truth[~(truth["pre"].isin(hidden) | truth["post"].isin(hidden))]
+        changed = replace(changed, truth=known.reset_index(drop=True))
+    if isinstance(changed, Witness):
+        kept = np.array([unit not in hidden for unit in changed.input_ids])
+        if changed.target in hidden or not kept.any():
+            raise SpikeIdError("A witness needs its target and an input. Hide fewer units.")
+        weights = changed.weights
+        changed = replace(
+            changed,
+            input_ids=tuple(unit for unit in changed.input_ids if unit not in hidden),
+            weights=[weights[0][kept], *weights[1:]]
+            if isinstance(weights, list)
+            else weights[kept],
+            delays=changed.delays[kept],
+            taus=changed.taus[kept],
+        )
+    return changed
+
+
+def _recording(spikes: Recording | Simulation) -> Recording:
+    if not isinstance(spikes, Recording | Simulation):
+        raise SpikeIdError(f"Expected a Recording or a Simulation, not {type(spikes).__name__}.")
+    return spikes.recording if isinstance(spikes, Simulation) else spikes
+
+
+def _corrupt(
+    spikes: Spikes,
+    change: Callable[[Floats], Floats],
+    units: Units,
+    record: dict[str, Any],
+    resolution: float | None = None,
+) -> Spikes:
+    recording = _recording(spikes)
+    chosen = recording if units is None else recording.select(units)
+    trains = dict(recording._trains)
+    for unit in chosen:
+        changed = np.unique(change(trains[unit]))
+        trains[unit] = changed[inside(changed, recording.intervals)]
+    # With some units left as they were, the coarser of the two clocks is the one that matters.
+    if resolution is None or (len(chosen) < len(recording) and resolution < recording.resolution):
+        resolution = recording.resolution
+    recording = recording._replace(_trains=trains, _resolution=resolution, _neo_details=None)
+    return _with_recording(
+        spikes, recording, record | {"units": None if units is None else chosen.unit_ids}
+    )
+
+
+def _with_recording(spikes: Any, recording: Recording, record: dict[str, Any]) -> Any:
+    if isinstance(spikes, Recording):
+        return recording
+    done = [*spikes.settings.get("corruptions", []), record]
+    return replace(spikes, recording=recording, settings=spikes.settings | {"corruptions": done})

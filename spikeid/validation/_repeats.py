@@ -1,0 +1,63 @@
+"""Seeded Monte Carlo repeats, with the same result on any number of cores."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed
+from sklearn.base import clone
+from threadpoolctl import ThreadpoolController
+
+from spikeid._parameters import as_generator, check_count, check_jobs
+from spikeid._progress import track
+from spikeid._typing import Seed
+
+_Result = TypeVar("_Result")
+_controllers: list[Any] = []
+
+
+def repeat(
+    run: Callable[[int], _Result],
+    n_runs: int,
+    random_state: Seed,
+    n_jobs: int | None,
+    label: str,
+    verbose: int,
+) -> list[_Result]:
+    """Call `run` with a seed of its own each time. `run` must pickle."""
+    check_jobs(n_jobs)
+    seeds = as_generator(random_state).integers(
+        2**31, size=check_count(n_runs, "The number of runs")
+    )
+    jobs = Parallel(n_jobs=n_jobs, return_as="generator")(
+        delayed(_on_one_thread)(run, int(seed)) for seed in seeds
+    )
+    return list(track(jobs, label, n_runs, verbose))
+
+
+def seeded_clone(estimator: Any, seed: int) -> Any:
+    """A quiet clone, with this seed wherever it has none."""
+    fresh = clone(estimator)
+    for name, value in fresh.get_params().items():
+        if name.endswith("random_state") and value is None:
+            fresh.set_params(**{name: seed})
+        elif name.endswith("verbose"):
+            fresh.set_params(**{name: 0})
+    return fresh
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Spoilt data are meant to spoil fits, so their warnings are results and not news."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield caught
+
+
+def _on_one_thread(run: Callable[[int], _Result], seed: int) -> _Result:
+    # Sums in BLAS depend on its number of threads. Finding its libraries is slow, so it is done once.
+    if not _controllers:
+        _controllers.append(ThreadpoolController())
+    with _controllers[0].limit(limits=1):
+        return run(seed)

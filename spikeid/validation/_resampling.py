@@ -1,0 +1,184 @@
+"""Intervals and chance levels from the recording itself, where there is no witness."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import check_cv
+
+from spikeid._parameters import check_number
+from spikeid._typing import Floats, Seed, Time
+from spikeid.data import Windows
+from spikeid.data._neo import make_train, shifts_end_to_end
+from spikeid.data._samples import as_samples, as_windows
+from spikeid.data._time import as_duration
+from spikeid.exceptions import SpikeIdError
+from spikeid.validation._repeats import collected_warnings, repeat, seeded_clone
+from spikeid.validation._scorers import last_step
+from spikeid.validation._split import BlockedKFold
+
+# With fewer blocks, the resamples are too few and too alike to say anything.
+_FEWEST_BLOCKS = 5
+
+
+@dataclass(frozen=True)
+class ChanceLevel:
+    """A cross-validated `score`, the same for each surrogate target, and the share that reach it."""
+
+    score: float
+    surrogate_scores: Floats
+    p_value: float
+
+
+def bootstrap_weights(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    n_resamples: int = 200,
+    level: float = 0.95,
+    n_jobs: int | None = None,
+    random_state: Seed = 0,
+    verbose: int = 0,
+) -> pd.DataFrame:
+    """Return intervals for the weights, from refits on windows drawn with replacement.
+
+    A window is the block, so make it longer than the slowest correlation that matters.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``input``: its ``weight``, the ``standard_error``, and the percentile
+        interval from ``weight_low`` to ``weight_high``.
+    """
+    windows, target = as_windows(X), as_samples(X, y).target
+    tail = (1 - check_number(level, "level", 0, 1)) / 2
+    if len(windows) < _FEWEST_BLOCKS:
+        raise SpikeIdError(
+            f"The bootstrap needs {_FEWEST_BLOCKS} windows or more, not {len(windows)}. Make them shorter."
+        )
+    model = last_step(seeded_clone(estimator, 0).fit(X, y))
+    if isinstance(model.weights_, list) or getattr(model, "covariates", None) is not None:
+        raise SpikeIdError(
+            "The bootstrap cannot resample a model with hidden neurons, which can swap places, "
+            "or with covariates, which stay on their own clock."
+        )
+    refit = partial(_refit_resampled, estimator, windows, target)
+    draws = pd.DataFrame(repeat(refit, n_resamples, random_state, n_jobs, "Bootstrap", verbose))
+    draws = draws.reindex(columns=model.input_ids_)
+    low, high = draws.quantile([tail, 1 - tail]).to_numpy()
+    columns = {"weight": model.weights_, "standard_error": draws.std().to_numpy()}
+    return pd.DataFrame(
+        {"input": model.input_ids_, **columns, "weight_low": low, "weight_high": high}
+    )
+
+
+def chance_level(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    cv: Any = None,
+    n_surrogates: int = 19,
+    method: str = "shuffle_isis",
+    dt: Time | None = None,
+    n_jobs: int | None = None,
+    random_state: Seed = 0,
+    verbose: int = 0,
+) -> ChanceLevel:
+    """Cross-validate on the target, and on surrogates of it that owe nothing to the inputs.
+
+    `method` and `dt` are those of Elephant's ``surrogates``. The default keeps the target's
+    intervals, so the chance level includes what refractoriness and bursts alone can predict.
+    `cv` defaults to `BlockedKFold`. The smallest possible p-value is 1 / (n_surrogates + 1).
+    """
+    windows, target = as_windows(X), as_samples(X, y).target
+    folds = list(check_cv(BlockedKFold() if cv is None else cv).split(windows))
+    check_folds(windows, target, folds)
+    score = _mean_score(estimator, windows, folds, target, 0)
+    seconds = None if dt is None else as_duration(dt, "dt")
+    run = partial(_score_surrogate, estimator, windows, folds, target, method, seconds)
+    scores = np.array(repeat(run, n_surrogates, random_state, n_jobs, "Surrogates", verbose))
+    return ChanceLevel(score, scores, float((1 + np.sum(scores >= score)) / (1 + len(scores))))
+
+
+def check_folds(windows: Windows, target: Floats, folds: list[tuple[Any, Any]]) -> None:
+    """Refuse a fold that has no target spike to train on, or none to score."""
+    counts = np.array([len(spikes) for spikes in windows._split(target)])
+    for number, (train, test) in enumerate(folds, start=1):
+        if not (counts[train].any() and counts[test].any()):
+            start, stop = windows.bounds[test].min(), windows.bounds[test].max()
+            raise SpikeIdError(
+                f"Fold {number}, from {start:g} to {stop:g} s, has no target spike to "
+                f"{'train on' if counts[test].any() else 'score'}. Use fewer folds, or keep to the "
+                "time when the target fires with --start and --stop."
+            )
+
+
+def _refit_resampled(
+    estimator: Any, windows: Windows, target: Floats, seed: int
+) -> dict[Any, float]:
+    drawn = windows[np.random.default_rng(seed).integers(len(windows), size=len(windows))]
+    shifts = shifts_end_to_end(drawn.bounds)
+
+    def laid_out(train: Floats) -> Floats:
+        return np.concatenate(
+            [part + by for part, by in zip(drawn._split(train), shifts, strict=True)]
+        )
+
+    whole = windows.recording
+    resampled = whole._replace(
+        _trains={unit: laid_out(whole.spike_times(unit)) for unit in whole},
+        _intervals=drawn.bounds + shifts[:, None],
+        _resolution=whole.resolution,
+        _neo_details=None,
+    )
+    with collected_warnings():
+        model = last_step(
+            seeded_clone(estimator, seed).fit(resampled.windows(None), laid_out(target))
+        )
+    return dict(zip(model.input_ids_, model.weights_, strict=True))
+
+
+def _mean_score(
+    estimator: Any, windows: Windows, folds: list[Any], target: Floats, seed: int
+) -> float:
+    fits = (
+        (seeded_clone(estimator, seed).fit(windows[train], target), test) for train, test in folds
+    )
+    return float(np.mean([model.score(windows[test], target) for model, test in fits]))
+
+
+def _score_surrogate(
+    estimator: Any,
+    windows: Windows,
+    folds: list[Any],
+    target: Floats,
+    method: str,
+    dt: float | None,
+    seed: int,
+) -> float:
+    import quantities as pq
+    from elephant.spike_train_surrogates import surrogates
+
+    stretches, parts = windows._merged(), []
+    # Elephant draws from NumPy's global generator, which is the user's too.
+    state = np.random.get_state()  # noqa: NPY002
+    np.random.seed(seed)  # noqa: NPY002
+    try:
+        for spikes, span in zip(stretches._split(target), stretches.bounds, strict=True):
+            train = make_train(spikes - span[0], span - span[0], None)
+            made = (
+                surrogates(train, 1, method, dt=None if dt is None else dt * pq.s)[0]
+                if len(train)
+                else train
+            )
+            parts.append(made.rescale("s").magnitude + span[0])
+    except ValueError as error:
+        raise SpikeIdError(f"Elephant cannot make {method!r} surrogates: {error}") from error
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+    with collected_warnings():
+        return _mean_score(estimator, windows, folds, np.concatenate(parts), seed)

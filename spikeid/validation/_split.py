@@ -1,0 +1,64 @@
+"""Cross-validation in blocks of time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import BaseCrossValidator
+
+from spikeid._parameters import check_count
+from spikeid._typing import Ints, Time
+from spikeid._wording import counted
+from spikeid.data import Windows
+from spikeid.data._samples import USE_WINDOWS
+from spikeid.data._time import as_duration
+from spikeid.exceptions import SpikeIdError
+
+
+class BlockedKFold(BaseCrossValidator):
+    """Hold out one block of time after another, with a gap between it and the training windows.
+
+    Rates drift, so a window resembles its neighbours, and shuffled folds flatter a model.
+
+    Parameters
+    ----------
+    n_splits : int
+    gap : time
+        Windows nearer than this to the held-out block are not trained on.
+
+    Examples
+    --------
+    >>> from spikeid import Recording
+    >>> X = Recording({0: [0.0, 60.0]}).windows(10.0)
+    >>> [(train.tolist(), test.tolist()) for train, test in BlockedKFold(3, gap=5.0).split(X)]
+    [([3, 4, 5], [0, 1]), ([0, 5], [2, 3]), ([0, 1, 2], [4, 5])]
+    """
+
+    def __init__(self, n_splits: int = 5, gap: Time = 1.0) -> None:
+        self.n_splits = n_splits
+        self.gap = gap
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return the number of folds."""
+        return check_count(self.n_splits, "The number of folds", least=2)
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Ints, Ints]]:
+        """Yield the indices of the training and the held-out windows of each fold."""
+        if not isinstance(X, Windows):
+            raise SpikeIdError(f"BlockedKFold splits windows. {USE_WINDOWS}")
+        n_splits, gap = self.get_n_splits(), as_duration(self.gap, "gap", allow_zero=True)
+        if n_splits > len(X):
+            raise SpikeIdError(
+                f"There are more folds ({n_splits}) than windows ({len(X)}). "
+                "Use fewer folds, or shorter windows."
+            )
+        starts, stops = X.bounds.T
+        for test in np.array_split(np.argsort(starts), n_splits):
+            distance = np.maximum(starts[test].min() - stops, starts - stops[test].max())
+            train = np.setdiff1d(np.flatnonzero(distance >= gap - 1e-9), test)
+            if not len(train):
+                raise SpikeIdError(
+                    f"A gap of {gap:g} s leaves nothing to train on among {counted(len(X), 'window')}. "
+                    "Use a shorter gap, or shorter windows."
+                )
+            yield train, test
