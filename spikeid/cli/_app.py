@@ -11,6 +11,7 @@ import typer
 from spikeid._version import __version__
 from spikeid.cli._benchmark import benchmark
 from spikeid.cli._console import printable
+from spikeid.cli._convert import convert
 from spikeid.cli._demo import demo
 from spikeid.cli._fit import fit
 from spikeid.cli._info import info
@@ -27,7 +28,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (info, fit, predict, simulate, benchmark, demo):
+for command in (info, fit, predict, simulate, benchmark, convert, demo):
     app.command()(command)
 
 

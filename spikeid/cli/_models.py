@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 ModelName = Annotated[
     str | None,
     typer.Option(
-        "--model", metavar="NAME", help="An estimator, such as ClosedFormIF.", show_default=False
+        "--model",
+        metavar="NAME",
+        help="An estimator; with --target, StochasticSRM by default.",
+        show_default=False,
     ),
 ]
 Target = Annotated[
@@ -37,7 +40,9 @@ def make_model(
 
     everything = {known: getattr(estimators, known) for known in estimators.__all__}
     classes = {known: cls for known, cls in everything.items() if issubclass(cls, SpikeEstimator)}
-    model = choose(name or "NetworkSRM", classes, "model")()
+    model = choose(
+        name or ("NetworkSRM" if target is None else "StochasticSRM"), classes, "model"
+    )()
     fits_one = isinstance(model, NeuronEstimator)
     if fits_one and target is None:
         raise SpikeIdError(f"{type(model).__name__} fits one neuron. Name it with --target UNIT.")

@@ -24,6 +24,7 @@ _KINDS: dict[str, tuple[str, int, Any]] = {
     "lms": ("lms_witness", 3, [100.0, 50.0, 25.0]),
     "srm": ("srm_witness", 15, 10.0),
     "layered": ("layered_witness", 8, 10.0),
+    "stochastic": ("stochastic_witness", 10, 10.0),
     "network": ("noisy_network", 0, None),
 }
 _INPUTS = ("poisson", "modulated", "gamma", "bursty", "correlated")

@@ -8,6 +8,9 @@ from spikeid._typing import Bools, Floats, Ints
 from spikeid.data._time import as_seconds
 from spikeid.exceptions import SpikeIdError
 
+# Longer than any synaptic kernel, so trials laid end to end stay apart even in a plain table.
+_GAP_BETWEEN_TRIALS = 1.0
+
 
 def check_intervals(intervals: Any) -> Floats:
     """Return `intervals` sorted, in seconds. They may touch, but not overlap."""
@@ -52,3 +55,8 @@ def intersection(first: Floats, second: Floats) -> Floats:
     pieces = [np.clip(first, start, stop) for start, stop in second]
     shared = np.concatenate([piece[piece[:, 1] > piece[:, 0]] for piece in pieces])
     return shared[np.argsort(shared[:, 0])]
+
+
+def shifts_end_to_end(bounds: Floats) -> Floats:
+    """The shifts that put each trial after the one before: whole seconds, to keep the grid."""
+    return np.r_[0.0, np.cumsum(np.ceil(bounds[:-1, 1] - bounds[1:, 0] + _GAP_BETWEEN_TRIALS))]

@@ -11,13 +11,12 @@ import quantities as pq
 
 from spikeid._typing import Floats, UnitId
 from spikeid.data._clock import infer_resolution
+from spikeid.data._intervals import shifts_end_to_end
 from spikeid.data._recording import Recording
 from spikeid.data._time import as_seconds, as_time
 from spikeid.data._unit_ids import as_unit_id, distinct
 from spikeid.exceptions import SpikeIdError
 
-# Longer than any synaptic kernel, so trials laid end to end stay apart even in a plain table.
-_GAP_BETWEEN_TRIALS = 1.0
 # Annotations that carry what Neo has no field for.
 _ID, _RESOLUTION, _INTERVALS = "unit_id", "spikeid_resolution_s", "spikeid_intervals_s"
 _LABELS = ("name", "description", "file_origin")
@@ -109,11 +108,6 @@ def recording_from_neo(source: Any) -> Recording:
     )
     details = NeoDetails(_keep(block), list(map(_keep, segments)), kept_trains, shifts)
     return recording if has_gaps else recording._replace(_neo_details=details)
-
-
-def shifts_end_to_end(bounds: Floats) -> Floats:
-    """The shifts that put each trial after the one before: whole seconds, to keep the grid."""
-    return np.r_[0.0, np.cumsum(np.ceil(bounds[:-1, 1] - bounds[1:, 0] + _GAP_BETWEEN_TRIALS))]
 
 
 def _unpack(source: Any) -> tuple[Any, list[Any], list[list[neo.SpikeTrain]]]:

@@ -113,6 +113,20 @@ class Recording:
 
         return recording_from_neo(source)
 
+    @classmethod
+    def from_spikeinterface(cls, sorting: Any) -> Recording:
+        """Build a recording from a SpikeInterface sorting or analyzer. Segments are laid end to end."""
+        from spikeid.data._foreign import from_spikeinterface
+
+        return from_spikeinterface(sorting)
+
+    @classmethod
+    def from_pynapple(cls, group: Any) -> Recording:
+        """Build a recording from a pynapple ``TsGroup``, with its time support and metadata."""
+        from spikeid.data._foreign import from_pynapple
+
+        return from_pynapple(group)
+
     def to_neo(self) -> neo.Block:
         """Return a Neo block with a segment for each interval and a train for each unit in it."""
         from spikeid.data._neo import recording_to_neo

@@ -58,6 +58,10 @@ def group_by_unit(times: Array, labels: Array) -> dict[UnitId, Array]:
             dtype=np.int64,
         )
         return group_by_code(times, codes, list(labels_seen))
+    if labels.dtype.kind in "iu" and labels.size and labels.min() >= 0 and labels.max() < 2**16:
+        # Cluster numbers are their own codes, which saves sorting them twice.
+        trains = group_by_code(times, labels.astype(np.uint16), list(range(int(labels.max()) + 1)))
+        return {unit: train for unit, train in trains.items() if len(train)}
     names, codes = np.unique(labels, return_inverse=True)
     return group_by_code(times, codes, [as_unit_id(name) for name in names])
 
@@ -65,7 +69,7 @@ def group_by_unit(times: Array, labels: Array) -> dict[UnitId, Array]:
 def group_by_code(times: Array, codes: Array, units: list[UnitId]) -> dict[UnitId, Array]:
     """As `group_by_unit`, where each spike has the index of its unit in `units`."""
     # NumPy sorts 16-bit keys by radix, several times faster than wider ones.
-    order = np.argsort(codes.astype(np.min_scalar_type(len(units))), kind="stable")
     ends = np.cumsum(np.bincount(codes, minlength=len(units)))
+    order = np.argsort(codes.astype(np.min_scalar_type(len(units)), copy=False), kind="stable")
     trains = dict(zip(units, np.split(times[order], ends)[:-1], strict=True))
     return {unit: trains[unit] for unit in sorted(trains, key=natural_order)}

@@ -49,6 +49,12 @@ class Effort:
     def repeat(self, run: Callable[[int], _Result], stated: int, label: str) -> list[_Result]:
         return repeat(run, self.runs(stated), self.seed, self.n_jobs, label, self.verbose)
 
-    def sweep(self, *arguments: Any, n_runs: int, **options: Any) -> pd.DataFrame:
-        shared: dict[str, Any] = {"n_jobs": self.n_jobs, "random_state": self.seed, "verbose": self.verbose}
-        return sweep(*arguments, n_runs=self.runs(n_runs), **shared, **options)
+    def sweep(
+        self, model: Any, witness: Any, name: str, values: Any, n_runs: int, **options: Any
+    ) -> pd.DataFrame:
+        shared: dict[str, Any] = {
+            "n_jobs": self.n_jobs,
+            "random_state": self.seed,
+            "verbose": self.verbose,
+        }
+        return sweep(model, witness, name, values, n_runs=self.runs(n_runs), **shared, **options)

@@ -41,7 +41,9 @@ def run(effort: Effort) -> Outcome:
     )
     outcome, tables = Outcome(), []
     for parameter, (values, shown) in _SWEEPS.items():
-        table = pd.concat(effort.sweep(*pair, parameter, values, n_runs=8) for pair in contestants)
+        table = pd.concat(
+            effort.sweep(models, witness, parameter, values, 8) for models, witness in contestants
+        )
         errors = table[np.isclose(table["value"], shown)].groupby("estimator", sort=False)[
             "weight_error"
         ]

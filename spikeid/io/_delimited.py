@@ -68,7 +68,7 @@ class Delimited:
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             warnings.simplefilter("error", pd.errors.ParserWarning)
             return pd.read_csv(
-                io.BytesIO(self._body()),
+                self._body(),
                 sep=r"\s+" if self.separator == WHITESPACE else self.separator,
                 header=None,
                 names=range(width),
@@ -80,12 +80,14 @@ class Delimited:
                 **({"float_precision": "round_trip"} if is_long and is_old else {}),
             )
 
-    def _body(self) -> bytes:
+    def _body(self) -> io.BytesIO:
         # Cut here, since a stray quotation mark in a title would mislead pandas' own skipping.
         start = 0
         for _ in range(self.skip):
             start = self.content.find(b"\n", start) + 1 or len(self.content)
-        return self.content[start:]
+        stream = io.BytesIO(self.content)
+        stream.seek(start)
+        return stream
 
     def _split(self, line: str) -> list[str]:
         if self.separator == WHITESPACE:
@@ -104,6 +106,8 @@ def is_number(cell: str) -> bool:
 
 def parse_numbers(cells: list[str], separator: str) -> Floats:
     """Parse a column as people write it. A cell that is no number becomes NaN."""
+    if all(map(_NUMBER.fullmatch, filter(None, cells))):
+        return np.array([cell or "nan" for cell in cells], dtype=float)
     mark = _decimal_mark(cells, separator)
     plain = (_plain(cell, mark) for cell in cells)
     return np.array([float(cell) if _NUMBER.fullmatch(cell) else np.nan for cell in plain])

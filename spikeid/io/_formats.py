@@ -6,7 +6,25 @@ from functools import partial
 from pathlib import Path
 
 from spikeid.exceptions import ReadError, SpikeIdError
-from spikeid.io import _long_table, _neo, _npz, _nwb, _phy
+from spikeid.io import (
+    _alf,
+    _axion,
+    _klusters,
+    _matlab,
+    _mclust,
+    _mcs_hdf5,
+    _mcs_text,
+    _neo,
+    _nest,
+    _neuralynx,
+    _npz,
+    _nwb,
+    _phy,
+    _pynapple,
+    _retinal_waves,
+    _spikeinterface,
+    _tables,
+)
 from spikeid.io._stored import StoredSpikes
 
 
@@ -20,12 +38,35 @@ class Format:
 # The first row that recognises a path reads it, so the particular come before the general.
 FORMATS = (
     Format("phy", _phy.recognises, _phy.read),
-    Format("nwb", _nwb.recognises, _nwb.read),
+    Format("alf", _alf.recognises, _alf.read),
+    Format("spikeinterface", _spikeinterface.recognises, _spikeinterface.read),
+    Format("pynapple", _pynapple.recognises, _pynapple.read),
     Format("npz", _npz.recognises, _npz.read),
-    Format("table", _long_table.recognises, _long_table.read),
+    Format("matlab", _matlab.recognises, _matlab.read),
+    Format("nwb", _nwb.recognises, _nwb.read),
+    Format("mcs_hdf5", _mcs_hdf5.recognises, _mcs_hdf5.read),
+    Format("retinal_waves", _retinal_waves.recognises, _retinal_waves.read),
+    Format("klusters", _klusters.recognises, _klusters.read),
+    Format("mclust", _mclust.recognises, _mclust.read),
+    Format("neuralynx", _neuralynx.recognises, _neuralynx.read),
+    Format("xlsx", _tables.is_spreadsheet, _tables.read_spreadsheet),
+    Format("nest", _nest.recognises, _nest.read),
+    Format("axion", _axion.recognises, _axion.read),
+    Format("mcs_text", _mcs_text.recognises, _mcs_text.read),
+    Format("table", _tables.is_table, _tables.read_table),
+    Format("columns", lambda _: False, partial(_tables.read_table, layout="columns")),
+    Format("rows", lambda _: False, partial(_tables.read_table, layout="rows")),
     Format("neo", _neo.recognises, _neo.read),
+    Format("folder", _tables.is_folder_of_units, _tables.read_folder_of_units),
 )
-_ALIASES = {"csv": "table", "tsv": "table", "kilosort": "phy"}
+_ALIASES = {
+    "csv": "table",
+    "tsv": "table",
+    "kilosort": "phy",
+    "mat": "matlab",
+    "neuroscope": "klusters",
+}
+_ALIASES |= dict.fromkeys(("nix", "plexon", "neuroexplorer", "spike2", "blackrock"), "neo")
 
 
 def choose_format(path: Path, name: str | None) -> Format:
@@ -42,6 +83,10 @@ def choose_format(path: Path, name: str | None) -> Format:
         raise ReadError(
             f"unknown format. If it is one of {names}, say which with --format. Otherwise export "
             "a table with the columns unit and time_s."
+        )
+    if name.startswith("xlsx:"):
+        return Format(
+            "xlsx", _tables.is_spreadsheet, partial(_tables.read_spreadsheet, sheet=name[5:])
         )
     if name.endswith("IO"):
         return Format("neo", _neo.recognises, partial(_neo.read, io_name=name))

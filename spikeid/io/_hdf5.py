@@ -1,5 +1,6 @@
 """HDF5 files, read without following their links to other files."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 from spikeid._typing import Array
 from spikeid.exceptions import ReadError
 from spikeid.io._damage import reporting_damage
+from spikeid.io._limits import check_size
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -49,11 +51,40 @@ def values(group: Any, path: str) -> Array | None:
     dataset = member(group, path)
     if not isinstance(dataset, h5py.Dataset):
         return None
+    return dataset_values(dataset)
+
+
+def dataset_values(dataset: Any) -> Array:
+    import h5py
+
     if dataset.is_virtual or dataset.external:
-        raise _elsewhere(path)
+        raise _elsewhere(dataset.name)
+    check_size(math.prod(dataset.shape) * dataset.dtype.itemsize, Path(dataset.file.filename))
     if h5py.check_string_dtype(dataset.dtype):
         return dataset.asstr("utf-8", "replace")[...]
     return dataset[...]
+
+
+def has_members(path: Path, *names: str) -> bool:
+    """Whether this is an HDF5 file with all these groups or datasets."""
+    if not is_hdf5(path):
+        return False
+    with open_hdf5(path, "an HDF5 file") as file:
+        return all(member(file, name) is not None for name in names)
+
+
+def refuse_outside_links(path: Path) -> None:
+    """Check a whole file, before a library that would follow its links opens it."""
+    import h5py
+
+    def visit(name: str, link: Any) -> str | None:
+        node = file[name] if isinstance(link, h5py.HardLink) else None
+        is_outside = isinstance(node, h5py.Dataset) and (node.is_virtual or node.external)
+        return name if is_outside or isinstance(link, h5py.ExternalLink) else None
+
+    with open_hdf5(path, "an HDF5 file") as file:
+        if name := file.visititems_links(visit):
+            raise _elsewhere(name)
 
 
 def _elsewhere(path: str) -> ReadError:

@@ -35,11 +35,17 @@ class Columns:
 
 def find_columns(header: list[str]) -> Columns | None:
     """Return the columns' roles, or None unless this row names both a time and a unit."""
-    times = {index: name for index, cell in enumerate(header) if (name := _as_time(cell)) != ""}
+    times = {
+        index: name
+        for index, cell in enumerate(header)
+        if (name := unit_of_time_column(cell)) != ""
+    }
     names = {index: _as_name(cell) for index, cell in enumerate(header) if index not in times}
 
     def first_of(wanted: tuple[str, ...], but: int | None = None) -> int | None:
-        found = (i for word in wanted for i in names if names[i] == word and i != but)
+        # Of "Well ID" and "Well Label", the label is the one that people know.
+        ordered = sorted(names, key=lambda i: "label" not in header[i].lower())
+        found = (i for word in wanted for i in ordered if names[i] == word and i != but)
         return next(found, None)
 
     unit = first_of(_UNIT_NAMES)
@@ -49,6 +55,8 @@ def find_columns(header: list[str]) -> Columns | None:
         return None
     # A stated unit of time beats none, and that beats samples, which need a rate.
     rank = {index: {None: 1, "samples": 2}.get(times[index], 0) for index in times}
+    if len(times) > 2 and len(set(times.values())) == 1:
+        return None  # A column of times for each unit.
     time, *others = sorted(times, key=rank.__getitem__)
     if rival := next((other for other in others if times[other] == times[time]), None):
         raise ReadError(
@@ -56,22 +64,24 @@ def find_columns(header: list[str]) -> Columns | None:
             "Remove or rename one of the two columns."
         )
     groups = tuple(
-        (kind, index) for kind in _GROUP_NAMES if (index := first_of((kind,), but=unit)) is not None
+        (kind, index)
+        for kind in _GROUP_NAMES
+        if (index := first_of((kind,), but=unit)) is not None and kind != names[unit]
     )
     return Columns(
         time, unit, times[time], groups, first_of(_LABEL_NAMES, but=unit), first_of(_TRIAL_NAMES)
     )
 
 
-def _words(cell: str) -> list[str]:
+def words_of(cell: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", cell)
     # Capitals turn the micro sign into a Greek mu, and a wrong code page puts a letter before it.
     return re.findall(r"[^\W_]+", spaced.replace("Âµ", "µ").lower())
 
 
-def _as_time(cell: str) -> str | None:
+def unit_of_time_column(cell: str) -> str | None:
     """The unit of a time column, None if it states none, and "" for any other column."""
-    words = _words(re.sub(r"[?\ufffd](?=s\b)", "µ", cell))
+    words = words_of(re.sub(r"[?\ufffd](?=s\b)", "µ", cell))
     units = {name for word in words if (name := time_unit_name(word))}
     rest = {word for word in words if not time_unit_name(word)}
     known = _TIME_WORDS | _SPIKE_WORDS | _FILLER_WORDS
@@ -86,7 +96,7 @@ def _as_time(cell: str) -> str | None:
 
 def _as_name(cell: str) -> str:
     """``Cluster ID``, ``spike_clusters`` and ``clusterid`` all become ``cluster``."""
-    words = [word for word in _words(cell) if word not in _SPIKE_WORDS]
+    words = [word for word in words_of(cell) if word not in _SPIKE_WORDS]
     if words == ["ks", "label"]:
         return "kslabel"
     if len(words) > 1:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from pathlib import Path
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,15 +14,16 @@ from spikeid.data._unit_ids import group_by_code
 from spikeid.exceptions import ReadError
 from spikeid.io._csv import unguard
 from spikeid.io._delimited import SEPARATORS, Delimited, Row, is_number, parse_numbers
+from spikeid.io._electrodes import add_grid_positions
 from spikeid.io._headers import Columns, find_columns
+from spikeid.io._limits import check
 from spikeid.io._stored import StoredSpikes, TimeUnit
-from spikeid.io._text import is_text, load_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SUFFIXES = (".csv", ".tsv")
-_QUALITIES = {"good", "mua", "noise", "unsorted", ""}
+NO_SPIKES = np.empty(0)
+_QUALITIES = {"good", "mua", "noise", "unsorted", "doubtful", ""}
 
 
 @dataclass(frozen=True)
@@ -46,20 +47,26 @@ class _Labels:
         return _Labels([self.names[code] for code in used], codes)
 
 
-def recognises(path: Path) -> bool:
-    return path.is_file() and (path.suffix.lower() in _SUFFIXES or is_text(path))
+def recognises(content: bytes) -> bool:
+    return _find_layout(content) is not None
 
 
-def read(path: Path) -> StoredSpikes:
-    if not is_text(path):
-        raise ReadError("it is not text, so it is no table. Check the file, or name its --format.")
-    stored = StoredSpikes({}, None)
-    layout = _find_layout(load_text(path, stored.notes), stored.notes)
+def parse(content: bytes) -> StoredSpikes:
+    stored, layout = StoredSpikes({}, None), _find_layout(content)
+    if layout is None:
+        raise ReadError(
+            "found no row for each spike, under a header that names the unit and the time."
+        )
+    if not any(layout.header):
+        stored.notes.append(
+            f"There is no header. Column {layout.columns.time + 1} is taken as the time."
+        )
     columns = layout.columns
     if columns.time_unit:
         stored.time_unit = TimeUnit(columns.time_unit, f"the header {layout.header[columns.time]}")
     times, labels = _parse(layout)
     units = labels[columns.unit]
+    check("SPIKEID_MAX_UNITS", len(units.names), "its number of units")
     _check_last_row(layout, times, units)
     for name, column in reversed(columns.groups):
         units = _within_groups(units, labels[column], name, stored.notes)
@@ -75,25 +82,22 @@ def read(path: Path) -> StoredSpikes:
     for key, column in facts.items():
         for unit, value in _constant_within(units, labels[column]).items():
             stored.metadata.setdefault(unit, {})[key] = value
+    if "well" in facts:
+        add_grid_positions(stored)
     return stored
 
 
-def _find_layout(content: bytes, notes: list[str]) -> _Layout:
-    if not content.strip():
+def _find_layout(content: bytes) -> _Layout | None:
+    if not content or content.isspace():
         raise ReadError("the file is empty. Export or copy it again.")
-    heads = [(text := Delimited(content, mark), list(text.rows(True))) for mark in SEPARATORS]
-    headed = [layout for text, rows in heads if (layout := _under_header(text, rows))]
-    if headed:
-        return headed[0]
-    for text, rows in heads:
-        if layout := _without_header(text, rows):
-            notes.append(f"There is no header. Column {layout.columns.time + 1} is taken as time.")
-            return layout
-    first = content.lstrip()[:200].decode(errors="ignore").partition("\n")[0]
-    raise ReadError(
-        f"found no table of spikes: the text begins {first[:60]!r}. Expected one row a spike, "
-        "under a header that names the unit and the time, such as unit,time_s."
+    heads = [
+        (text := Delimited(content, mark), list(islice(text.rows(True), 300)))
+        for mark in SEPARATORS
+    ]
+    layouts = (
+        find(text, rows) for find in (_under_header, _without_header) for text, rows in heads
     )
+    return next(filter(None, layouts), None)
 
 
 def _under_header(text: Delimited, rows: list[Row]) -> _Layout | None:
@@ -125,12 +129,19 @@ def _join_bracketed(words: list[str]) -> list[str]:
 def _without_header(text: Delimited, rows: list[Row]) -> _Layout | None:
     """Two bare columns will do, if just one of them can be the times."""
     rows = [row for row in rows if not row.cells[0].startswith(("#", "%"))]
-    if len(rows) < 2 or any(len(row.cells) != 2 for row in rows):
+    rows = [Row(row.line, row.cells[:2] if not any(row.cells[2:]) else row.cells) for row in rows]
+    if len(rows) < 2 or any(len(row.cells) != 2 or not all(row.cells) for row in rows):
         return None
     cells = list(zip(*(row.cells for row in rows), strict=True))
     numeric = [all(map(is_number, column)) for column in cells]
     if all(numeric):
-        numeric = [bool(np.any(parse_numbers(list(c), text.separator) % 1)) for c in cells]
+        distinct = [len(set(column)) > 0.8 * len(rows) for column in cells]
+        is_integral = not any(mark in cell for column in cells for cell in column for mark in ".,")
+        numeric = (
+            distinct
+            if is_integral and text.separator != ","
+            else [bool(np.any(parse_numbers(list(c), text.separator) % 1)) for c in cells]
+        )
     if sum(numeric) != 1:
         return None
     time = numeric.index(True)
@@ -161,7 +172,9 @@ def _parse(layout: _Layout) -> tuple[Array, dict[int, _Labels]]:
         keep &= ~_remarks(frame, layout)
         if np.any(keep & (unnamed | ~np.isfinite(times))):
             raise _first_bad_row(layout)
-    return times[keep], {index: column.of_rows(keep) for index, column in labels.items()}
+    return times if keep.all() else times[keep], {
+        index: column.of_rows(keep) for index, column in labels.items()
+    }
 
 
 def _remarks(frame: "pd.DataFrame", layout: _Layout) -> Bools:

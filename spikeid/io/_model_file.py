@@ -11,7 +11,7 @@ import numpy as np
 from spikeid._typing import Array
 from spikeid._version import __version__
 from spikeid.exceptions import ReadError, SpikeIdError, _MissingFileError
-from spikeid.io._arrays import load_npz, npz_names
+from spikeid.io._arrays import load_npz, zip_names
 from spikeid.io._atomic import atomic_file
 from spikeid.io._damage import reporting_damage
 
@@ -39,7 +39,7 @@ def write_model(model: StoredModel, path: Path) -> None:
 def read_model(path: Path) -> StoredModel:
     if not path.is_file():
         raise _MissingFileError("no such file. Pass the model.npz that fit or save wrote.")
-    names = npz_names(path)
+    names = zip_names(path)
     if _HEADER not in names:
         raise ReadError("this is no spikeid model. Pass the model.npz that fit or save wrote.")
     arrays = load_npz(path, names)

@@ -11,11 +11,11 @@ import numpy as np
 from spikeid._typing import Floats, UnitId
 from spikeid._wording import counted
 from spikeid.data import Recording
-from spikeid.data._intervals import union
 from spikeid.data._unit_ids import distinct
 from spikeid.exceptions import ReadError, SpikeIdError
 from spikeid.io._damage import reporting_damage
-from spikeid.io._stored import StoredSpikes, TimeUnit
+from spikeid.io._hdf5 import refuse_outside_links
+from spikeid.io._stored import StoredSpikes, TimeUnit, join_segments
 
 _REFUSED = {
     "PickleIO": "pickle files can run code when they are opened, so they are never read. If you "
@@ -24,8 +24,16 @@ _REFUSED = {
     "ExampleIO": "Neo's ExampleIO makes its data up. Name a reader of real files.",
 }
 # Used only when named: the first two take any numbers for spikes, the third downloads a library
-# and runs it, and the fourth fails on most files that our own reader opens.
-_ONLY_BY_NAME = ("AsciiSpikeTrainIO", "KlustaKwikIO", "Plexon2IO", "NWBIO")
+# and runs it, and for the rest we have readers of our own.
+_ONLY_BY_NAME = (
+    "AsciiSpikeTrainIO",
+    "KlustaKwikIO",
+    "Plexon2IO",
+    "NWBIO",
+    "NeuralynxIO",
+    "NeoMatlabIO",
+)
+_VAGUE_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".xml", ".json", ".npy", ".mat")
 _TIME_UNIT = TimeUnit("s", "the format")
 
 
@@ -59,14 +67,14 @@ def _candidates(path: Path) -> list[Any]:
     import neo
 
     files = [path] if path.is_file() else [*path.glob("*"), *path.glob("*/*")]
+    # Many formats have such a file beside their data, so it is no sign of any one.
+    files = [file for file in files if path.is_file() or file.suffix.lower() not in _VAGUE_SUFFIXES]
     votes = Counter(
         io_class
         for file in files
         for io_class in neo.io.io_by_extension.get(file.suffix[1:].lower(), [])
         if file.suffix and neo.SpikeTrain in io_class.supported_objects
     )
-    if path.suffix.lower() == ".mat" and not _is_neo_matlab(path):
-        return []
     return [
         io_class
         for io_class, _ in votes.most_common()
@@ -74,15 +82,6 @@ def _candidates(path: Path) -> list[Any]:
         and (path.is_file() or io_class.mode == "dir")
         and not (io_class.__name__ == "NixIO" and "nixio_fr" in io_class.__module__)
     ]
-
-
-def _is_neo_matlab(path: Path) -> bool:
-    from scipy.io import whosmat
-
-    try:
-        return any(name == "block" for name, *_ in whosmat(path))
-    except Exception:  # Whatever SciPy cannot list, Neo cannot read.
-        return False
 
 
 def _read_with(io_class: Any, path: Path) -> StoredSpikes:
@@ -111,6 +110,7 @@ def _read_objects(io_class: Any, path: Path) -> StoredSpikes:
     if io_class.__name__ == "NixIO":
         import nixio  # noqa: F401 (Neo would hide a missing package behind a bare Exception.)
 
+        refuse_outside_links(path)
         with io_class(str(path), mode="ro") as io:  # It opens files for writing by default.
             blocks = io.read_all_blocks()
     else:
@@ -133,12 +133,6 @@ def _open_raw(raw_class: Any, path: Path) -> Any:
     name = raw_class.__name__
     if name == "PlexonRawIO":
         raw = raw_class(str(path), progress_bar=False)
-    elif name == "NeuralynxRawIO":
-        files = [path] if path.is_file() else sorted(path.iterdir())
-        names = [file.name for file in files if file.suffix.lower() in (".nse", ".ntt")]
-        if not names:
-            raise ReadError("it has no Neuralynx spike file (.nse or .ntt).")
-        raw = raw_class(str(files[0].parent), include_filenames=names, keep_original_times=True)
     elif raw_class.rawmode == "one-dir" and path.is_file():
         raise ReadError(f"Neo's {name} reads whole folders. Pass the folder that holds this file.")
     else:
@@ -154,43 +148,46 @@ def _read_raw(raw: Any) -> StoredSpikes:
     channels = _unit_channels(raw)
     segments = [(b, s) for b in range(raw.block_count()) for s in range(raw.segment_count(b))]
     bounds = np.array([[raw.segment_t_start(*at), raw.segment_t_stop(*at)] for at in segments])
-    pieces = {unit: [_times(raw, at, index) for at in segments] for unit, index in channels.items()}
     stored = StoredSpikes({}, _TIME_UNIT)
-    order = np.argsort(bounds[:, 0])
-    shifts = np.zeros(len(segments))
-    if np.any(bounds[order[1:], 0] < bounds[order[:-1], 1]):
-        from spikeid.data._neo import shifts_end_to_end
-
-        shifts = shifts_end_to_end(bounds)
-        stored.notes.append("The segments overlap in time, so they are laid end to end.")
-    stored.trains = {
-        unit: np.concatenate([part + shift for part, shift in zip(parts, shifts, strict=True)])
-        for unit, parts in pieces.items()
-    }
-    stored.intervals = union(bounds + shifts[:, None])
+    trains = [{unit: _times(raw, at, index) for unit, index in channels.items()} for at in segments]
+    join_segments(stored, trains, bounds)
     for unit, index in channels.items():
         if site := re.fullmatch(r"ch(\d+)#\d+", str(raw.header["spike_channels"]["id"][index])):
             stored.metadata[unit] = {"channel": int(site[1])}
-    if n_copies := raw.spike_channels_count() - len(channels):
-        stored.notes.append(
-            f"Left out {counted(n_copies, 'waveform variable')} that repeat a unit."
-        )
+        if type(raw).__name__ == "BlackrockRawIO" and (
+            site := re.fullmatch(r"ch(\d+)#(\d+)", str(unit))
+        ):
+            stored.metadata[unit] = {"channel": int(site[1])} | (
+                {"label": "noise"} if site[2] == "255" else {}
+            )
+    if type(raw).__name__ == "NeuroExplorerRawIO":
+        _drop_waveform_copies(raw, channels, stored)
     return stored
 
 
+def _drop_waveform_copies(raw: Any, channels: dict[UnitId, int], stored: StoredSpikes) -> None:
+    """NeuroExplorer stores a unit's waveforms, and its template, as further variables with times."""
+    rates = raw.header["spike_channels"]["wf_sampling_rate"]
+    neurons = [stored.trains[unit] for unit, index in channels.items() if not rates[index] > 0]
+    for unit, index in channels.items():
+        is_copy = str(unit).endswith("_template") or any(
+            np.array_equal(stored.trains[unit], own) for own in neurons
+        )
+        if rates[index] > 0 and is_copy:
+            stored.spare[unit] = stored.trains.pop(unit)
+    if stored.spare:
+        stored.notes.append(
+            f"Left out {counted(len(stored.spare), 'waveform variable')} that repeat a unit."
+        )
+
+
 def _unit_channels(raw: Any) -> dict[UnitId, int]:
-    """Name the spike channels that are units, and give their indices."""
+    """Name the spike channels, and give their indices."""
     header = raw.header["spike_channels"]
     names, ids = [str(name) for name in header["name"]], [str(key) for key in header["id"]]
     if len(set(names)) < len(names):  # Plexon and Spike2 name the electrode, and number the unit.
         names = [f"{name}#{key.rpartition('#')[2]}" for name, key in zip(names, ids, strict=True)]
-    channels = {unit: index for index, unit in enumerate(distinct(names))}
-    # NeuroExplorer stores a unit's waveforms as a second variable with the same times.
-    return {
-        unit: index
-        for unit, index in channels.items()
-        if not (str(unit).endswith(("_wf", "_template")) and str(unit).rpartition("_")[0] in names)
-    }
+    return {unit: index for index, unit in enumerate(distinct(names))}
 
 
 def _times(raw: Any, segment: tuple[int, int], channel: int) -> Floats:

@@ -11,7 +11,7 @@ from spikeid.data import Recording
 from spikeid.data._intervals import check_intervals
 from spikeid.data._unit_ids import group_by_unit
 from spikeid.exceptions import ReadError
-from spikeid.io._arrays import as_vector, load_npz, npz_names
+from spikeid.io._arrays import load_npz, parallel_vectors, zip_names
 from spikeid.io._atomic import atomic_file
 from spikeid.io._damage import reporting_damage
 from spikeid.io._json import to_json
@@ -28,7 +28,7 @@ def recognises(path: Path) -> bool:
 
 
 def read(path: Path) -> StoredSpikes:
-    names = npz_names(path)
+    names = zip_names(path)
     if "spikeid_model" in names:
         raise ReadError("this is a saved model, not a recording. Open it with spikeid.load.")
     if not {"times", "units"} <= set(names):
@@ -37,11 +37,7 @@ def read(path: Path) -> StoredSpikes:
             "Save it with numpy.savez(path, times=seconds, units=labels)."
         )
     arrays = load_npz(path, [name for name in ("times", "units", _HEADER) if name in names])
-    times, units = as_vector(arrays["times"], "times"), as_vector(arrays["units"], "units", "iufUS")
-    if len(times) != len(units):
-        raise ReadError(
-            f"there are {len(times):,} times and {len(units):,} units. Give each spike one label."
-        )
+    times, units = parallel_vectors(arrays["times"], arrays["units"], ("times", "units"))
     stored = StoredSpikes(group_by_unit(times, units), TimeUnit("s", "the format's convention"))
     if _HEADER in arrays:
         _apply_header(stored, arrays[_HEADER])

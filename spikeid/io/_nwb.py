@@ -1,11 +1,13 @@
 """The units table of a Neurodata Without Borders (NWB 2) file."""
 
+import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from spikeid._typing import Array, Floats
+from spikeid.data._foreign import LABEL_KEYS
 from spikeid.data._intervals import inside, union
 from spikeid.data._unit_ids import as_unit_id, distinct
 from spikeid.exceptions import ReadError
@@ -13,8 +15,8 @@ from spikeid.io._hdf5 import is_hdf5, member, open_hdf5, values
 from spikeid.io._stored import StoredSpikes, TimeUnit
 
 _ELECTRODES = "general/extracellular_ephys/electrodes"
-# The standard names no column for a unit's quality. These are in use, the curated ones first.
-_LABEL_COLUMNS = ("quality", "label", "group", "cluster_quality", "KSLabel", "kslabel", "ks_label")
+# In the files that spikeid writes: JSON with each unit's own id and metadata.
+OWN_COLUMN = "spikeid_unit"
 
 
 def recognises(path: Path) -> bool:
@@ -48,6 +50,10 @@ def read(path: Path) -> StoredSpikes:
         stored.intervals = _observed(table, stored.warnings)
         if stored.intervals is None:
             stored.intervals = _epochs(file, trains)
+        if (own := values(table, OWN_COLUMN)) is not None:
+            stored.metadata = {unit["id"]: unit["metadata"] for unit in map(json.loads, own)}
+            stored.trains = dict(zip(stored.metadata, trains, strict=True))
+            stored.resolution_s = float(table["spike_times"].attrs.get("resolution", 0.0))
     return stored
 
 
@@ -64,7 +70,7 @@ def _ragged(table: Any, column: str) -> list[Array] | None:
 
 def _unit_facts(file: Any, table: Any, n_units: int) -> list[dict[str, Any]]:
     facts: list[dict[str, Any]] = [{} for _ in range(n_units)]
-    for key, columns in {"label": _LABEL_COLUMNS, "location": ("location",)}.items():
+    for key, columns in {"label": LABEL_KEYS, "location": ("location",)}.items():
         for column in columns:
             cells = values(table, column)
             if cells is not None and cells.shape == (n_units,):
@@ -97,6 +103,8 @@ def _observed(table: Any, warnings: list[str]) -> Floats | None:
             "The units were observed over different intervals. Their union is used, so a unit "
             "counts as silent outside its own; choose a common stretch with --start and --stop."
         )
+    elif np.isfinite(rows[0]).all() and np.all(np.diff(rows[0].ravel()) >= 0):
+        return rows[0].astype(float)  # Trials that touch stay apart.
     return _tidy(np.concatenate(rows))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from spikeid._typing import Array, UnitId
 from spikeid.data._unit_ids import group_by_unit, natural_order
 from spikeid.exceptions import ReadError
-from spikeid.io._arrays import as_vector, load_npy
+from spikeid.io._arrays import load_npy, parallel_vectors
 from spikeid.io._stored import SAMPLES, StoredSpikes, TimeUnit
 from spikeid.io._text import load_text
 
@@ -31,14 +31,13 @@ def recognises(path: Path) -> bool:
 
 def read(path: Path) -> StoredSpikes:
     folder = path if path.is_dir() else path.parent
-    samples, clusters = _spikes(folder)
-    stored = StoredSpikes(group_by_unit(samples, clusters), _time_unit(folder / "params.py"))
+    stored = StoredSpikes(group_by_unit(*_spikes(folder)), _time_unit(folder / "params.py"))
     rows: dict[UnitId, dict[str, str]] = {}
     for name in _TABLES:
         for cluster, row in _cluster_table(folder / name).items():
             rows.setdefault(cluster, {}).update(row)
     listed = sorted(rows.keys() | stored.trains.keys(), key=natural_order)
-    stored.trains = {cluster: stored.trains.get(cluster, samples[:0]) for cluster in listed}
+    stored.trains = {cluster: stored.trains.get(cluster, np.empty(0, int)) for cluster in listed}
     labels, note = _labels(rows)
     stored.notes.append(note)
     positions = _channel_positions(folder)
@@ -49,6 +48,7 @@ def read(path: Path) -> StoredSpikes:
             if channel in positions:
                 facts["position"] = positions[channel]
         stored.metadata[cluster] = facts
+    _add_spike_positions(folder, stored)
     return stored
 
 
@@ -57,15 +57,8 @@ def _spikes(folder: Path) -> tuple[Array, Array]:
     for name in (_TIMES, clusters_name):
         if not (folder / name).exists():
             raise ReadError(f"{name} is missing. Copy the sorter's whole output folder.")
-    samples = as_vector(load_npy(folder / _TIMES), _TIMES)
-    clusters = as_vector(load_npy(folder / clusters_name), clusters_name)
-    if len(samples) != len(clusters):
-        raise ReadError(
-            f"{_TIMES} has {len(samples):,} spikes and {clusters_name} has {len(clusters):,}. "
-            "They come from different runs of the sorter: copy both from one."
-        )
-    # Kilosort can place a first spike before sample 0, and then store it unsigned.
-    return samples.astype(np.int64) if samples.dtype.kind == "u" else samples, clusters
+    arrays = load_npy(folder / _TIMES), load_npy(folder / clusters_name)
+    return parallel_vectors(*arrays, (_TIMES, clusters_name))
 
 
 def _time_unit(params: Path) -> TimeUnit:
@@ -143,3 +136,19 @@ def _channel_positions(folder: Path) -> dict[int, tuple[float, ...]]:
     if (folder / "channel_map.npy").exists():
         channels = load_npy(folder / "channel_map.npy").ravel()
     return dict(zip(channels.tolist(), map(tuple, positions.tolist()), strict=False))
+
+
+def _add_spike_positions(folder: Path, stored: StoredSpikes) -> None:
+    """Kilosort 4 gives each spike a position. A unit's is the median over a sample of its spikes."""
+    if not all((folder / name).exists() for name in ("spike_positions.npy", _CLUSTERS[0])):
+        return
+    positions, clusters = (
+        load_npy(folder / "spike_positions.npy"),
+        load_npy(folder / _CLUSTERS[0]).ravel(),
+    )
+    if positions.shape == (len(clusters), 2):
+        every = max(len(clusters) // 200_000, 1)
+        for cluster, own in group_by_unit(positions[::every], clusters[::every]).items():
+            stored.metadata.setdefault(cluster, {})["position"] = tuple(
+                np.median(own, axis=0).tolist()
+            )

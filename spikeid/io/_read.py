@@ -15,6 +15,7 @@ from spikeid.data._intervals import inside
 from spikeid.data._time import as_hertz
 from spikeid.exceptions import DataWarning, ReadError, SpikeIdError, _MissingFileError
 from spikeid.io._formats import choose_format
+from spikeid.io._limits import check
 from spikeid.io._stored import StoredSpikes, TimeUnit
 from spikeid.io._time_unit import doubt_about, settle_time_unit, time_unit_name
 
@@ -25,7 +26,7 @@ _COARSE_ROUNDING_S = 1e-4
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: Any,
     format: str | None = None,
     time_unit: Any = None,
     sampling_rate: Any = None,
@@ -37,6 +38,7 @@ def read(
     Parameters
     ----------
     path : path
+        Or a Neo object, a SpikeInterface sorting or a pynapple ``TsGroup``.
     format : str, optional
         One of the names in ``docs/formats.md``. By default it is recognised.
     time_unit : {"s", "ms", "us", "ns", "samples"}, optional
@@ -58,14 +60,20 @@ def read(
     ReadError
         If the file is missing, damaged, ambiguous or of an unknown format.
     """
-    path = Path(path).expanduser()
     asked_unit, rate_hz = _check_options(time_unit, sampling_rate, quality)
+    if units is not None:
+        units = [units] if isinstance(units, str | int) else list(units)
+    if not isinstance(path, str | os.PathLike):
+        return _choose_units(_from_object(path), units, quality, [])
+    path = Path(path).expanduser()
     try:
         if not path.exists():
             raise _MissingFileError("no such file or folder. Check the path.")
         chosen = choose_format(path, format)
         stored = chosen.read(path)
-        _drop_padding(stored)
+        check("SPIKEID_MAX_UNITS", len(stored.trains), "its number of units")
+        stored.trains |= {unit: stored.spare[unit] for unit in units or () if unit in stored.spare}
+        _drop_nan(stored)
         unit = settle_time_unit(list(stored.trains.values()), stored.time_unit, asked_unit, rate_hz)
         _note_oddities(stored, unit, rate_hz)
         recording = _choose_units(_in_seconds(stored, unit), units, quality, stored.notes)
@@ -80,6 +88,14 @@ def read(
         str(path), chosen.name, str(unit), unit.origin, tuple(stored.notes), tuple(stored.warnings)
     )
     return recording._replace(_source=source)
+
+
+def _from_object(source: Any) -> Recording:
+    if hasattr(source, "time_support"):
+        return Recording.from_pynapple(source)
+    if hasattr(source, "sampling_frequency"):
+        return Recording.from_spikeinterface(source)
+    return Recording.from_neo(source)
 
 
 def _check_options(
@@ -100,7 +116,7 @@ def _check_options(
     return name, float(rate_hz)
 
 
-def _drop_padding(stored: StoredSpikes) -> None:
+def _drop_nan(stored: StoredSpikes) -> None:
     n_padding = 0
     for unit, train in stored.trains.items():
         if train.dtype.kind == "f" and not np.isfinite(train).all():
@@ -111,7 +127,9 @@ def _drop_padding(stored: StoredSpikes) -> None:
     if n_padding:
         stored.notes.append(f"Dropped {counted(n_padding, 'NaN time')} as padding.")
     if not any(map(len, stored.trains.values())):
-        raise ReadError("it holds no spike. Check that this is the sorter's output.")
+        raise ReadError(
+            " ".join(["it holds no spike. Check that this is the sorter's output.", *stored.notes])
+        )
 
 
 def _note_oddities(stored: StoredSpikes, unit: TimeUnit, sampling_rate: float | None) -> None:
@@ -150,13 +168,14 @@ def _restarts(train: Array) -> bool:
 
 def _in_seconds(stored: StoredSpikes, unit: TimeUnit) -> Recording:
     scale = unit.ticks_per_second
+    on_samples = unit.sampling_rate and all(t.dtype.kind in "iu" for t in stored.trains.values())
     trains = {
         name: np.divide(train, scale, dtype=np.float64) for name, train in stored.trains.items()
     }
+    stored.trains.clear()  # Frees them before the recording makes its own copies.
     intervals = None
     if stored.intervals is not None:
         intervals = _covering(stored.intervals / scale, list(trains.values()), stored.warnings)
-    on_samples = unit.sampling_rate and all(t.dtype.kind in "iu" for t in stored.trains.values())
     recording = Recording(
         trains,
         intervals=intervals,

@@ -2,9 +2,11 @@
 
 import codecs
 import gzip
+import io
 from pathlib import Path
 
 from spikeid.io._damage import reporting_damage
+from spikeid.io._limits import check_size
 
 _GZIP_SIGNATURE = b"\x1f\x8b"
 # UTF-32's marks begin with UTF-16's, so they come first.
@@ -48,12 +50,30 @@ def is_text(path: Path) -> bool:
     return b"\0" not in head and n_controls <= len(head) // 100
 
 
+def text_head(path: Path) -> str:
+    """The first few lines of a text file, by which to recognise it; empty for anything else."""
+    if not is_text(path):
+        return ""
+    head = _load_bytes(path, _SNIFFED_BYTES)
+    return (
+        head.decode(_wide_encoding(head) or "utf-8-sig", "replace")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+    )
+
+
 def _load_bytes(path: Path, most: int = -1) -> bytes:
     with path.open("rb") as stream:
         if stream.peek(2)[:2] != _GZIP_SIGNATURE:
+            check_size(path.stat().st_size if most < 0 else 0, path)
             return stream.read(most)
         with reporting_damage("a gzip file"), gzip.open(stream) as unzipped:
-            return unzipped.read(most)
+            if most >= 0:
+                return unzipped.read(most)
+            content = io.BytesIO()
+            while content.write(unzipped.read(1 << 24)):
+                check_size(content.tell(), path)
+            return content.getvalue()
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -1,6 +1,7 @@
 """One function a figure. Each draws on `ax`, or on a new figure, and returns the axes."""
 
 from spikeid.plotting._connectivity import plot_connectivity, plot_correlogram
+from spikeid.plotting._rates import plot_kernels, plot_time_rescaling
 from spikeid.plotting._spikes import plot_potential, plot_raster
 from spikeid.plotting._sweeps import plot_sweep
 from spikeid.plotting._weights import plot_true_against_estimated, plot_weight_tracks
@@ -8,9 +9,11 @@ from spikeid.plotting._weights import plot_true_against_estimated, plot_weight_t
 __all__ = [
     "plot_connectivity",
     "plot_correlogram",
+    "plot_kernels",
     "plot_potential",
     "plot_raster",
     "plot_sweep",
+    "plot_time_rescaling",
     "plot_true_against_estimated",
     "plot_weight_tracks",
 ]

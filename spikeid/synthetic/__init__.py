@@ -17,6 +17,7 @@ from spikeid.synthetic._inputs import (
 )
 from spikeid.synthetic._network import noisy_network
 from spikeid.synthetic._simulation import Simulation, Witness
+from spikeid.synthetic._stochastic import stochastic_witness
 from spikeid.synthetic._witnesses import if_witness, layered_witness, lms_witness, srm_witness
 
 __all__ = [
@@ -38,4 +39,5 @@ __all__ = [
     "round_to_clock",
     "shift",
     "srm_witness",
+    "stochastic_witness",
 ]

@@ -8,6 +8,7 @@ from spikeid.validation._distances import (
     victor_purpura_distance,
 )
 from spikeid.validation._resampling import ChanceLevel, bootstrap_weights, chance_level
+from spikeid.validation._rescaling import GoodnessOfFit, time_rescaling
 from spikeid.validation._scorers import get_scorer
 from spikeid.validation._split import BlockedKFold
 from spikeid.validation._sweep import sweep
@@ -26,6 +27,7 @@ __all__ = [
     "ChanceLevel",
     "ConnectionScores",
     "DropRefractoryViolations",
+    "GoodnessOfFit",
     "Jitter",
     "RoundToClock",
     "SelectUnits",
@@ -38,6 +40,7 @@ __all__ = [
     "match_spikes",
     "score_connections",
     "sweep",
+    "time_rescaling",
     "van_rossum_distance",
     "victor_purpura_distance",
     "weight_distance",

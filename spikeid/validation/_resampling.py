@@ -11,7 +11,8 @@ from sklearn.model_selection import check_cv
 from spikeid._parameters import check_number
 from spikeid._typing import Floats, Seed, Time
 from spikeid.data import Windows
-from spikeid.data._neo import make_train, shifts_end_to_end
+from spikeid.data._intervals import shifts_end_to_end
+from spikeid.data._neo import make_train
 from spikeid.data._samples import as_samples, as_windows
 from spikeid.data._time import as_duration
 from spikeid.exceptions import SpikeIdError

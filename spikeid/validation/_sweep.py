@@ -228,7 +228,7 @@ def _spoil(case: _Case, parameter: str, value: float, rng: np.random.Generator) 
 
 def _assume_taus(estimator: Any, taus: Floats) -> None:
     model = last_step(estimator)
-    if isinstance(getattr(model, "tau", "fit"), str):
+    if isinstance(getattr(model, "tau", "fit"), str) or np.isnan(taus).all():
         return
     shared = isinstance(estimator, Pipeline) or np.all(taus == taus[0])
     model.set_params(tau=float(np.nanmedian(taus)) if shared else taus)
