@@ -1,37 +1,75 @@
-"""Reasons to distrust a pair whose correlogram looks like a synapse."""
+"""What spike sorting and mains hum put into a correlogram, and that is no synapse."""
 
 import numpy as np
+from scipy.special import xlogy
 
-from spikeid._typing import Array, Ints
-from spikeid.connectivity._correlograms import Correlograms
-from spikeid.connectivity._screen import Screen
+from spikeid._typing import Array, Bools, Floats, Ints
+from spikeid.connectivity._correlograms import Correlograms, LagBins
 
-TOO_FEW_SPIKES, ECHO = "too_few_spikes", "echo"
-# A peak that holds this share of a unit's spikes prints that unit's refractoriness and bursts
-# onto the lags beside it.
-_DOMINANT_SHARE = 0.05
-# An echo is much smaller than the peak that casts it.
-_ECHO_RATIO = 1 / 3
-_ZERO_LAG_REACH = 1e-3
-
-
-def flag_pairs(screened: Screen, correlograms: Correlograms, spike_counts: Ints) -> Array:
-    """Return each pair's flag, or an empty string."""
-    flags = np.where(screened.testable, "", TOO_FEW_SPIKES).astype(object)
-    suspects = np.flatnonzero(screened.testable & (screened.log_odds > 0))
-    pre, post = screened.pre[suspects], screened.post[suspects]
-    excess = np.zeros((len(spike_counts),) * 2)
-    excess[pre, post] = screened.estimates["excess"][suspects]
-    rival = np.maximum(excess[post, pre], _excess_at_zero(correlograms, pre, post))
-    dominant = rival > _DOMINANT_SHARE * np.minimum(spike_counts[pre], spike_counts[post])
-    flags[suspects[dominant & (np.abs(excess[pre, post]) < _ECHO_RATIO * rival)]] = ECHO
-    return flags
+TOO_FEW_SPIKES, DIFFERENT_WELLS = UNTESTED = "too_few_spikes", "different_wells"
+DOUBLE_COUNTING, DEAD_TIME, RHYTHM, INDIRECT = "double_counting", "dead_time", "shared_rhythm", "indirect"
+# A spike counted twice appears within this lag, and no synapse peaks so early.
+_SAME_SPIKE = 0.6e-3
+# A sorter loses overlapping spikes for up to this long.
+_LONGEST_DEAD_TIME = 2.1e-3
+# Standard errors that an artefact must reach: chance does so once in ten million pairs.
+_PLAIN = 5.2
 
 
-def _excess_at_zero(correlograms: Correlograms, pre: Ints, post: Ints) -> Array:
-    bins, counts = correlograms.bins, correlograms.of_pairs(pre, post)
-    central = np.abs(bins.centres) < _ZERO_LAG_REACH
-    beside = ~central & (np.abs(bins.centres) < 5 * _ZERO_LAG_REACH + 2 * bins.width)
-    n_bins = central.sum() + 2 * bins.first_edge / bins.width
-    observed = counts[:, central].sum(axis=1) + correlograms.at_zero(pre, post)
-    return observed - n_bins * np.median(counts[:, beside], axis=1)
+def counted_twice(counts: Array, at_zero: Array, bins: LagBins) -> Bools:
+    """Whether there is a needle at zero lag: three times as high as either side, and beyond chance."""
+    n = bins.n_side
+    n_central = int(np.sum(bins.centres[n:] < _SAME_SPIKE))
+    n_beside = max(round(1e-3 / bins.width), 1)
+    left, right = counts[:, :n][:, ::-1], counts[:, n:]
+    sides = [side[:, n_central : n_central + n_beside].mean(axis=1) for side in (left, right)]
+    # A needle may lie a little off centre, so the two bins that it covers are taken on either side.
+    heights = [(at_zero + side[:, :n_central].sum(axis=1)) for side in (left, right)]
+    expected = (2 * bins.first_edge / bins.width + n_central) * np.maximum(np.maximum(*sides), counts.mean(axis=1))
+    needle = np.maximum(*heights)
+    return (needle > 3 * expected) & (2 * (np.sqrt(needle) - np.sqrt(expected)) > _PLAIN)
+
+
+def fill_dead_time(counts: Array, at_zero: Array, bins: LagBins) -> tuple[Array, Bools]:
+    """Return the counts with any hole around zero filled, and where there was one.
+
+    Two units of one electrode lose their spikes that overlap. The hole would read as inhibition, and
+    its shoulders as excitation. Filled to the lower shoulder, a real peak on one side still stands out.
+    """
+    n, n_beside = bins.n_side, max(round(1.5e-3 / bins.width), 2)
+    left, right = counts[:, :n][:, ::-1], counts[:, n:]
+    usual = np.maximum(np.median(counts[:, np.abs(bins.centres) < 12e-3], axis=1), 0.5)
+    filled, found = counts, np.zeros(len(counts), dtype=bool)
+    for width in range(1, int(np.sum(bins.centres[n:] < _LONGEST_DEAD_TIME)) + 1):
+        shoulder = np.minimum(*(side[:, width : width + n_beside].mean(axis=1) for side in (left, right)))
+        hole = counts[:, n - width : n + width].sum(axis=1) + at_zero
+        due = shoulder * (2 * width + 2 * bins.first_edge / bins.width)
+        is_rim_low = left[:, width - 1] + right[:, width - 1] < 1.4 * shoulder
+        deviance = 2 * (xlogy(hole, hole / due.clip(min=1e-9)) - hole + due)
+        is_hole = is_rim_low & (hole < 0.5 * due) & (deviance > _PLAIN**2)
+        # Between the two peaks of units that excite each other, the counts only return to their level.
+        is_hole &= (at_zero < 0.5 * shoulder) & (hole * shoulder < 0.5 * due * usual)
+        if is_hole.any():
+            filled = filled if found.any() else counts.astype(float)
+            filled[is_hole, n - width : n + width] = shoulder[is_hole, None]
+            found |= is_hole
+    return filled, found
+
+
+def repeats_with_rhythm(correlograms: Correlograms, pre: Ints, post: Ints, delays: Floats) -> Bools:
+    """Whether the peak is one tooth of a comb: it has a twin, a period of both units' rhythm before it."""
+    bins, found = correlograms.bins, np.zeros(len(pre), dtype=bool)
+    lags, n = bins.centres, bins.n_side
+    own = correlograms.forward[np.arange(len(correlograms.forward)), np.arange(len(correlograms.forward)), 1:]
+    # A beat rises from a dip before it, unlike the falling flank of a burst.
+    dips = np.minimum.accumulate(np.where(lags[n:] > 5e-3, own, np.inf), axis=1)
+    beats = own > 3 * np.maximum(dips, np.median(own, axis=1, keepdims=True)) + 30
+    for index in np.flatnonzero((beats[pre] & beats[post]).any(axis=1)):
+        counts = correlograms.of_pairs(pre[[index]], post[[index]])[0]
+        excess = counts - np.median(counts)
+        near = np.flatnonzero((lags > delays[index] - 1e-3) & (lags < delays[index] + 4e-3))
+        peak = near[excess[near].argmax()]
+        periods = lags[n:][beats[pre[index]] & beats[post[index]]]
+        twins = np.abs(np.abs(lags[peak] - lags[:, None]) - periods).min(axis=1) < 1e-3
+        found[index] = excess[twins & (lags < lags[peak])].max(initial=0) > 0.25 * excess[peak]
+    return found

@@ -43,12 +43,19 @@ class Stabilised:
         )
 
 
-def stabilise(counts: Array) -> Stabilised:
-    """Even out the noise of correlograms of shape (n_pairs, n_bins)."""
-    roots = 2 * np.sqrt(counts + _ANSCOMBE)
-    mean, level = counts.mean(axis=1), roots.mean(axis=1)
-    noise = np.interp(mean, _MOMENTS[0], _MOMENTS[2]).clip(min=_SMALLEST_NOISE)
-    return Stabilised((roots - level[:, None]) / noise[:, None], mean, level, noise)
+def stabilise(counts: Array, expected: Floats | None = None) -> Stabilised:
+    """Even out the noise of correlograms of shape (n_pairs, n_bins), less any `expected` shape."""
+    means, mean_roots, deviations = _MOMENTS
+    roots, mean = 2 * np.sqrt(counts + _ANSCOMBE), counts.mean(axis=1)
+    level = roots.mean(axis=1)
+    if expected is not None:
+        expected = expected * (mean / expected.mean(axis=1).clip(min=1e-9))[:, None]
+        due = np.where(expected < means[-1], np.interp(expected, means, mean_roots), 2 * np.sqrt(expected + 1 / 8))
+        roots = roots - due + due.mean(axis=1, keepdims=True)
+    noise = np.interp(mean, means, deviations).clip(min=_SMALLEST_NOISE)
+    # At low counts z answers less to a change of rate than √mean says.
+    response = np.interp(mean, means, np.gradient(mean_roots, means) ** 2 * means) / noise**2
+    return Stabilised((roots - level[:, None]) / noise[:, None], mean * response, level, noise)
 
 
 def _root_moments() -> tuple[Floats, Floats, Floats]:
@@ -71,6 +78,13 @@ class Baseline:
     values: Floats
     vectors: Floats
 
+    @classmethod
+    def of(cls, covariance: Floats) -> "Baseline":
+        values, vectors = np.linalg.eigh(covariance)
+        # Smaller ones stay under the counting noise up to 100,000 counts a bin.
+        kept = values > 1e-6
+        return cls(values[kept], np.ascontiguousarray(vectors[:, kept]))
+
     def shrinkage(self, mean: Floats) -> Floats:
         """For each pair, the share of each eigenvector that the baseline takes from the data."""
         power = mean[:, None] * self.values
@@ -89,35 +103,58 @@ class Baseline:
         )
 
 
-def baseline_mixture(bins: LagBins) -> list[Baseline]:
-    """Every combination of the blocks' sizes."""
-    blocks = _blocks(bins.centres * 1e3)
-    mixture = []
-    for sizes in product(*(sizes for _, sizes in blocks)):
-        covariance = sum(size**2 * shape for (shape, _), size in zip(blocks, sizes, strict=True))
+def baseline_mixture(bins: LagBins, learned: Floats | None = None) -> list[Baseline]:
+    """Every combination of the blocks' choices. `learned` is the recording's own slow covariance."""
+    choices = product(*_blocks(bins.centres * 1e3, learned))
+    return [Baseline.of(np.sum(blocks, axis=0)) for blocks in choices]
+
+
+def loose_baseline(bins: LagBins) -> Baseline:
+    """One that follows any slow curve and any hump around zero."""
+    slow, _, lagged, common, _ = _blocks(bins.centres * 1e3, None)
+    return Baseline.of(slow[-1] + lagged[-1] + common[1])
+
+
+def learn_slow_covariance(data: Stabilised, bins: LagBins) -> Floats:
+    """The covariance of these pairs' smooth parts, by expectation-maximisation.
+
+    Shared drive bends all of a recording's correlograms in a few ways, mostly symmetric ones. A
+    baseline that knows them takes less from a synapse than one that allows every smooth curve.
+    """
+    lags_ms = bins.centres * 1e3
+    values, vectors = np.linalg.eigh(0.2**2 * _smooth(lags_ms, 25) + 0.08**2 * _smooth(lags_ms, SC))
+    basis, start = vectors[:, values > 1e-4], np.diag(values[values > 1e-4])
+    covariance, scores, mean = start, data.z @ basis, data.mean[:, None]
+    for _ in range(60):
         values, vectors = np.linalg.eigh(covariance)
-        # Smaller ones stay under the counting noise up to a million counts a bin.
-        kept = values > 1e-7
-        mixture.append(Baseline(values[kept], np.ascontiguousarray(vectors[:, kept])))
-    return mixture
+        variances = values / (1 + mean * values)
+        means = scores @ vectors * variances * np.sqrt(mean)
+        scatter = vectors @ (means.T @ means + np.diag(variances.sum(axis=0))) @ vectors.T
+        covariance = (scatter + _PRIOR_PAIRS * start) / (len(scores) + _PRIOR_PAIRS)
+    return basis @ covariance @ basis.T
+
+SC=6;_PRIOR_PAIRS=5;LS=(0.4,2)
+def _smooth(lags_ms: Floats, length_ms: float, envelope: Floats | None = None) -> Floats:
+    shape = np.exp(-0.5 * (np.subtract.outer(lags_ms, lags_ms) / length_ms) ** 2)
+    return shape if envelope is None else shape * np.outer(envelope, envelope)
 
 
-def _blocks(lags_ms: Floats) -> list[tuple[Floats, tuple[float, ...]]]:
-    """Each block's correlation, and its possible sizes as fractions of the mean count."""
+def _blocks(lags_ms: Floats, learned: Floats | None) -> list[list[Floats]]:
+    """Each block's possible covariances. Their sizes are fractions of the mean count."""
 
     def bell(width_ms: float) -> Floats:
         return np.exp(-0.5 * (lags_ms / width_ms) ** 2)
 
-    def smooth(length_ms: float, envelope: Floats | None = None) -> Floats:
-        shape = np.exp(-0.5 * (np.subtract.outer(lags_ms, lags_ms) / length_ms) ** 2)
-        return shape if envelope is None else shape * np.outer(envelope, envelope)
+    def sized(shape: Floats, *sizes: float) -> list[Floats]:
+        return [size**2 * shape for size in sizes]
 
     bumps = np.array([bell(width_ms) for width_ms in (1, 2, 4, 8)])
+    # Slow shared drive, with rhythms and bursts on top.
+    slow = [0.3**2 * _smooth(lags_ms, 25) + own for own in sized(_smooth(lags_ms, 7), 0, 0.06, 0.25)]
     return [
-        (smooth(25), (0.3,)),  # slow shared drive
-        (smooth(7), (0, 0.06, 0.25)),  # rhythms and bursts
-        (smooth(2.5), (0, 0.1)),  # locking to a stimulus
-        (smooth(4, bell(8)), (0, 0.25)),  # common input with a lag
-        (bumps.T @ bumps, (0, 0.15, 0.8)),  # common input
-        (smooth(0.7, bell(8) * (lags_ms < 0)), (0, 0.4, 3)),  # a synapse the other way
+        slow + ([] if learned is None else [s * learned for s in LS]),
+        sized(_smooth(lags_ms, 2.5), 0, 0.1),  # locking to a stimulus
+        sized(_smooth(lags_ms, 4, bell(8)), 0, 0.25),  # common input with a lag
+        sized(bumps.T @ bumps, 0, 0.15, 0.8),  # common input
+        sized(_smooth(lags_ms, 0.7, bell(8) * (lags_ms < 0)), 0, 0.4, 3),  # a synapse the other way
     ]

@@ -109,3 +109,24 @@ def _count_followers(
             if position >= n_bins or interval[follower] != interval[leader]:
                 break
             counts[units[follower], int(position)] += 1
+
+
+@compiled
+def _weighted_lags(pre: Floats, times: Floats, masses: Floats, first_edge: float, width: float, n_side: int) -> Floats:
+    sums, reach, first = np.zeros(2 * n_side), first_edge + width * n_side, 0
+    for spike in pre:
+        while first < len(times) and times[first] < spike - reach:
+            first += 1
+        for index in range(first, len(times)):
+            lag = times[index] - spike
+            if lag > reach:
+                break
+            at = int((abs(lag) - first_edge) / width)
+            if abs(lag) > first_edge and at < n_side:
+                sums[n_side + at if lag > 0 else n_side - 1 - at] += masses[index]
+    return sums
+
+
+def weighted_correlogram(pre: Floats, times: Floats, masses: Floats, bins: LagBins) -> Floats:
+    """The `masses` at sorted `times`, summed at each of ``bins.centres`` after the spikes of `pre`."""
+    return _weighted_lags(pre, times, masses, bins.first_edge, bins.width, bins.n_side)

@@ -7,16 +7,26 @@ import numpy as np
 from scipy.special import logsumexp
 
 from spikeid._compile import compiled
-from spikeid._typing import Array, Floats, Ints
-from spikeid.connectivity._baseline import Baseline, Stabilised
-from spikeid.connectivity._templates import N_SYNAPSES, SIZES, Templates
+from spikeid._typing import Array, Bools, Floats, Ints
+from spikeid.connectivity._baseline import Baseline, Stabilised, loose_baseline
+from spikeid.connectivity._correlograms import LagBins
+from spikeid.connectivity._templates import N_SYNAPSES, SIZE_SPREAD, SIZES, Templates
 
 # A pair is summed over its likeliest baselines without a template, and over as many with one.
-_BASELINES_KEPT = 6
-# A baseline this many nats behind the best adds under a thousandth to the sum.
-_NEGLIGIBLE = 7.0
+_BASELINES_KEPT = 4
+# A baseline this many nats behind the best adds under 1 % to the sum.
+_NEGLIGIBLE = 5.0
 # What a template's freedom of place and size costs in evidence, roughly, in nats.
 _TEMPLATE_COST = 8.0
+
+
+@dataclass(frozen=True)
+class Baselines:
+    """The mixture, how common each member is in this recording, and the templates to weigh."""
+
+    mixture: list[Baseline]
+    log_shares: Floats
+    templates: Templates
 
 
 @dataclass(frozen=True)
@@ -30,67 +40,90 @@ class Projection:
 
 @dataclass(frozen=True)
 class Evidence:
-    """`log_factors` has the shape (n_pairs, 2 signs, n_templates, n_sizes), excitation first.
+    """The Bayes factors are ``factors · exp(log_scale)``, by (pair, sign, size, template).
 
     `baseline` is the one that is likeliest together with a synapse.
     """
 
-    log_factors: Array
+    factors: Array
+    log_scale: Floats
     baseline: Ints
 
 
-def project(data: Stabilised, baseline: Baseline, shapes: Floats) -> Projection:
-    """Apply C⁻¹ = I - U diag(shrinkage) Uᵀ to the data and the templates of many pairs."""
+def project(data: Stabilised, baseline: Baseline, shapes: Floats, plain: Floats | None = None) -> Projection:
+    """Apply C⁻¹ = I - U diag(shrinkage) Uᵀ to the data and the templates. `plain` is z @ shapes."""
     shrinkage = baseline.shrinkage(data.mean)
     rotated, rotated_shapes = data.z @ baseline.vectors, baseline.vectors.T @ shapes
     taken = rotated * shrinkage
     misfit = np.einsum("pb,pb->p", data.z, data.z) - np.einsum("pr,pr->p", rotated, taken)
     return Projection(
         0.5 * (np.log1p(-shrinkage).sum(axis=1) - misfit),
-        data.z @ shapes - taken @ rotated_shapes,
+        (data.z @ shapes if plain is None else plain) - taken @ rotated_shapes,
         np.maximum((shapes**2).sum(axis=0) - shrinkage @ rotated_shapes**2, 1e-12),
     )
 
 
-def learn_baseline_shares(
-    data: Stabilised, mixture: list[Baseline], templates: Templates
-) -> Floats:
-    """How common each baseline is among these pairs, by expectation-maximisation, as logs."""
+def learn_baselines(data: Stabilised, mixture: list[Baseline], templates: Templates) -> Baselines:
+    """Learn how common each baseline is among these pairs, by expectation-maximisation."""
     without, with_best = _survey(data, mixture, templates)
     log_evidence = np.logaddexp(without, with_best - _TEMPLATE_COST)
     evidence = np.exp(log_evidence - log_evidence.max(axis=1, keepdims=True))
     shares = np.full(len(mixture), 1 / len(mixture))
     for _ in range(50):
-        # Ten pairs' worth of prior keeps every baseline possible when there are few.
-        members = shares * ((1 / (evidence @ shares)) @ evidence) + 10 / len(mixture)
+        # A few pairs' worth of prior keeps every baseline possible.
+        members = shares * ((1 / (evidence @ shares)) @ evidence) + 5 / len(mixture)
         shares = members / members.sum()
-    return np.log(shares)
+    return Baselines(mixture, np.log(shares), templates)
 
 
-def weigh_templates(
-    data: Stabilised, mixture: list[Baseline], log_shares: Floats, templates: Templates
-) -> Evidence:
+def standing_out(data: Stabilised, baselines: Baselines) -> tuple[Floats, Projection]:
+    """A quick look, under the commonest baseline alone: the best template's standard score."""
+    part = project(data, baselines.mixture[baselines.log_shares.argmax()], baselines.templates.shapes)
+    return np.sqrt((part.match**2 / part.precision)[:, :N_SYNAPSES].max(axis=1)), part
+
+
+def weigh_plainly(data: Stabilised, part: Projection, baselines: Baselines) -> Evidence:
+    """The Bayes factors of pairs in which nothing stands out, from `standing_out`."""
+    n_pairs = len(data.mean)
+    factors, log_scale = np.zeros((n_pairs, *SIZES.shape, part.match.shape[1]), np.float32), np.zeros(n_pairs)
+    _add_factors(factors, np.arange(n_pairs), log_scale, part.match, part.precision, data.mean, SIZES)
+    return Evidence(factors, log_scale, np.full(n_pairs, baselines.log_shares.argmax()))
+
+
+def weigh(data: Stabilised, baselines: Baselines) -> Evidence:
     """Return each pair's Bayes factors against "baseline alone"."""
-    without, with_best = (part + log_shares for part in _survey(data, mixture, templates))
-    kept = _likeliest(without) | _likeliest(with_best)
+    mixture, shapes = baselines.mixture, baselines.templates.shapes
+    without, with_best = (part + baselines.log_shares for part in _survey(data, mixture, baselines.templates))
+    kept, plain = _likeliest(without) | _likeliest(with_best), data.z @ shapes
     log_posterior = without - logsumexp(np.where(kept, without, -np.inf), axis=1, keepdims=True)
-    log_factors = np.full((len(kept), 2, templates.shapes.shape[1], len(SIZES)), -np.inf)
-    for index, baseline in enumerate(mixture):
+    log_scale, parts = np.full(len(kept), -np.inf), []
+    for index in np.flatnonzero(kept.any(axis=0)):
         pairs = np.flatnonzero(kept[:, index])
-        part = project(data[pairs], baseline, templates.shapes)
-        scales = np.sqrt(data.mean[pairs, None]) * SIZES
-        _add_factors(
-            log_factors, pairs, log_posterior[pairs, index], part.match, part.precision, scales
-        )
-    return Evidence(log_factors.astype(np.float32), with_best.argmax(axis=1))
+        part = project(data[pairs], mixture[index], shapes, plain[pairs])
+        highest = log_posterior[pairs, index] + _highest_factor(part, data.mean[pairs])
+        log_scale[pairs] = np.maximum(log_scale[pairs], highest)
+        parts.append((index, pairs, part))
+    factors = np.zeros((len(kept), *SIZES.shape, shapes.shape[1]), np.float32)
+    for index, pairs, part in parts:
+        offsets = log_posterior[pairs, index] - log_scale[pairs]
+        _add_factors(factors, pairs, offsets, part.match, part.precision, data.mean[pairs], SIZES)
+    return Evidence(factors, log_scale, with_best.argmax(axis=1))
 
 
-def _survey(
-    data: Stabilised, mixture: list[Baseline], templates: Templates
-) -> tuple[Floats, Floats]:
+def _highest_factor(part: Projection, mean: Floats) -> Floats:
+    """The log factor of the best template at its best size, by which the others are scaled."""
+    best = (np.arange(len(mean)), (part.match**2 / part.precision).argmax(axis=1))
+    match, precision, size = part.match[best][:, None], part.precision[best][:, None], np.outer(np.sqrt(mean), SIZES)
+    variance = (SIZE_SPREAD * size) ** 2
+    gain = (2 * match * size + match**2 * variance - precision * size**2) / (1 + precision * variance)
+    return 0.5 * gain.max(axis=1)
+
+
+def _survey(data: Stabilised, mixture: list[Baseline], templates: Templates) -> tuple[Floats, Floats]:
     """Log likelihoods under each baseline: alone, and with the best of a few templates."""
-    few = np.ascontiguousarray(templates.shapes[:, :N_SYNAPSES:4])
-    parts = (project(data, baseline, few) for baseline in mixture)
+    few = np.ascontiguousarray(templates.shapes[:, :N_SYNAPSES:6])
+    plain = data.z @ few
+    parts = (project(data, baseline, few, plain) for baseline in mixture)
     columns = [(p.log_likelihood, 0.5 * (p.match**2 / p.precision).max(axis=1)) for p in parts]
     without, gain = np.array(columns).transpose(1, 2, 0)
     return without, without + gain
@@ -103,24 +136,33 @@ def _likeliest(log_evidence: Floats) -> Array:
 
 @compiled
 def _add_factors(
-    log_factors: Floats,
-    pairs: Ints,
-    log_weights: Floats,
-    match: Floats,
-    precision: Floats,
-    scales: Floats,
+    factors: Array, pairs: Ints, offsets: Floats, match: Floats, precision: Floats, mean: Floats, sizes: Floats
 ) -> None:
-    """For a half-normal of scale s: 2 Φ(±x) exp(x²/2) / r, with r = √(1 + s² b), x = a s / r."""
+    """For an amplitude of mean μ and variance v: exp((2aμ + a²v - bμ²) / 2r) / √r, with r = 1 + bv."""
     for row, pair in enumerate(pairs):
-        for template in range(match.shape[1]):
-            for size, scale in enumerate(scales[row]):
-                spread = 1 + scale**2 * precision[row, template]
-                x = match[row, template] * scale / math.sqrt(spread)
-                shared = log_weights[row] + 0.5 * (x * x - math.log(spread))
-                tail = math.erfc(abs(x) / math.sqrt(2))
-                favoured = 0 if x > 0 else 1
-                # Far out, the tail underflows; this is its asymptote.
-                log_tail = math.log(tail) if abs(x) < 30 else -0.5 * x * x - math.log(1.25 * abs(x))
-                for sign, term in ((favoured, math.log(2 - tail)), (1 - favoured, log_tail)):
-                    at = (pair, sign, template, size)
-                    log_factors[at] = np.logaddexp(log_factors[at], shared + term)
+        for sign, size in np.ndindex(sizes.shape):
+            centre = sizes[sign, size] * math.sqrt(mean[row])
+            variance, own = (SIZE_SPREAD * centre) ** 2, factors[pair, sign, size]
+            for template in range(len(own)):
+                a, b = match[row, template], precision[row, template]
+                shrink = 1 / (1 + b * variance)
+                gain = 0.5 * shrink * (2 * a * centre + a * a * variance - b * centre * centre)
+                exponent = np.float32(min(max(gain + offsets[row], -60.0), 60.0))
+                own[template] += _exp(exponent) * np.float32(math.sqrt(shrink))
+
+
+@compiled
+def _exp(x: np.float32) -> np.float32:
+    """exp(x) to 0.1 % for |x| ≤ 60, in arithmetic alone, so that the loop above is vectorised."""
+    y = x * np.float32(1 / 256)
+    value = np.float32(1) + y * (np.float32(1) + y * (np.float32(1 / 2) + y * (np.float32(1 / 6) + y * np.float32(1 / 24))))
+    for _ in range(8):
+        value *= value
+    return value
+
+WP=3.5
+def without_peaks(data: Stabilised, bins: LagBins, templates: Templates) -> Bools:
+    """Whether a pair shows no synapse in either direction, against a baseline that bends freely."""
+    loose, shapes = loose_baseline(bins), templates.shapes[:, :N_SYNAPSES]
+    part = project(data, loose, np.hstack([shapes, shapes[::-1]]))
+    return (part.match**2 / part.precision).max(axis=1) < WP**2

@@ -1,140 +1,124 @@
-"""A recording's own priors, learned from all its pairs by expectation-maximisation."""
+"""A recording's own priors, learned from its pairs by expectation-maximisation."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp
+from scipy.special import expit, logit, logsumexp, softmax
 
 from spikeid._typing import Array, Floats, Ints
-from spikeid.connectivity._templates import N_SYNAPSES, ONSETS, PEAK_TIMES, SIZES
+from spikeid.connectivity._evidence import Evidence
+from spikeid.connectivity._templates import N_SYNAPSES, ONSETS, SIZES, TAUS, Templates
 
 # How often a synapse has the sign opposite to its unit's, by error or against Dale's law.
 _DALE_EXCEPTIONS = 0.01
 # The starting priors weigh as much as this many synapses, pairs and units.
-_PRIOR_SYNAPSES, _PRIOR_PAIRS, _PRIOR_UNITS = 8.0, 50.0, 5.0
-_N_ITERATIONS = 25
+_PRIOR_SYNAPSES, _PRIOR_PAIRS, _PRIOR_UNITS = 6.0, 50.0, 5.0
+# The shares of all pairs that excite, inhibit, and have a decoy; and of the units that excite.
+_STARTING_SHARES, _EXCITATORY_UNITS = np.array([0.025, 0.01, 0.05]), 0.75
+_N_ITERATIONS = 15
 
 
 @dataclass(frozen=True)
-class Priors:
-    """Distributions with a row for excitation and one for inhibition, and shares of all pairs."""
+class Shapes:
+    """Distributions with a row for excitation and one for inhibition; and those of the decoys."""
 
     onset: Floats
-    shape: Floats
+    pulse: Floats
     size: Floats
-    synapse_share: Floats
-    decoy_share: float
-    excitatory_unit_share: float
+    decoy_kind: Floats
+    decoy_size: Floats
 
     @classmethod
-    def starting(cls) -> "Priors":
-        """Most synapses have short delays, and inhibition is slower and at most total."""
-        onset = np.exp(-ONSETS / 4e-3) + 0.05
-        shape = np.array([[1, 1, 1, 1, 1, 1, 1], [0.3, 0.5, 1, 2, 3, 1, 2]])
-        size = np.array([[1, 2, 2, 1], [2, 4, 2, 0.1]])
-        return cls(
-            onset=_normalised(np.array([onset, onset])),
-            shape=_normalised(shape),
-            size=_normalised(size),
-            synapse_share=np.array([0.03, 0.03]),
-            decoy_share=0.05,
-            excitatory_unit_share=0.75,
-        )
+    def starting(cls, templates: Templates) -> "Shapes":
+        """Most synapses have short delays, and inhibition is slower."""
+        onset = (np.exp(-ONSETS / 4e-3) + 0.05) * np.gradient(ONSETS) * np.where(ONSETS > 0, 1, 0.3)
+        pulse = np.array([[1, 1, 0.5, 1, 1, 1, 1, 0.5, 1, 1, 0.3], [0.3, 1, 2, 0.1, 0.3, 1, 2, 2, 0.3, 1, 1]])
+        size = np.array([[0.5, 1, 2, 2, 1.5, 1], [0.5, 1, 2, 2, 1.5, 0.5]])
+        kinds = np.ones(len(templates.decoy_kinds))
+        return cls(*map(_normalised, (np.array([onset, onset]), pulse, size, kinds, size.ravel())))
 
-    @property
-    def joint(self) -> Floats:
-        """Of shape (2, n_synapse_templates, n_sizes)."""
-        joint = np.einsum("so,sh,sz->sohz", self.onset, self.shape, self.size)
-        return joint.reshape(2, N_SYNAPSES, len(SIZES))
+    def joint(self, templates: Templates) -> Array:
+        """For excitation, inhibition and decoys, the prior over (sign, size, template)."""
+        joint = np.zeros((3, *SIZES.shape, templates.shapes.shape[1]), np.float32)
+        for sign in range(2):
+            parts = np.einsum("z,o,p->zop", self.size[sign], self.onset[sign], self.pulse[sign])
+            joint[sign, sign, :, :N_SYNAPSES] = parts.reshape(-1, N_SYNAPSES)
+        decoys = np.outer(self.decoy_size, self.decoy_kind @ templates.decoy_kinds)
+        joint[2, :, :, N_SYNAPSES:] = decoys.reshape(*SIZES.shape, -1)
+        return joint
 
 
 @dataclass(frozen=True)
-class PairFactors:
-    """Log Bayes factors under the starting priors, and in full for the `notable` pairs.
+class Odds:
+    """By pair, the log odds of an excitatory and of an inhibitory synapse; by unit, that it excites."""
 
-    Pairs that are plainly flat teach nothing about synapses' shapes, so only their sums are kept.
-    """
-
-    synapse: Floats  # (n_pairs, 2)
-    decoy: Floats  # (n_pairs,)
-    notable: Array  # (n_pairs,) of bool
-    detail: Array  # (n_notable, 2, n_synapse_templates, n_sizes)
+    signed: Floats
+    excitatory: Floats
 
 
-def summarise(log_factors: Array) -> PairFactors:
-    """Reduce the output of `weigh_templates` to what learning the priors needs."""
-    detail, decoys = log_factors[:, :, :N_SYNAPSES], log_factors[:, :, N_SYNAPSES:]
-    synapse = logsumexp(detail + np.log(Priors.starting().joint), axis=(2, 3))
-    decoy = logsumexp(decoys.astype(float), axis=(1, 2, 3)) - np.log(decoys[0].size)
-    notable = synapse.max(axis=1) > 0
-    return PairFactors(synapse, decoy, notable, detail[notable])
+def log_factors(evidence: Evidence, joint: Array) -> Floats:
+    """Each pair's log Bayes factors for excitation, inhibition and a decoy."""
+    sums = evidence.factors.reshape(len(evidence.factors), -1) @ joint.reshape(3, -1).T
+    return np.log(sums.astype(float).clip(min=1e-35)) + evidence.log_scale[:, None]
 
 
-def posterior_log_odds(factors: PairFactors, pre: Ints, n_units: int) -> Floats:
-    """Log odds of an excitatory and of an inhibitory synapse against none: (n_pairs, 2)."""
-    start = priors = Priors.starting()
-    peak = factors.detail.max(axis=(2, 3), initial=-np.inf)
-    relative = np.exp(factors.detail - peak[:, :, None, None])
-    synapse = factors.synapse.copy()
-    for _ in range(_N_ITERATIONS):
-        joint = priors.joint.astype(np.float32)
-        total = np.einsum("pskz,skz->ps", relative, joint)
-        synapse[factors.notable] = peak + np.log(total)
-        log_odds, decoy_odds, excitatory = _expect(synapse, factors.decoy, pre, n_units, priors)
-        log_none = -np.logaddexp(0, logsumexp(log_odds, axis=1))
-        chance = np.exp(log_odds + log_none[:, None])
-        members = joint * np.einsum(
-            "pskz,ps->skz", relative, (chance[factors.notable] / total).astype(np.float32)
-        )
-        pairs_by_type = np.array([excitatory[pre].sum(), (1 - excitatory[pre]).sum()])
-        priors = replace(
-            _learn_shapes(members, start),
-            synapse_share=_shrunk(chance.sum(axis=0), pairs_by_type, start.synapse_share),
-            decoy_share=float(
-                _shrunk(np.exp(log_none) @ expit(decoy_odds), len(pre), start.decoy_share)
-            ),
-            excitatory_unit_share=(excitatory.sum() + _PRIOR_UNITS * start.excitatory_unit_share)
-            / (n_units + _PRIOR_UNITS),
-        )
-    return log_odds
-
-
-def _expect(
-    synapse: Floats, decoy: Floats, pre: Ints, n_units: int, priors: Priors
-) -> tuple[Floats, Floats, Floats]:
-    """Return the synapses' log odds, the decoys' log odds, and each unit's chance to excite."""
-    decoy_odds = decoy + logit(priors.decoy_share)
-    against_none = synapse - np.logaddexp(0, decoy_odds)[:, None] - np.log1p(-priors.decoy_share)
-    dale = np.array([[1, 0], [0, 1]]) * (1 - 2 * _DALE_EXCEPTIONS) + _DALE_EXCEPTIONS
-    sign_given_type = priors.synapse_share[:, None] * dale
-    by_type = np.logaddexp(
-        np.log1p(-priors.synapse_share),
-        logsumexp(against_none[:, None, :] + np.log(sign_given_type), axis=2),
-    )
-    votes = by_type[:, 0] - by_type[:, 1]
-    type_odds = logit(priors.excitatory_unit_share) + np.bincount(pre, votes, n_units)
-    # A pair's own vote is left out of its prior, or it would count twice.
-    excites = expit(type_odds[pre] - votes)
-    prior = np.column_stack([excites, 1 - excites]) @ sign_given_type
-    log_prior_odds = np.log(prior) - np.log1p(-prior.sum(axis=1, keepdims=True))
-    return against_none + log_prior_odds, decoy_odds, expit(type_odds)
-
-
-def _learn_shapes(members: Array, start: Priors) -> Priors:
-    counts = members.reshape(2, len(ONSETS), len(PEAK_TIMES), len(SIZES))
+def learn_shapes(evidence: Evidence, weights: Floats, templates: Templates) -> Shapes:
+    """Learn from a sample of pairs, each of which stands for `weights` pairs of the recording."""
+    start = shapes = Shapes.starting(templates)
+    shares, flat = _STARTING_SHARES, evidence.factors.reshape(len(weights), -1)
     # Neighbouring onsets are about equally common.
-    blur = _normalised(np.exp(-0.5 * (np.subtract.outer(ONSETS, ONSETS) / 0.75e-3) ** 2))
-    return replace(
-        start,
-        onset=_normalised(counts.sum(axis=(2, 3)) @ blur + _PRIOR_SYNAPSES * start.onset),
-        shape=_normalised(counts.sum(axis=(1, 3)) + _PRIOR_SYNAPSES * start.shape),
-        size=_normalised(counts.sum(axis=(1, 2)) + _PRIOR_SYNAPSES * start.size),
-    )
+    blur = _normalised(np.exp(-0.5 * (np.subtract.outer(ONSETS, ONSETS) / (0.3e-3 + 0.15 * ONSETS[:, None])) ** 2))
+    for _ in range(_N_ITERATIONS):
+        joint = shapes.joint(templates)
+        factors = log_factors(evidence, joint)
+        chances = softmax(np.c_[factors + np.log(shares), np.full(len(flat), np.log1p(-shares.sum()))], axis=1)[:, :3]
+        shares = _shrunk(weights @ chances, weights.sum(), _STARTING_SHARES)
+        pull = weights[:, None] * chances * np.exp(evidence.log_scale[:, None] - factors)
+        members = joint * (pull.T.clip(max=1e30).astype(np.float32) @ flat).reshape(joint.shape)
+        synapses = members[[0, 1], [0, 1], :, :N_SYNAPSES].reshape(2, -1, len(ONSETS), len(TAUS))
+        decoys = members[2, :, :, N_SYNAPSES:].reshape(SIZES.size, -1)
+        by_kind = shapes.decoy_kind[:, None] * templates.decoy_kinds
+        counts = (
+            synapses.sum(axis=(1, 3)) @ blur,
+            synapses.sum(axis=(1, 2)),
+            synapses.sum(axis=(2, 3)),
+            by_kind / by_kind.sum(axis=0) @ decoys.sum(axis=0),
+            decoys.sum(axis=1),
+        )
+        priors = zip(counts, vars(start).values(), strict=True)
+        shapes = Shapes(*(_normalised(count + _PRIOR_SYNAPSES * prior) for count, prior in priors))
+    return shapes
 
 
-def _shrunk(count: Floats, total: Floats | int, start: Floats | float) -> Floats:
+def posterior_odds(factors: Floats, pre: Ints, n_units: int) -> Odds:
+    """Learn how common synapses and decoys are, and which units excite, from `log_factors`."""
+    excitatory_units, decoy_share = _EXCITATORY_UNITS, _STARTING_SHARES[2]
+    start = shares = _STARTING_SHARES[:2] / [excitatory_units, 1 - excitatory_units]
+    dale = np.eye(2) * (1 - 2 * _DALE_EXCEPTIONS) + _DALE_EXCEPTIONS
+    for _ in range(_N_ITERATIONS):
+        decoy_odds = factors[:, 2] + logit(decoy_share)
+        against_none = factors[:, :2] - (np.logaddexp(0, decoy_odds) + np.log1p(-decoy_share))[:, None]
+        sign_given_type = shares[:, None] * dale
+        top = against_none.max(axis=1, keepdims=True).clip(min=0)
+        by_type = np.log(np.exp(against_none - top) @ sign_given_type.T + np.exp(-top) * (1 - shares) + 1e-300)
+        votes = by_type[:, 0] - by_type[:, 1]
+        type_odds = logit(excitatory_units) + np.bincount(pre, votes, n_units)
+        # A pair's own vote is left out of its prior, or it would count twice.
+        excites = expit(type_odds[pre] - votes)
+        prior = np.column_stack([excites, 1 - excites]) @ sign_given_type
+        signed = against_none + np.log(prior) - np.log1p(-prior.sum(axis=1, keepdims=True))
+        log_none = -np.logaddexp(0, np.logaddexp(*signed.T))
+        excitatory = expit(type_odds)
+        pairs_by_type = np.array([excitatory[pre].sum(), (1 - excitatory[pre]).sum()])
+        shares = _shrunk(np.exp(signed + log_none[:, None]).sum(axis=0), pairs_by_type, start)
+        decoy_share = _shrunk(np.exp(log_none) @ expit(decoy_odds), len(pre), _STARTING_SHARES[2])
+        excitatory_units = (excitatory.sum() + _PRIOR_UNITS * _EXCITATORY_UNITS) / (n_units + _PRIOR_UNITS)
+    return Odds(signed, excitatory)
+
+
+def _shrunk(count: Floats, total: Floats | float, start: Floats) -> Floats:
     return (count + _PRIOR_PAIRS * start) / (total + _PRIOR_PAIRS)
 
 
 def _normalised(rows: Floats) -> Floats:
-    return rows / rows.sum(axis=1, keepdims=True)
+    return rows / rows.sum(axis=-1, keepdims=True)

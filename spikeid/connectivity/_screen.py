@@ -1,97 +1,106 @@
-"""The screen: every ordered pair's odds of a synapse, from its correlogram."""
+"""The screen: every ordered pair's evidence for a synapse, from its correlogram.
+
+A sample of the pairs teaches what baselines and synapses look like in this recording. With those
+priors fixed, the pairs are independent, and are weighed in blocks.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-from joblib import Parallel, delayed
-from scipy.special import logsumexp
 
-from spikeid._progress import track
-from spikeid._typing import Array, Bools, Floats, Ints
-from spikeid.connectivity._baseline import Baseline, baseline_mixture, stabilise
-from spikeid.connectivity._correlograms import Correlograms
-from spikeid.connectivity._estimates import ESTIMATE, best_templates, decompose
-from spikeid.connectivity._evidence import learn_baseline_shares, weigh_templates
-from spikeid.connectivity._priors import PairFactors, Priors, posterior_log_odds, summarise
-from spikeid.connectivity._templates import N_SYNAPSES, Templates, make_templates
+from spikeid._typing import Array, Floats, Ints
+from spikeid.connectivity._artefacts import fill_dead_time
+from spikeid.connectivity._baseline import Stabilised, baseline_mixture, learn_slow_covariance, stabilise
+from spikeid.connectivity._correlograms import Correlograms, LagBins
+from spikeid.connectivity._estimates import ESTIMATE, decompose
+from spikeid.connectivity._evidence import (
+    Baselines,
+    Evidence,
+    learn_baselines,
+    standing_out,
+    weigh,
+    without_peaks,
+    weigh_plainly,
+)
+from spikeid.connectivity._priors import Shapes, learn_shapes, log_factors
+from spikeid.connectivity._templates import N_SYNAPSES, make_templates
 
 BIN_WIDTH, REACH = 0.5e-3, 40e-3
 # With fewer coincidences within the reach, no baseline can be told from a peak.
 FEWEST_COUNTS = 20
-_PAIRS_IN_BLOCK = 256
-_PAIRS_FOR_BASELINE_SHARES = 3000
+# Under this standard score for every template, a pair is plainly flat, and one baseline will do.
+_STANDS_OUT = 2.8
+_PAIRS_FOR_BASELINES, _PAIRS_FOR_SHAPES, _PAIRS_IN_BATCH = 1000, 2000, 512
+WEIGHED = np.dtype([("factors", float, 3), *ESTIMATE.descr])
 
 
 @dataclass(frozen=True)
 class Screen:
-    """An entry for each ordered pair. Untestable pairs have NaN estimates and the lowest odds."""
+    """What a recording has taught: its baselines, and the shapes of its synapses and decoys."""
 
-    pre: Ints
-    post: Ints
-    testable: Bools
-    log_odds: Floats
-    sign: Ints
-    estimates: Array
-    baseline_counts: dict[int, Floats]  # by entry, for those that are not plainly flat
+    bins: LagBins
+    baselines: Baselines
+    shapes: Shapes
 
+    @classmethod
+    def learn(cls, correlograms: Correlograms, pre: Ints, post: Ints) -> "Screen":
+        def data_of(pairs: Array) -> Stabilised:
+            return stabilise(observed(correlograms, pre[pairs], post[pairs]))
 
-@dataclass(frozen=True)
-class _Block:
-    factors: PairFactors
-    estimates: Array
-    notable_baselines: Floats
+        bins, order = correlograms.bins, np.random.default_rng(0).permutation(len(pre))
+        templates = make_templates(bins)
+        some = data_of(order[:_PAIRS_FOR_BASELINES])
+        learned = learn_slow_covariance(some[without_peaks(some, bins, templates)], bins)
+        baselines = learn_baselines(some, baseline_mixture(bins, learned), templates)
+        sample, weights = order, np.ones(len(order))
+        if len(order) > _PAIRS_FOR_SHAPES:
+            # Synapses are rare, so half the sample is the pairs that stand out most.
+            order, half = order[: 20 * _PAIRS_FOR_SHAPES], _PAIRS_FOR_SHAPES // 2
+            scores = np.concatenate([standing_out(data_of(part), baselines)[0] for part in _batches(order)])
+            is_top = scores >= np.sort(scores)[-half]
+            sample = np.r_[order[is_top], order[~is_top][:half]]
+            weights = np.where(np.arange(len(sample)) < is_top.sum(), 1, (~is_top).sum() / half)
+        parts = [vars(_evidence(data_of(part), baselines)).values() for part in _batches(sample)]
+        evidence = Evidence(*map(np.concatenate, zip(*parts, strict=True)))
+        return cls(bins, baselines, learn_shapes(evidence, weights, templates))
 
+    def weigh(self, counts: Array, expected: Floats | None = None) -> tuple[Array, Floats]:
+        """Return each correlogram's `WEIGHED` record, and the counts that its baseline accounts for.
 
-def screen(correlograms: Correlograms, n_jobs: int | None = None, verbose: int = 0) -> Screen:
-    """Weigh a synapse against baselines and decoys in every pair, with priors learned from all."""
-    n_units = len(correlograms.forward)
-    pre, post = np.nonzero(~np.eye(n_units, dtype=bool))
-    totals = correlograms.forward[:, :, 1:].sum(axis=2)
-    testable = totals[pre, post] + totals[post, pre] >= FEWEST_COUNTS
-    tested = np.flatnonzero(testable)
-    log_odds, sign = np.zeros(len(pre)), np.zeros(len(pre), dtype=np.int64)
-    estimates = np.full(len(pre), np.nan, ESTIMATE)
-    if not tested.size:
-        return Screen(pre, post, testable, log_odds, sign, estimates, {})
+        With `expected`, only what the counts have beyond that is weighed.
+        """
+        joint = self.shapes.joint(self.baselines.templates)
+        records, smooth = np.empty(len(counts), WEIGHED), np.empty(counts.shape)
+        for part in _batches(np.arange(len(counts))):
+            data = stabilise(counts[part], None if expected is None else expected[part])
+            evidence = _evidence(data, self.baselines)
+            records["factors"][part] = log_factors(evidence, joint)
+            posterior = np.einsum("pszt,szt->pt", evidence.factors, joint[0] + joint[1])
+            chosen = posterior[:, :N_SYNAPSES].argmax(axis=1)
+            estimates, smooth[part] = decompose(counts[part], data, self.baselines, evidence.baseline, chosen, self._typical)
+            for name in ESTIMATE.names or ():
+                records[name][part] = estimates[name]
+        return records, smooth
 
-    blocks = _weigh_pairs(correlograms, pre[tested], post[tested], n_jobs, verbose)
-    parts = zip(*(vars(block.factors).values() for block in blocks), strict=True)
-    factors = PairFactors(*map(np.concatenate, parts))
-    signed_odds = posterior_log_odds(factors, pre[tested], n_units)
-    estimates[tested] = np.concatenate([block.estimates for block in blocks])
-    log_odds[tested] = logsumexp(signed_odds, axis=1)
-    log_odds[~testable] = min(log_odds[tested].min(), 0) - 1
-    sign[tested] = np.where(estimates["weight"][tested] > 0, 1, -1)
-    baselines = np.concatenate([block.notable_baselines for block in blocks])
-    by_entry = dict(zip(tested[factors.notable].tolist(), baselines, strict=True))
-    return Screen(pre, post, testable, log_odds, sign, estimates, by_entry)
-
-
-def _weigh_pairs(
-    correlograms: Correlograms, pre: Ints, post: Ints, n_jobs: int | None, verbose: int
-) -> list[_Block]:
-    mixture, templates = baseline_mixture(correlograms.bins), make_templates(correlograms.bins)
-    sample = np.unique(np.linspace(0, len(pre) - 1, _PAIRS_FOR_BASELINE_SHARES).astype(int))
-    sampled = stabilise(correlograms.of_pairs(pre[sample], post[sample]))
-    log_shares = learn_baseline_shares(sampled, mixture, templates)
-    parts = [slice(at, at + _PAIRS_IN_BLOCK) for at in range(0, len(pre), _PAIRS_IN_BLOCK)]
-    jobs = Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")(
-        delayed(_weigh_block)(
-            correlograms.of_pairs(pre[part], post[part]), mixture, log_shares, templates
-        )
-        for part in parts
-    )
-    return list(track(jobs, "Screening pairs", len(parts), verbose))
+    @property
+    def _typical(self) -> int:
+        """The template of this recording's commonest excitatory synapse."""
+        return int(np.outer(self.shapes.onset[0], self.shapes.pulse[0]).argmax())
 
 
-def _weigh_block(
-    counts: Array, mixture: list[Baseline], log_shares: Floats, templates: Templates
-) -> _Block:
-    data = stabilise(counts)
-    evidence = weigh_templates(data, mixture, log_shares, templates)
-    factors = summarise(evidence.log_factors)
-    chosen = best_templates(
-        evidence.log_factors[:, :, :N_SYNAPSES] + np.log(Priors.starting().joint)
-    )
-    parts = decompose(counts, mixture, evidence.baseline, templates, chosen)
-    return _Block(factors, parts.estimates, parts.baseline_counts[factors.notable])
+def observed(correlograms: Correlograms, pre: Ints, post: Ints) -> Array:
+    """These pairs' correlograms, as the screen takes them."""
+    return fill_dead_time(correlograms.of_pairs(pre, post), correlograms.at_zero(pre, post), correlograms.bins)[0]
+
+
+def _batches(indices: Array) -> list[Array]:
+    return np.split(indices, np.arange(_PAIRS_IN_BATCH, len(indices), _PAIRS_IN_BATCH))
+
+
+def _evidence(data: Stabilised, baselines: Baselines) -> Evidence:
+    scores, projection = standing_out(data, baselines)
+    evidence = weigh_plainly(data, projection, baselines)
+    if (notable := np.flatnonzero(scores > _STANDS_OUT)).size:
+        for name, values in vars(weigh(data[notable], baselines)).items():
+            getattr(evidence, name)[notable] = values
+    return evidence

@@ -8,51 +8,49 @@ import numpy as np
 from spikeid._typing import Floats
 from spikeid.connectivity._correlograms import LagBins
 
-ONSETS = np.arange(0, 20.01, 0.5) * 1e-3
-# Gamma shapes, by time to peak and order. Order 1 is the alpha function; order 4 is rounded.
-PEAK_TIMES = np.array([0.3, 0.5, 0.85, 1.5, 2.5, 1.6, 3.2]) * 1e-3
-ORDERS = np.array([1, 1, 1, 1, 1, 4, 4])
-# Scales of the half-normal prior on the peak's height, as fractions of the mean count.
-SIZES = np.array([0.15, 0.5, 1.5, 5.0])
-N_SYNAPSES = len(ONSETS) * len(PEAK_TIMES)
+ONSETS = 1e-3 * np.r_[0:6:0.5, 6:20.1:1]
+# Pulses by order and τ: those that jump and decay, alpha functions, and rounded ones.
+ORDERS = np.array([0, 0, 0, 1, 1, 1, 1, 1, 3, 3, 3])
+TAUS = 1e-3 * np.array([1, 2.2, 5, 0.3, 0.55, 1, 1.8, 3.2, 0.45, 0.85, 1.4])
+# A peak's height, as a fraction of the mean count, is near one of these. Troughs have the second row.
+SIZES = np.array([[0.1, 0.25, 0.6, 1.3, 2.8, 6.0], [-0.08, -0.18, -0.35, -0.65, -1.1, -1.8]])
+SIZE_SPREAD = 0.35
+N_SYNAPSES = len(ONSETS) * len(TAUS)
+# Decoys are Gaussian humps, by kind: their width, and their centres, in ms. Narrow ones lie only
+# astride zero: at a later lag, such a hump is what a synapse with a rounded peak looks like.
+_DECOY_KINDS = ((0.6, (0, 0.6)), (1.2, (0, 0.6, 1.2)), (2.5, (0, 1.25, 2.5)), (5.0, tuple(np.arange(-5, 30, 2.5))))
 _POINTS_IN_BIN = 5
 
 
 @dataclass(frozen=True)
 class Templates:
-    """`shapes` has a column for each (onset, shape) of a synapse, and then one for each decoy."""
+    """`shapes` has a column for each (onset, pulse) of a synapse, and then one for each decoy.
+
+    `decoy_kinds` has a row for each kind: its distribution over the decoys.
+    """
 
     shapes: Floats
     onsets: Floats
-    peak_times: Floats
+    taus: Floats
+    decoy_kinds: Floats
 
 
-def gamma_shape(elapsed: Floats, peak_time: float | Floats, order: float | Floats = 1) -> Floats:
-    """A causal bump that is 1 at `peak_time`."""
-    scaled = np.maximum(elapsed, 0) / peak_time
-    return (scaled * np.exp(1 - scaled)) ** order
+def pulse(elapsed: Floats, tau: float | Floats, order: float | Floats) -> Floats:
+    """``u^order exp(-u)`` with u = elapsed/τ, scaled to peak at 1. Order 1 is the alpha function."""
+    scaled = np.maximum(elapsed, 0) / tau
+    return np.where(elapsed > 0, (scaled / np.maximum(order, 1e-9)) ** order * np.exp(order - scaled), 0.0)
 
 
 def make_templates(bins: LagBins) -> Templates:
     """Average each shape over the lags that a bin collects."""
     within = (np.arange(_POINTS_IN_BIN) + 0.5) / _POINTS_IN_BIN - 0.5
     lags = (bins.centres[:, None] + bins.width * within)[:, :, None]
-    onsets, shape = np.array(list(product(ONSETS, range(len(PEAK_TIMES))))).T
-    peak_times, orders = PEAK_TIMES[shape.astype(int)], ORDERS[shape.astype(int)]
-    centres, widths = _decoys()
+    onsets, pulses = map(np.array, zip(*product(ONSETS, range(len(TAUS))), strict=True))
+    widths, centres = np.array([(width, centre) for width, own in _DECOY_KINDS for centre in own]).T
+    kinds = np.array([widths == width for width, _ in _DECOY_KINDS])
     shapes = [
-        gamma_shape(lags - onsets, peak_times, orders),
-        np.exp(-0.5 * ((lags - centres) / widths) ** 2),
+        pulse(lags - onsets, TAUS[pulses], ORDERS[pulses]),
+        np.exp(-0.5 * ((1e3 * lags - centres) / widths) ** 2),
     ]
-    return Templates(np.concatenate(shapes, axis=2).mean(axis=1), onsets, peak_times)
-
-
-def _decoys() -> tuple[Floats, Floats]:
-    """Gaussian humps: wide ones anywhere, narrow ones only where they straddle zero.
-
-    A narrow hump at a later lag is what a real synapse with a rounded peak looks like.
-    """
-    humps = [(centre, 5.0) for centre in np.arange(-10, 30.1, 2.5)]
-    humps += [(step * width, width) for width in (1.2, 2.5) for step in np.arange(-1, 1.1, 0.5)]
-    centres, widths = 1e-3 * np.array(humps).T
-    return centres, widths
+    columns = np.concatenate(shapes, axis=2).mean(axis=1)
+    return Templates(columns, onsets, TAUS[pulses], kinds / kinds.sum(axis=1, keepdims=True))

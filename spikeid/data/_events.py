@@ -23,7 +23,7 @@ class Events:
     @classmethod
     def of_trains(cls, trains: list[Floats]) -> "Events":
         units = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
-        return cls(np.concatenate(trains), units, len(trains))._sorted()
+        return cls(np.concatenate([[], *trains]), units, len(trains))._sorted()
 
     def within(self, start: float, stop: float) -> "Events":
         """The events from `start` to `stop`, both included."""

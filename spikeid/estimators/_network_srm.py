@@ -11,11 +11,9 @@ from spikeid._parameters import as_generator, check_choice, check_jobs, check_nu
 from spikeid._progress import track
 from spikeid._typing import Array, Floats, Ints, Seed, UnitId
 from spikeid._wording import counted
-from spikeid.connectivity._artefacts import flag_pairs
 from spikeid.connectivity._calls import q_values
 from spikeid.connectivity._correlograms import LagBins, count_correlograms, count_pair
-from spikeid.connectivity._estimates import refine
-from spikeid.connectivity._screen import BIN_WIDTH, REACH, Screen, screen
+from spikeid.connectivity._screen import BIN_WIDTH, REACH, Screen
 from spikeid.data import Recording, Windows
 from spikeid.data._events import Events
 from spikeid.data._samples import as_windows
@@ -80,25 +78,11 @@ class NetworkSRM(SpikeEstimator):
         windows = as_windows(X)
         recording = _check_recording(windows._as_recording())
         self._remember_inputs(X, windows)
-        bins = LagBins.on_clock(recording.resolution, BIN_WIDTH, REACH)
+        from spikeid._work import Work
+        from spikeid.estimators._network_search import find_network
         with threadpool_limits(1):
-            correlograms = count_correlograms(recording, bins, self.n_jobs, self.verbose)
-            screened = screen(correlograms, self.n_jobs, self.verbose)
-            flags = flag_pairs(screened, correlograms, recording.spike_counts)
-            q = np.ones(len(flags))
-            q[flags == ""] = q_values(screened.log_odds[flags == ""])
-            called = np.flatnonzero(q <= fdr)
-            if self.refit:
-                _refit(recording, screened, bins, called, self.verbose)
-        if not screened.testable.any():
-            warnings.warn(
-                "No pair has enough spikes close in time to be tested. Use a longer recording.",
-                DataWarning,
-                stacklevel=2,
-            )
-        self.connections_ = _table(recording, screened, q, q <= fdr, flags)
-        self.mean_rates_ = (recording.spike_counts + 0.5) / recording.duration
-        self._base_rates_ = (recording.spike_counts + 0.5) / self._exposures(windows._merged())
+            self.net=find_network(recording,self.refit,Work(self.n_jobs,0))
+        self.connections_=self.net.table(fdr)
         return self
 
     def predict(self, X: Any) -> Array:

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag, cho_factor, cho_solve
+from scipy.linalg import block_diag
+from scipy.linalg.lapack import dpotrf, dpotri
 
 from spikeid._typing import Array, Floats
 from spikeid.estimators._solvers.rate_terms import (
@@ -107,6 +108,10 @@ def maximise(problem: Problem, terms: list[Term], nodes: Nodes, max_iter: int) -
     blocks = _blocks(problem, layout, problem.target, len(point))
     at_spikes = np.sum([design.sum(axis=1, dtype=float) for _, design in blocks], axis=0)
     masses, expected, curvature = _integrals(problem, layout, nodes, point)
+    # Pulses measured one by one multiply in a burst, and can make a start absurdly high.
+    while masses.sum() > 3 * len(problem.target) and np.abs(point[1:]).max() > 0.1:
+        point[1:] *= 0.7
+        masses, expected, curvature = _integrals(problem, layout, nodes, point)
     converged = False
     for iteration in range(max_iter):
         if iteration < 3:
@@ -207,8 +212,11 @@ def _tune_strengths(terms: list[Term], curvature: Floats, pull: Floats) -> list[
 
 
 def _inverse(matrix: Floats) -> Floats:
-    # The Hessian is summed in float32, whose rounding must not make it indefinite.
-    steadied = matrix + np.diag(3e-6 * np.diag(matrix))
-    return cho_solve(
-        cho_factor(steadied, check_finite=False), np.eye(len(matrix)), check_finite=False
-    )
+    """The Hessian is summed in float32, whose rounding must not make it indefinite."""
+    scale = np.outer(*[np.diag(matrix) ** -0.5] * 2)
+    for ridge in (3e-6, 1e-4, 1e-2):
+        factor, failed = dpotrf(matrix * scale + ridge * np.eye(len(matrix)))
+        if not failed:
+            break
+    upper = np.triu(dpotri(factor)[0])
+    return (upper + np.triu(upper, 1).T) * scale

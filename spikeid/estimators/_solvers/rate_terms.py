@@ -8,7 +8,8 @@ import numpy as np
 
 from spikeid._compile import compiled
 from spikeid._typing import Array, Floats, Ints
-from spikeid.estimators._solvers.synapse_scan import WEIGHT_SD, pulse, pulse_at
+from spikeid.connectivity._templates import pulse
+from spikeid.estimators._solvers.synapse_scan import WEIGHT_SD, pulse_at
 from spikeid.neurons._intensity import LAGS, REACH, Intensity, Spikes, followers
 
 FAST, SHAPE, SLOW, HISTORY, BASELINE, COVARIATE = (

@@ -23,18 +23,23 @@ from spikeid.estimators._solvers.synapse_scan import Search, Synapse, lag_histog
 _TO_TRY, _TO_STAY = -1.0, 3.0
 # The chance at which a pulse's misfit counts as real, so that a correction is tried.
 _MISFIT_CHANCE = 1e-3
-_NODES_FOR_EACH_SPIKE, _FEWEST_NODES, _NODES_FOR_BUSY = 10, 60_000, 300_000
+_NODES_FOR_EACH_SPIKE, _NODES_FOR_BUSY = 10, 300_000
 
 
 @dataclass(frozen=True)
 class Options:
-    """`alpha` is the precision of the prior on the inputs' coefficients, or None to learn it."""
+    """`alpha` is the precision of the prior on the inputs' coefficients, or None to learn it.
+
+    With `searches`, each input has its own narrower search, and none is switched off.
+    """
 
     search: Search
     alpha: float | None = None
     history: bool = True
     max_iter: int = 50
     verbose: int = 0
+    searches: list[Search] | None = None
+    fewest_nodes: int = 60_000
 
 
 @dataclass(frozen=True)
@@ -52,15 +57,18 @@ def fit_neuron(problem: Problem, options: Options) -> Neuron:
     search, inputs = options.search, range(problem.n_sources - 1)
     n_spikes = len(problem.target)
     n_nodes = max(
-        min(_NODES_FOR_EACH_SPIKE * n_spikes, max(_NODES_FOR_BUSY, 5 * n_spikes)), _FEWEST_NODES
+        min(_NODES_FOR_EACH_SPIKE * n_spikes, max(_NODES_FOR_BUSY, 5 * n_spikes)), options.fewest_nodes
     )
     counts = _by_lag(problem, search, problem.target, np.ones(n_spikes))
-    synapses = [_first_look(counts[source], search) for source in inputs]
+    searches = options.searches or [search] * len(inputs)
+    own = [slice(len(each.lags)) for each in searches]
+    synapses = [_first_look(counts[s, own[s]], searches[s]) for s in inputs]
     terms = _first_terms(problem, options)
     nodes = None
-    for round_ in track(range(3), "Fitting", 3, options.verbose):
+    rounds = range(3) if inputs else [2]
+    for round_ in track(rounds, "Fitting", len(rounds), options.verbose):
         needed = _TO_STAY if round_ == 2 else _TO_TRY
-        on = [source for source in inputs if synapses[source].log_evidence > needed]
+        on = [source for source in inputs if synapses[source].log_evidence > needed or options.searches]
         terms = [
             term for term in terms if term.kind != FAST and (round_ == 0 or _earns_its_place(term))
         ]
@@ -72,7 +80,7 @@ def fit_neuron(problem: Problem, options: Options) -> Neuron:
         if round_ < 2:
             expected = expected_without_pulses(problem, fit, search)
             synapses = [
-                scan(counts[source], expected[source], search, fit.noise) for source in inputs
+                scan(counts[s, own[s]], expected[s, own[s]], searches[s], fit.noise) for s in inputs
             ]
     pulses = {term.source: term for term in terms if term.kind == FAST}
     for source, term in pulses.items():

@@ -58,12 +58,6 @@ class Synapse:
     log_tau_sd: float
 
 
-def pulse(elapsed: Floats, tau: float, order: float) -> Floats:
-    """``u^order exp(-u)`` with u = elapsed/τ, scaled to peak at 1. Order 1 is the alpha function."""
-    scaled = np.maximum(elapsed, 0) / tau
-    return np.where(elapsed > 0, (scaled / (order or 1)) ** order * np.exp(order - scaled), 0.0)
-
-
 @compiled
 def pulse_at(scaled: float, order: float) -> float:
     """`pulse` at one positive u."""
