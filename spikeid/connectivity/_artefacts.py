@@ -8,6 +8,8 @@ from spikeid.connectivity._correlograms import Correlograms, LagBins
 
 TOO_FEW_SPIKES, DIFFERENT_WELLS = UNTESTED = "too_few_spikes", "different_wells"
 DOUBLE_COUNTING, DEAD_TIME, RHYTHM, INDIRECT = "double_counting", "dead_time", "shared_rhythm", "indirect"
+# No neuron fires twice so soon. A unit that does, in this share of its spikes, holds other cells.
+REFRACTORY, MOST_VIOLATIONS = 1e-3, 0.01
 # A spike counted twice appears within this lag, and no synapse peaks so early.
 _SAME_SPIKE = 0.6e-3
 # A sorter loses overlapping spikes for up to this long.

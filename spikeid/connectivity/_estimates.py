@@ -14,7 +14,7 @@ _LOWEST_WEIGHT = -5.0
 _TOWERING = 15.0
 # A synapse this many standard errors high is called about four times in five.
 _DETECTABLE = 4.6
-_FIELDS = ("weight", "weight_low", "weight_high", "excess", "detectable", "delay", "tau")
+_FIELDS = ("weight", "weight_low", "weight_high", "excess", "detectable", "delay", "tau", "order")
 ESTIMATE = np.dtype([(name, float) for name in _FIELDS])
 
 
@@ -47,6 +47,7 @@ def decompose(
     for name, added in (("excess", amplitude[:, None] * shapes), ("detectable", np.outer(_DETECTABLE * usual_error, usual))):
         estimates[name] = (data.expected_counts(smooth + added) - level).sum(axis=1)
     estimates["delay"], estimates["tau"] = templates.onsets[chosen], templates.taus[chosen]
+    estimates["order"] = templates.orders[chosen]
     for pair in np.flatnonzero(amplitude > _TOWERING * error).tolist():
         covered = np.convolve(shapes[pair] > 0.02, np.ones(3), "same") > 0
         around = baselines.mixture[which[pair]].bridge(data.z[pair], data.mean[pair], covered)

@@ -32,6 +32,7 @@ class Templates:
     shapes: Floats
     onsets: Floats
     taus: Floats
+    orders: Floats
     decoy_kinds: Floats
 
 
@@ -41,16 +42,22 @@ def pulse(elapsed: Floats, tau: float | Floats, order: float | Floats) -> Floats
     return np.where(elapsed > 0, (scaled / np.maximum(order, 1e-9)) ** order * np.exp(order - scaled), 0.0)
 
 
+def pulse_in_bins(bins: LagBins, onsets: Floats, taus: Floats, orders: Floats) -> Floats:
+    """A row for each pulse: its mean over the lags that each bin collects."""
+    each = (pulse(lags - onsets[:, None], taus[:, None], orders[:, None]) for lags in _lags_in(bins))
+    return sum(each, np.zeros(1)) / _POINTS_IN_BIN
+
+
 def make_templates(bins: LagBins) -> Templates:
-    """Average each shape over the lags that a bin collects."""
-    within = (np.arange(_POINTS_IN_BIN) + 0.5) / _POINTS_IN_BIN - 0.5
-    lags = (bins.centres[:, None] + bins.width * within)[:, :, None]
     onsets, pulses = map(np.array, zip(*product(ONSETS, range(len(TAUS))), strict=True))
     widths, centres = np.array([(width, centre) for width, own in _DECOY_KINDS for centre in own]).T
     kinds = np.array([widths == width for width, _ in _DECOY_KINDS])
-    shapes = [
-        pulse(lags - onsets, TAUS[pulses], ORDERS[pulses]),
-        np.exp(-0.5 * ((1e3 * lags - centres) / widths) ** 2),
-    ]
-    columns = np.concatenate(shapes, axis=2).mean(axis=1)
-    return Templates(columns, onsets, TAUS[pulses], kinds / kinds.sum(axis=1, keepdims=True))
+    decoys = np.exp(-0.5 * ((1e3 * _lags_in(bins)[:, :, None] - centres) / widths) ** 2).mean(axis=0)
+    timing = onsets, TAUS[pulses], ORDERS[pulses]
+    shapes = np.hstack([pulse_in_bins(bins, *timing).T, decoys])
+    return Templates(np.ascontiguousarray(shapes), *timing, kinds / kinds.sum(axis=1, keepdims=True))
+
+
+def _lags_in(bins: LagBins) -> Floats:
+    within = (np.arange(_POINTS_IN_BIN) + 0.5) / _POINTS_IN_BIN - 0.5
+    return bins.centres + bins.width * within[:, None]

@@ -1,11 +1,13 @@
 """From a recording to its table of connections: screen all pairs, then refit each target."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spikeid._memory import check_memory
 from spikeid._typing import Array, Bools, Floats, Ints
 from spikeid._work import Work
 from spikeid.connectivity import _artefacts as artefacts
@@ -23,6 +25,8 @@ _PAIRS_IN_BLOCK = 2048
 _CANDIDATE_ODDS, _MOST_CANDIDATES = -1.5, 40
 _SYNAPSES_FOR_ORDER = 40
 _FEWEST_SPIKES_TO_REFIT = 10
+# Peak memory, as measured by ``benchmarks/scale.py``.
+_BYTES_FOR_PAIR, _BYTES_FOR_SPIKE = 900, 60
 
 
 @dataclass
@@ -30,6 +34,7 @@ class Network:
     """Arrays with an entry for each ordered pair, and what follows for units."""
 
     recording: Recording
+    correlograms: Correlograms
     pre: Ints
     post: Ints
     flags: Array
@@ -37,6 +42,7 @@ class Network:
     log_odds: Floats
     signs: Ints
     excitatory: Floats
+    screen: Screen | None = None
     order: float = 1.0
     refits: dict[int, tuple[Ints, Refit]] = field(default_factory=dict)
 
@@ -57,39 +63,21 @@ class Network:
             self.log_odds[used], self.excitatory = np.logaddexp(*odds.signed.T), odds.excitatory
             self.signs[used] = np.where(odds.signed[:, 0] >= odds.signed[:, 1], 1, -1)
 
-    def table(self, fdr: float) -> pd.DataFrame:
-        eligible, q = self.eligible & self.tested, np.ones(len(self.pre))
-        q[eligible] = q_values(self.log_odds[eligible])
-        called, ids = q <= fdr, pd.Index(self.recording.unit_ids)
-        n_pre = self.recording.spike_counts[self.pre].clip(min=1)
-        columns = {
-            "pre": ids[self.pre],
-            "post": ids[self.post],
-            "sign": self.signs * called,
-            # A flagged pair ranks with the undecided, whatever its correlogram shows.
-            "score": np.where(eligible, self.log_odds, np.minimum(self.log_odds, 0)),
-            "q_value": q,
-            **{name: self.records[name] for name in ("weight", "weight_low", "weight_high")},
-            "efficacy": self.records["excess"] / n_pre,
-            "delay_ms": 1e3 * self.records["delay"],
-            "tau_ms": 1e3 * self.records["tau"],
-            "flag": np.where(called, "", self.flags),
-            "detectable_efficacy": self.records["detectable"] / n_pre,
-        }
-        table = pd.DataFrame(columns, columns=[*CONNECTION_COLUMNS, "detectable_efficacy"])
-        return table.sort_values("score", ascending=False, kind="stable", ignore_index=True)
-
 
 def find_network(recording: Recording, refit: bool, work: Work) -> Network:
+    n_units = len(recording)
+    check_memory(
+        _BYTES_FOR_PAIR * n_units**2 + _BYTES_FOR_SPIKE * recording.n_spikes,
+        f"Fitting {n_units:,} units with {recording.n_spikes:,} spikes",
+        "Choose fewer units or a shorter time, with --units, --quality good or --stop.",
+    )
     bins = LagBins.on_clock(recording.resolution, BIN_WIDTH, REACH)
-    correlograms = count_correlograms(recording, bins, work.n_threads, work.verbose)
-    network = _untested(recording, correlograms)
-    tested, screen = np.flatnonzero(network.flags == ""), None
-    if tested.size:
-        screen = Screen.learn(correlograms, network.pre[tested], network.post[tested])
-        _screen_pairs(network, correlograms, screen, tested, work)
+    network = _untested(recording, count_correlograms(recording, bins, work.n_jobs, work.verbose))
+    if (tested := np.flatnonzero(network.flags == "")).size:
+        network.screen = Screen.learn(network.correlograms, network.pre[tested], network.post[tested])
+        _screen_pairs(network, tested, work)
     if refit:
-        _refit_targets(network, correlograms, screen, work)
+        _refit_targets(network, work)
     return network
 
 
@@ -102,15 +90,19 @@ def _untested(recording: Recording, correlograms: Correlograms) -> Network:
     wells = pd.factorize(pd.Series([recording._facts(unit).get("well") for unit in recording], dtype=object))[0]
     flags[(wells[pre] != wells[post]) & (wells[pre] >= 0) & (wells[post] >= 0)] = artefacts.DIFFERENT_WELLS
     records, zeros = np.full(len(pre), np.nan, WEIGHED), np.zeros(len(pre))
-    return Network(recording, pre, post, flags, records, zeros, zeros.astype(np.int64), np.full(n_units, np.nan))
+    return Network(recording, correlograms, pre, post, flags, records, zeros, zeros.astype(np.int64), np.full(n_units, np.nan))
 
 
-def _screen_pairs(network: Network, correlograms: Correlograms, screen: Screen, tested: Ints, work: Work) -> None:
-    pre, post = network.pre, network.post
+def _screen_pairs(network: Network, tested: Ints, work: Work) -> None:
+    pre, post, correlograms = network.pre, network.post, network.correlograms
     size = min(_PAIRS_IN_BLOCK, max(len(tested) // 8, 128))
     blocks = np.split(tested, np.arange(size, len(tested), size))
-    tasks = [lambda b=b: (correlograms.of_pairs(pre[b], post[b]), correlograms.at_zero(pre[b], post[b])) for b in blocks]
-    for block, result in zip(blocks, work.map(_screen_block, screen, tasks, "Screening pairs"), strict=True):
+
+    def counts_of(block: Ints) -> tuple[Array, Array]:
+        return correlograms.of_pairs(pre[block], post[block]), correlograms.at_zero(pre[block], post[block])
+
+    tasks = [partial(counts_of, block) for block in blocks]
+    for block, result in zip(blocks, work.map(_screen_block, network.screen, tasks, "Screening pairs"), strict=True):
         network.records[block] = result["records"]
         network.flags[block[result["dead"]]] = artefacts.DEAD_TIME
         network.flags[block[result["twice"]]] = artefacts.DOUBLE_COUNTING
@@ -125,7 +117,8 @@ def _screen_block(screen: Screen, counts: Array, at_zero: Array) -> dict[str, An
     return {"records": screen.weigh(filled)[0], "dead": dead, "twice": artefacts.counted_twice(counts, at_zero, screen.bins)}
 
 
-def _refit_targets(network: Network, correlograms: Correlograms, screen: Screen | None, work: Work) -> None:
+def _refit_targets(network: Network, work: Work) -> None:
+    correlograms, screen = network.correlograms, network.screen
     recording, pre, post, records = network.recording, network.pre, network.post, network.records
     ids, before = recording.unit_ids, network.log_odds.copy()
     ranked = np.argsort(-before, kind="stable")
@@ -137,7 +130,7 @@ def _refit_targets(network: Network, correlograms: Correlograms, screen: Screen 
     targets = np.flatnonzero(recording.spike_counts >= _FEWEST_SPIKES_TO_REFIT).tolist()
     candidates = [ranked[post[ranked] == target][:_MOST_CANDIDATES] for target in targets]
     tasks = [
-        lambda t=t, own=own: (ids[t], [ids[i] for i in pre[own]], records["delay"][own], network.order, correlograms.bins)
+        partial(tuple, [ids[t], [ids[i] for i in pre[own]], records["delay"][own], network.order, correlograms.bins])
         for t, own in zip(targets, candidates, strict=True)
     ]
     results = [Refit(**result) for result in work.map(_refit_one, recording, tasks, "Refitting targets")]

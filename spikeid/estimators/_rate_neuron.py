@@ -1,17 +1,20 @@
 """A fitted neuron with a noisy threshold: what it needs to give rates, scores and spikes."""
 
+import math
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
+from scipy.stats import poisson
 
 from spikeid._typing import Floats
 from spikeid.data import Windows
 from spikeid.data._events import Events
 from spikeid.data._samples import Samples
 from spikeid.estimators._solvers.point_process import Fit, Problem
-from spikeid.estimators._solvers.rate_terms import Term, intensity_of
-from spikeid.estimators._solvers.slow_features import drift_features, weighted_sum
+from spikeid.estimators._solvers.rate_terms import BASELINE, Term, intensity_of
+from spikeid.estimators._solvers.slow_features import N_DRIFT, drift_features, weighted_sum
 from spikeid.neurons._intensity import (
     REACH,
     Intensity,
@@ -66,13 +69,33 @@ class RateNeuron:
         )
 
     @classmethod
+    def with_pulses(cls, pulses: list[Term], base_rate: float, mean_rate: float) -> "RateNeuron":
+        """A neuron without history or drift, whose sources each have one of these pulses."""
+        baseline = Term(BASELINE, -1, np.empty(0), np.r_[np.log(base_rate), np.zeros(N_DRIFT - 1)], 1.0)
+        strongest = max((term.coefficients[0] for term in pulses), default=0.0)
+        ceiling = np.log(mean_rate) + max(strongest, 0) + _HEADROOM
+        busiest = poisson.isf(1e-4, mean_rate * REACH)
+        return cls([baseline, *pulses], len(pulses) + 1, mean_rate, float(ceiling), int(busiest))
+
+    @classmethod
     def from_state(cls, state: dict[str, Any]) -> "RateNeuron":
-        return cls(**state | {"terms": [Term(**term) for term in state["terms"]]})
+        terms, fields = [], dict(state)
+        parts = iter(np.split(fields.pop("values"), fields.pop("ends")))
+        for kind, source, strength, learns in fields.pop("terms"):
+            knots, coefficients, flat = islice(parts, 3)
+            covariance = flat.reshape(2 * [math.isqrt(len(flat))])
+            terms.append(Term(kind, source, knots, coefficients, strength, learns, covariance))
+        return cls(terms, **fields)
 
     @property
     def state(self) -> dict[str, Any]:
-        """Plain values, as the model file takes them."""
-        return vars(self) | {"terms": [dict(vars(term)) for term in self.terms]}
+        """Plain values, as the model file takes them. One array holds all terms' numbers."""
+        parts = [part.ravel() for t in self.terms for part in (t.knots, t.coefficients, t.covariance)]
+        return vars(self) | {
+            "terms": [[t.kind, t.source, t.strength, t.learns_strength] for t in self.terms],
+            "values": np.concatenate(parts),
+            "ends": np.cumsum([len(part) for part in parts]).tolist(),
+        }
 
     @property
     def intensity(self) -> Intensity:

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from spikeid._parameters import as_generator, check_choice, check_count, check_number, time_range
 from spikeid._typing import Floats, Seed, Time
 from spikeid._wording import listed
+from spikeid.connectivity._estimates import Z_95
 from spikeid.data import Windows
 from spikeid.data._intervals import inside
 from spikeid.data._samples import Samples
@@ -25,7 +26,6 @@ from spikeid.exceptions import IdentifiabilityWarning, SpikeIdError
 from spikeid.neurons._intensity import LAGS, Steps, log_rate
 
 ORDERS = {"exponential": 0.0, "alpha": 1.0, "rounded": 3.0}
-Z_95 = 1.959964
 
 
 class StochasticSRM(NeuronEstimator):

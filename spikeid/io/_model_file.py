@@ -28,12 +28,12 @@ class StoredModel:
     learned: dict[str, Any]
 
 
-def write_model(model: StoredModel, path: Path) -> None:
+def write_model(model: StoredModel, path: Path, compress: bool = True) -> None:
     arrays: dict[str, Any] = {}
     header = {"format_version": FORMAT_VERSION, "spikeid_version": __version__}
     arrays[_HEADER] = json.dumps(header | {"model": _encode(model, arrays)}, allow_nan=False)
     with atomic_file(path) as draft, draft.open("wb") as stream:
-        np.savez_compressed(stream, **arrays)
+        (np.savez_compressed if compress else np.savez)(stream, **arrays)
 
 
 def read_model(path: Path) -> StoredModel:

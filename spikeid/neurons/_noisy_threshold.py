@@ -38,14 +38,9 @@ def simulate_network(
     refractory: float,
     span: tuple[float, float],
     rng: np.random.Generator,
-    given: Events | None = None,
 ) -> Events:
-    """Draw exact spike times by thinning, at a cost in proportion to spikes times synapses.
-
-    `given` are spikes imposed on units, which then usually have a base rate of 0.
-    """
+    """Draw exact spike times by thinning, at a cost in proportion to spikes times synapses."""
     n_units = len(base_rates)
-    given = given or Events(np.empty(0), np.empty(0, dtype=np.int64), n_units)
     by_post, by_pre = np.argsort(synapses.post, kind="stable"), np.argsort(synapses.pre)
     position = np.argsort(by_post)
     times, units = _thin(
@@ -58,24 +53,9 @@ def simulate_network(
         refractory,
         span[0],
         span[1],
-        given.times,
-        given.units,
         rng,
     )
     return Events(times, units, n_units)
-
-
-@compiled
-def add_alpha_response(
-    total: Floats, times: Floats, arrivals: Floats, weight: float, tau: float
-) -> None:
-    """Add one synapse's share of the log rate to `total`, at sorted `times`."""
-    for arrival in arrivals:
-        for index in range(np.searchsorted(times, arrival), len(times)):
-            age = (times[index] - arrival) / tau
-            if age > _FORGOTTEN:
-                break
-            total[index] += weight * age * math.exp(1 - age)
 
 
 @compiled
@@ -109,8 +89,6 @@ def _thin(
     refractory: float,
     start: float,
     stop: float,
-    given_times: Floats,
-    given_units: Ints,
     rng: np.random.Generator,
 ) -> tuple[Floats, Ints]:
     n_units = len(base_rates)
@@ -123,9 +101,6 @@ def _thin(
     for unit in range(n_units):
         candidates[unit] = start + rng.standard_exponential() / bounds[unit]
         heapq.heappush(queue, (candidates[unit], unit))
-    for event, unit in enumerate(given_units):
-        for synapse in targets[outgoing[unit] : outgoing[unit + 1]]:
-            heapq.heappush(queue, (given_times[event] + kernels[synapse, 1], n_units + synapse))
     times: list[float] = []
     units: list[int] = []
     while True:

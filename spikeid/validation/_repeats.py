@@ -1,6 +1,8 @@
 """Seeded Monte Carlo repeats, with the same result on any number of cores."""
 
+import operator
 import warnings
+from functools import partial
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -12,9 +14,9 @@ from threadpoolctl import ThreadpoolController
 from spikeid._parameters import as_generator, check_count, check_jobs
 from spikeid._progress import track
 from spikeid._typing import Seed
+from spikeid._work import Work
 
 _Result = TypeVar("_Result")
-_controllers: list[Any] = []
 
 
 def repeat(
@@ -30,10 +32,8 @@ def repeat(
     seeds = as_generator(random_state).integers(
         2**31, size=check_count(n_runs, "The number of runs")
     )
-    jobs = Parallel(n_jobs=n_jobs, return_as="generator")(
-        delayed(_on_one_thread)(run, int(seed)) for seed in seeds
-    )
-    return list(track(jobs, label, n_runs, verbose))
+    tasks = [partial(tuple, [seed]) for seed in seeds.tolist()]
+    return Work(n_jobs, verbose, threads=False).map(operator.call, run, tasks, label)
 
 
 def seeded_clone(estimator: Any, seed: int) -> Any:
@@ -53,11 +53,3 @@ def collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield caught
-
-
-def _on_one_thread(run: Callable[[int], _Result], seed: int) -> _Result:
-    # Sums in BLAS depend on its number of threads. Finding its libraries is slow, so it is done once.
-    if not _controllers:
-        _controllers.append(ThreadpoolController())
-    with _controllers[0].limit(limits=1):
-        return run(seed)

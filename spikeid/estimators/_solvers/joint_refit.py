@@ -66,7 +66,7 @@ def refit_target(recording: Recording, target: Any, inputs: list[Any], delays: F
         expected[source], excess = _without(problem, neuron.final, source, train, bins)
         margin = Z_95 * synapse.weight_sd
         weights = (synapse.weight, synapse.weight - margin, synapse.weight + margin)
-        estimates[source] = (*weights, excess, np.nan, synapse.delay, synapse.tau)
+        estimates[source] = (*weights, excess, np.nan, synapse.delay, synapse.tau, order)
     return Refit(RateNeuron.of(problem, neuron.final).state, estimates, expected, neuron.final.converged)
 
 

@@ -12,6 +12,7 @@ from spikeid.neurons._intensity import Steps
 
 # The rate is tracked over about this many spikes, and never over less than this many seconds.
 _DRIFT_SPIKES, _DRIFT_SECONDS = np.array([5.0, 40.0, 300.0]), np.array([1.0, 8.0, 60.0])
+N_DRIFT = 1 + len(_DRIFT_SPIKES)
 _COVARIATE_KNOTS = 1e-3 * np.array([0, 10, 20, 35, 55, 80, 120, 180, 250])
 _FINEST_COVARIATE_STEP = 1e-3
 
