@@ -115,25 +115,7 @@ def loose_baseline(bins: LagBins) -> Baseline:
     return Baseline.of(slow[-1] + lagged[-1] + common[1])
 
 
-def learn_slow_covariance(data: Stabilised, bins: LagBins) -> Floats:
-    """The covariance of these pairs' smooth parts, by expectation-maximisation.
-
-    Shared drive bends all of a recording's correlograms in a few ways, mostly symmetric ones. A
-    baseline that knows them takes less from a synapse than one that allows every smooth curve.
-    """
-    lags_ms = bins.centres * 1e3
-    values, vectors = np.linalg.eigh(0.2**2 * _smooth(lags_ms, 25) + 0.08**2 * _smooth(lags_ms, SC))
-    basis, start = vectors[:, values > 1e-4], np.diag(values[values > 1e-4])
-    covariance, scores, mean = start, data.z @ basis, data.mean[:, None]
-    for _ in range(60):
-        values, vectors = np.linalg.eigh(covariance)
-        variances = values / (1 + mean * values)
-        means = scores @ vectors * variances * np.sqrt(mean)
-        scatter = vectors @ (means.T @ means + np.diag(variances.sum(axis=0))) @ vectors.T
-        covariance = (scatter + _PRIOR_PAIRS * start) / (len(scores) + _PRIOR_PAIRS)
-    return basis @ covariance @ basis.T
-
-SC=6;_PRIOR_PAIRS=5;LS=(0.4,2)
+SC=6;LS=(0.4,2)
 def _smooth(lags_ms: Floats, length_ms: float, envelope: Floats | None = None) -> Floats:
     shape = np.exp(-0.5 * (np.subtract.outer(lags_ms, lags_ms) / length_ms) ** 2)
     return shape if envelope is None else shape * np.outer(envelope, envelope)

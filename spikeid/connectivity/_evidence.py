@@ -121,7 +121,7 @@ def _highest_factor(part: Projection, mean: Floats) -> Floats:
 
 def _survey(data: Stabilised, mixture: list[Baseline], templates: Templates) -> tuple[Floats, Floats]:
     """Log likelihoods under each baseline: alone, and with the best of a few templates."""
-    few = np.ascontiguousarray(templates.shapes[:, :N_SYNAPSES:6])
+    few = np.ascontiguousarray(templates.shapes[:, :N_SYNAPSES:9])
     plain = data.z @ few
     parts = (project(data, baseline, few, plain) for baseline in mixture)
     columns = [(p.log_likelihood, 0.5 * (p.match**2 / p.precision).max(axis=1)) for p in parts]

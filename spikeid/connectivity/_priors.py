@@ -7,7 +7,7 @@ from scipy.special import expit, logit, logsumexp, softmax
 
 from spikeid._typing import Array, Floats, Ints
 from spikeid.connectivity._evidence import Evidence
-from spikeid.connectivity._templates import N_SYNAPSES, ONSETS, SIZES, TAUS, Templates
+from spikeid.connectivity._templates import N_SYNAPSES, ONSETS, SIZES, STARTING_PULSES, TAUS, Templates
 
 # How often a synapse has the sign opposite to its unit's, by error or against Dale's law.
 _DALE_EXCEPTIONS = 0.01
@@ -32,10 +32,9 @@ class Shapes:
     def starting(cls, templates: Templates) -> "Shapes":
         """Most synapses have short delays, and inhibition is slower."""
         onset = (np.exp(-ONSETS / 4e-3) + 0.05) * np.gradient(ONSETS) * np.where(ONSETS > 0, 1, 0.3)
-        pulse = np.array([[1, 1, 0.5, 1, 1, 1, 1, 0.5, 1, 1, 0.3], [0.3, 1, 2, 0.1, 0.3, 1, 2, 2, 0.3, 1, 1]])
         size = np.array([[0.5, 1, 2, 2, 1.5, 1], [0.5, 1, 2, 2, 1.5, 0.5]])
         kinds = np.ones(len(templates.decoy_kinds))
-        return cls(*map(_normalised, (np.array([onset, onset]), pulse, size, kinds, size.ravel())))
+        return cls(*map(_normalised, (np.array([onset, onset]), STARTING_PULSES, size, kinds, size.ravel())))
 
     def joint(self, templates: Templates) -> Array:
         """For excitation, inhibition and decoys, the prior over (sign, size, template)."""

@@ -4,13 +4,13 @@ A sample of the pairs teaches what baselines and synapses look like in this reco
 priors fixed, the pairs are independent, and are weighed in blocks.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spikeid._typing import Array, Floats, Ints
 from spikeid.connectivity._artefacts import fill_dead_time
-from spikeid.connectivity._baseline import Stabilised, baseline_mixture, learn_slow_covariance, stabilise
+from spikeid.connectivity._baseline import Stabilised, baseline_mixture, stabilise
 from spikeid.connectivity._correlograms import Correlograms, LagBins
 from spikeid.connectivity._estimates import ESTIMATE, decompose
 from spikeid.connectivity._evidence import (
@@ -23,7 +23,9 @@ from spikeid.connectivity._evidence import (
     weigh_plainly,
 )
 from spikeid.connectivity._priors import Shapes, learn_shapes, log_factors
+from spikeid.connectivity._shared_drive import SharedDrive, learn_shared_drive
 from spikeid.connectivity._templates import N_SYNAPSES, make_templates
+from spikeid.connectivity._whitening import unit_filters, whiten
 
 BIN_WIDTH, REACH = 0.5e-3, 40e-3
 # With fewer coincidences within the reach, no baseline can be told from a peak.
@@ -31,7 +33,20 @@ FEWEST_COUNTS = 20
 # Under this standard score for every template, a pair is plainly flat, and one baseline will do.
 _STANDS_OUT = 2.8
 _PAIRS_FOR_BASELINES, _PAIRS_FOR_SHAPES, _PAIRS_IN_BATCH = 1000, 2000, 512
+_PARTNERS = 40
 WEIGHED = np.dtype([("factors", float, 3), *ESTIMATE.descr])
+
+
+@dataclass(frozen=True)
+class Units:
+    """What each unit brings to all its correlograms: its own rhythm, and its share of the drive."""
+
+    filters: Floats
+    drive: SharedDrive
+
+    def remove_from(self, data: Stabilised, pre: Ints, post: Ints) -> Stabilised:
+        z = data.z - np.sqrt(data.mean)[:, None] * self.drive.expected(pre, post)
+        return replace(data, z=whiten(z, self.filters[pre], self.filters[post]))
 
 
 @dataclass(frozen=True)
@@ -41,17 +56,23 @@ class Screen:
     bins: LagBins
     baselines: Baselines
     shapes: Shapes
+    units: Units
 
     @classmethod
-    def learn(cls, correlograms: Correlograms, pre: Ints, post: Ints) -> "Screen":
-        def data_of(pairs: Array) -> Stabilised:
+    def learn(cls, correlograms: Correlograms, n_spikes: Ints, pre: Ints, post: Ints) -> "Screen":
+        def raw(pairs: Array) -> Stabilised:
             return stabilise(observed(correlograms, pre[pairs], post[pairs]))
 
+        def data_of(pairs: Array) -> Stabilised:
+            return units.remove_from(raw(pairs), pre[pairs], post[pairs])
+
         bins, order = correlograms.bins, np.random.default_rng(0).permutation(len(pre))
-        templates = make_templates(bins)
-        some = data_of(order[:_PAIRS_FOR_BASELINES])
-        learned = learn_slow_covariance(some[without_peaks(some, bins, templates)], bins)
-        baselines = learn_baselines(some, baseline_mixture(bins, learned), templates)
+        templates, some = make_templates(bins), order[: _PARTNERS * len(n_spikes)]
+        some = some[without_peaks(raw(some), bins, templates)]
+        drive = learn_shared_drive(raw(some), pre[some], post[some], len(n_spikes), bins)
+        units = Units(unit_filters(correlograms, n_spikes), drive)
+        mixture = baseline_mixture(bins, drive.rest)
+        baselines = learn_baselines(data_of(order[:_PAIRS_FOR_BASELINES]), mixture, templates)
         sample, weights = order, np.ones(len(order))
         if len(order) > _PAIRS_FOR_SHAPES:
             # Synapses are rare, so half the sample is the pairs that stand out most.
@@ -62,9 +83,9 @@ class Screen:
             weights = np.where(np.arange(len(sample)) < is_top.sum(), 1, (~is_top).sum() / half)
         parts = [vars(_evidence(data_of(part), baselines)).values() for part in _batches(sample)]
         evidence = Evidence(*map(np.concatenate, zip(*parts, strict=True)))
-        return cls(bins, baselines, learn_shapes(evidence, weights, templates))
+        return cls(bins, baselines, learn_shapes(evidence, weights, templates), units)
 
-    def weigh(self, counts: Array, expected: Floats | None = None) -> tuple[Array, Floats]:
+    def weigh(self, counts: Array, pre: Ints, post: Ints, expected: Floats | None = None) -> tuple[Array, Floats]:
         """Return each correlogram's `WEIGHED` record, and the counts that its baseline accounts for.
 
         With `expected`, only what the counts have beyond that is weighed.
@@ -73,7 +94,7 @@ class Screen:
         records, smooth = np.empty(len(counts), WEIGHED), np.empty(counts.shape)
         for part in _batches(np.arange(len(counts))):
             data = stabilise(counts[part], None if expected is None else expected[part])
-            evidence = _evidence(data, self.baselines)
+            evidence = _evidence(self.units.remove_from(data, pre[part], post[part]), self.baselines)
             records["factors"][part] = log_factors(evidence, joint)
             posterior = np.einsum("pszt,szt->pt", evidence.factors, joint[0] + joint[1])
             chosen = posterior[:, :N_SYNAPSES].argmax(axis=1)

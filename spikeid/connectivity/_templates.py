@@ -10,8 +10,27 @@ from spikeid.connectivity._correlograms import LagBins
 
 ONSETS = 1e-3 * np.r_[0:6:0.5, 6:20.1:1]
 # Pulses by order and τ: those that jump and decay, alpha functions, and rounded ones.
-ORDERS = np.array([0, 0, 0, 1, 1, 1, 1, 1, 3, 3, 3])
-TAUS = 1e-3 * np.array([1, 2.2, 5, 0.3, 0.55, 1, 1.8, 3.2, 0.45, 0.85, 1.4])
+# A tail is the slow change of rate that a synapse leaves in a neuron that integrates its input.
+ORDERS, _TAUS_MS, _TAILS, *_STARTING = np.array(
+    [  # order, τ, tail, and how common it is to begin with, for excitation and for inhibition
+        (0, 1.0, 0, 1.0, 0.3),
+        (0, 2.2, 0, 1.0, 1.0),
+        (0, 5.0, 0, 0.5, 2.0),
+        (0, 13.0, 0, 0.1, 2.0),
+        (0, 1.6, 0.2, 1.0, 0.2),
+        (1, 0.3, 0, 1.0, 0.1),
+        (1, 0.55, 0, 1.0, 0.3),
+        (1, 0.7, 0.2, 1.0, 0.2),
+        (1, 1.0, 0, 1.0, 1.0),
+        (1, 1.8, 0, 1.0, 2.0),
+        (1, 3.2, 0, 0.5, 2.0),
+        (3, 0.45, 0, 1.0, 0.3),
+        (3, 0.85, 0, 1.0, 1.0),
+        (3, 1.4, 0, 0.3, 1.0),
+    ]
+).T
+TAUS, STARTING_PULSES = 1e-3 * _TAUS_MS, np.array(_STARTING)
+_TAIL_TAU = 13e-3
 # A peak's height, as a fraction of the mean count, is near one of these. Troughs have the second row.
 SIZES = np.array([[0.1, 0.25, 0.6, 1.3, 2.8, 6.0], [-0.08, -0.18, -0.35, -0.65, -1.1, -1.8]])
 SIZE_SPREAD = 0.35
@@ -54,7 +73,8 @@ def make_templates(bins: LagBins) -> Templates:
     kinds = np.array([widths == width for width, _ in _DECOY_KINDS])
     decoys = np.exp(-0.5 * ((1e3 * _lags_in(bins)[:, :, None] - centres) / widths) ** 2).mean(axis=0)
     timing = onsets, TAUS[pulses], ORDERS[pulses]
-    shapes = np.hstack([pulse_in_bins(bins, *timing).T, decoys])
+    tails = pulse_in_bins(bins, onsets, np.full(len(onsets), _TAIL_TAU), np.zeros(len(onsets)))
+    shapes = np.hstack([(1 - _TAILS[pulses]) * pulse_in_bins(bins, *timing).T + _TAILS[pulses] * tails.T, decoys])
     return Templates(np.ascontiguousarray(shapes), *timing, kinds / kinds.sum(axis=1, keepdims=True))
 
 

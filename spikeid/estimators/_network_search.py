@@ -74,7 +74,7 @@ def find_network(recording: Recording, refit: bool, work: Work) -> Network:
     bins = LagBins.on_clock(recording.resolution, BIN_WIDTH, REACH)
     network = _untested(recording, count_correlograms(recording, bins, work.n_jobs, work.verbose))
     if (tested := np.flatnonzero(network.flags == "")).size:
-        network.screen = Screen.learn(network.correlograms, network.pre[tested], network.post[tested])
+        network.screen = Screen.learn(network.correlograms, recording.spike_counts, network.pre[tested], network.post[tested])
         _screen_pairs(network, tested, work)
     if refit:
         _refit_targets(network, work)
@@ -98,8 +98,9 @@ def _screen_pairs(network: Network, tested: Ints, work: Work) -> None:
     size = min(_PAIRS_IN_BLOCK, max(len(tested) // 8, 128))
     blocks = np.split(tested, np.arange(size, len(tested), size))
 
-    def counts_of(block: Ints) -> tuple[Array, Array]:
-        return correlograms.of_pairs(pre[block], post[block]), correlograms.at_zero(pre[block], post[block])
+    def counts_of(block: Ints) -> tuple[Array, ...]:
+        ends = pre[block], post[block]
+        return correlograms.of_pairs(*ends), correlograms.at_zero(*ends), *ends
 
     tasks = [partial(counts_of, block) for block in blocks]
     for block, result in zip(blocks, work.map(_screen_block, network.screen, tasks, "Screening pairs"), strict=True):
@@ -112,9 +113,9 @@ def _screen_pairs(network: Network, tested: Ints, work: Work) -> None:
     network.update_odds()
 
 
-def _screen_block(screen: Screen, counts: Array, at_zero: Array) -> dict[str, Any]:
+def _screen_block(screen: Screen, counts: Array, at_zero: Array, pre: Ints, post: Ints) -> dict[str, Any]:
     filled, dead = artefacts.fill_dead_time(counts, at_zero, screen.bins)
-    return {"records": screen.weigh(filled)[0], "dead": dead, "twice": artefacts.counted_twice(counts, at_zero, screen.bins)}
+    return {"records": screen.weigh(filled, pre, post)[0], "dead": dead, "twice": artefacts.counted_twice(counts, at_zero, screen.bins)}
 
 
 def _refit_targets(network: Network, work: Work) -> None:
@@ -124,7 +125,7 @@ def _refit_targets(network: Network, work: Work) -> None:
     ranked = np.argsort(-before, kind="stable")
     ranked = ranked[(network.eligible & network.tested & (before > _CANDIDATE_ODDS))[ranked]]
     if screen and (sure := ranked[before[ranked] > 5][:_SYNAPSES_FOR_ORDER]).size:
-        levels = screen.weigh(observed(correlograms, pre[sure], post[sure]))[1]
+        levels = screen.weigh(observed(correlograms, pre[sure], post[sure]), pre[sure], post[sure])[1]
         pairs = [(ids[pre[p]], ids[post[p]], records["delay"][p], level) for p, level in zip(sure, levels, strict=True)]
         network.order = best_order(recording, pairs, correlograms.bins)
     targets = np.flatnonzero(recording.spike_counts >= _FEWEST_SPIKES_TO_REFIT).tolist()
@@ -139,7 +140,7 @@ def _refit_targets(network: Network, work: Work) -> None:
     if not (screen and refitted.size):
         return
     counts, expected = observed(correlograms, pre[refitted], post[refitted]), np.concatenate([r.expected for r in results])
-    records["factors"][refitted] = screen.weigh(counts, expected)[0]["factors"]
+    records["factors"][refitted] = screen.weigh(counts, pre[refitted], post[refitted], expected)[0]["factors"]
     estimates = np.concatenate([result.estimates for result in results])
     for name in set(ESTIMATE.names or ()) - {"detectable"}:
         records[name][refitted] = estimates[name]

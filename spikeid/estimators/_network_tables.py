@@ -104,7 +104,7 @@ def pair_curves(network: Network, table: pd.DataFrame) -> dict[str, Any]:
     pre, post, records, bins = network.pre[kept], network.post[kept], network.records[kept], network.correlograms.bins
     baseline = added = np.empty((0, len(bins.centres)))
     if network.screen:
-        baseline = network.screen.weigh(observed(network.correlograms, pre, post))[1]
+        baseline = network.screen.weigh(observed(network.correlograms, pre, post), pre, post)[1]
         shapes = pulse_in_bins(bins, records["delay"], records["tau"], records["order"])
         added = baseline * np.expm1(records["weight"][:, None] * shapes)
         # The curve encloses the spikes that the table's efficacy claims.

@@ -1,0 +1,41 @@
+"""Undoing what a unit's own bursts and pauses do to its correlograms.
+
+A burst counts one coincidence several times, so neighbouring bins err together, and a peak gets
+echoes. Each unit's autocorrelogram gives a filter that makes the noise white again.
+"""
+
+import numpy as np
+from scipy.linalg import solve_toeplitz
+
+from spikeid._typing import Floats, Ints
+from spikeid.connectivity._correlograms import Correlograms
+
+# Structure at longer lags is the baseline's.
+_MEMORY = 25e-3
+_FLATTEST = 0.5
+
+
+def unit_filters(correlograms: Correlograms, n_spikes: Ints) -> Floats:
+    """A row for each unit: the taps that leave only what its recent spikes do not predict."""
+    bins = correlograms.bins
+    own = np.einsum("uub->ub", correlograms.forward)[:, 1:] / n_spikes.clip(min=1)[:, None]
+    n_taps = round(_MEMORY / bins.width)
+    taper = np.cos(0.5 * np.pi * np.linspace(0, 1, n_taps) ** 2) ** 2
+    excess = (own[:, :n_taps] - own[:, n_taps:].mean(axis=1, keepdims=True)) * taper
+    filters = np.eye(1, n_taps + 1).repeat(len(own), axis=0)
+    for taps, covariance in zip(filters, excess, strict=True):
+        # No frequency is taken to be so quiet that its noise would be blown up.
+        lowest = 2 * np.fft.rfft(np.r_[0, covariance], 8 * n_taps).real.min()
+        variance = max(1.0, _FLATTEST - lowest)
+        taps[1:] = -solve_toeplitz(np.r_[variance, covariance[:-1]], covariance)
+        taps /= np.sqrt(variance + taps[1:] @ covariance)
+    return filters
+
+
+def whiten(z: Floats, of_pre: Floats, of_post: Floats) -> Floats:
+    """The target's filter looks to earlier lags, and the source's to later ones."""
+    n_taps, n_bins = of_pre.shape[1], z.shape[1]
+    left, right = (side.mean(axis=1, keepdims=True).repeat(n_taps, axis=1) for side in (z[:, :n_taps], z[:, -n_taps:]))
+    size = 2 ** int(np.ceil(np.log2(n_bins + 2 * n_taps)))
+    padded, source, target = (np.fft.rfft(rows, size) for rows in (np.hstack([left, z, right]), of_pre, of_post))
+    return np.fft.irfft(padded * target * source.conj(), size)[:, n_taps : n_taps + n_bins]
