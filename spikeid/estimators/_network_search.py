@@ -23,6 +23,9 @@ from spikeid.estimators._solvers.joint_refit import Refit, best_order, refit_tar
 _PAIRS_IN_BLOCK = 2048
 # Pairs with these log odds or better are refitted, up to this many onto one target.
 _CANDIDATE_ODDS, _MOST_CANDIDATES = -1.5, 40
+# The share of a peak that is left once the target's other inputs and its history are allowed for:
+# under the first, the pair is weighed on what is left, and under the second it is their echo.
+_LEFT_BY_OTHERS, _LEFT_OF_ECHO = 0.7, 0.25
 _SYNAPSES_FOR_ORDER = 40
 _FEWEST_SPIKES_TO_REFIT = 10
 # Peak memory, as measured by ``benchmarks/scale.py``.
@@ -140,12 +143,17 @@ def _refit_targets(network: Network, work: Work) -> None:
     if not (screen and refitted.size):
         return
     counts, expected = observed(correlograms, pre[refitted], post[refitted]), np.concatenate([r.expected for r in results])
-    records["factors"][refitted] = screen.weigh(counts, pre[refitted], post[refitted], expected)[0]["factors"]
+    beyond = screen.weigh(counts, pre[refitted], post[refitted], expected)[0]
+    left = beyond["excess"] / records["excess"][refitted]
+    # The model's small misfits must neither add evidence nor take any from a peak that it leaves.
+    lowered = refitted[left < _LEFT_BY_OTHERS]
+    records["factors"][lowered, :2] = np.minimum(records["factors"][lowered], beyond["factors"][left < _LEFT_BY_OTHERS])[:, :2]
     estimates = np.concatenate([result.estimates for result in results])
     for name in set(ESTIMATE.names or ()) - {"detectable"}:
         records[name][refitted] = estimates[name]
     network.update_odds()
     explained = (before[refitted] > 2) & (network.log_odds[refitted] < 0)
+    explained |= (left < _LEFT_OF_ECHO) | (estimates["weight"] * network.signs[refitted] < 0)
     network.flags[refitted[explained]] = artefacts.INDIRECT
 
 

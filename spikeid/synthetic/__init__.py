@@ -16,11 +16,13 @@ from spikeid.synthetic._inputs import (
     poisson_inputs,
 )
 from spikeid.synthetic._network import noisy_network
+from spikeid.synthetic._signals import band_limited_noise
 from spikeid.synthetic._simulation import Simulation, Witness
 from spikeid.synthetic._stochastic import stochastic_witness
 from spikeid.synthetic._witnesses import if_witness, layered_witness, lms_witness, srm_witness
 
 __all__ = [
+    "band_limited_noise",
     "Simulation",
     "Witness",
     "add_false_spikes",
