@@ -50,7 +50,9 @@ def announced(tell: Callable[[str], None]) -> Iterator[None]:
         def on_start(self, _: Any) -> None:
             if not self.has_told:
                 self.has_told = True
-                tell("Compiling the inner loops for this machine. It takes up to half a minute, once.")
+                tell(
+                    "Compiling the inner loops for this machine. It takes up to half a minute, once."
+                )
 
         def on_end(self, _: Any) -> None:
             """Nothing more needs saying."""

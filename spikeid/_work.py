@@ -96,7 +96,11 @@ def _run_locally(
         yield index, result
     if not (rest := indices[n_here:]):
         return
-    options: dict[str, Any] = {"n_jobs": work.n_jobs, "return_as": "generator_unordered", "max_nbytes": None}
+    options: dict[str, Any] = {
+        "n_jobs": work.n_jobs,
+        "return_as": "generator_unordered",
+        "max_nbytes": None,
+    }
     if n_here and seconds * len(rest) < _WORTH_PROCESSES:
         options |= {"prefer": "threads"} if work.threads else {"n_jobs": 1}
         yield from Parallel(**options)(

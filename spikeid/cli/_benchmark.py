@@ -12,7 +12,14 @@ from spikeid.cli._models import Jobs
 from spikeid.cli._output import Overwrite, check_folder
 from spikeid.cli._settings import SeedOption, choose
 
-NAMES = ("closed_form_if", "spike_lms", "gradient_srm", "robustness", "spikeprop", "error_modulated_stdp")
+NAMES = (
+    "closed_form_if",
+    "spike_lms",
+    "gradient_srm",
+    "robustness",
+    "spikeprop",
+    "error_modulated_stdp",
+)
 
 
 def benchmark(

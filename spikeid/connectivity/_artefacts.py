@@ -7,7 +7,12 @@ from spikeid._typing import Array, Bools, Floats, Ints
 from spikeid.connectivity._correlograms import Correlograms, LagBins
 
 TOO_FEW_SPIKES, DIFFERENT_WELLS = UNTESTED = "too_few_spikes", "different_wells"
-DOUBLE_COUNTING, DEAD_TIME, RHYTHM, INDIRECT = "double_counting", "dead_time", "shared_rhythm", "indirect"
+DOUBLE_COUNTING, DEAD_TIME, RHYTHM, INDIRECT = (
+    "double_counting",
+    "dead_time",
+    "shared_rhythm",
+    "indirect",
+)
 # No neuron fires twice so soon. A unit that does, in this share of its spikes, holds other cells.
 REFRACTORY, MOST_VIOLATIONS = 1e-3, 0.01
 # A spike counted twice appears within this lag, and no synapse peaks so early.
@@ -27,7 +32,9 @@ def counted_twice(counts: Array, at_zero: Array, bins: LagBins) -> Bools:
     sides = [side[:, n_central : n_central + n_beside].mean(axis=1) for side in (left, right)]
     # A needle may lie a little off centre, so the two bins that it covers are taken on either side.
     heights = [(at_zero + side[:, :n_central].sum(axis=1)) for side in (left, right)]
-    expected = (2 * bins.first_edge / bins.width + n_central) * np.maximum(np.maximum(*sides), counts.mean(axis=1))
+    expected = (2 * bins.first_edge / bins.width + n_central) * np.maximum(
+        np.maximum(*sides), counts.mean(axis=1)
+    )
     needle = np.maximum(*heights)
     return (needle > 3 * expected) & (2 * (np.sqrt(needle) - np.sqrt(expected)) > _PLAIN)
 
@@ -43,7 +50,9 @@ def fill_dead_time(counts: Array, at_zero: Array, bins: LagBins) -> tuple[Array,
     usual = np.maximum(np.median(counts[:, np.abs(bins.centres) < 12e-3], axis=1), 0.5)
     filled, found = counts, np.zeros(len(counts), dtype=bool)
     for width in range(1, int(np.sum(bins.centres[n:] < _LONGEST_DEAD_TIME)) + 1):
-        shoulder = np.minimum(*(side[:, width : width + n_beside].mean(axis=1) for side in (left, right)))
+        shoulder = np.minimum(
+            *(side[:, width : width + n_beside].mean(axis=1) for side in (left, right))
+        )
         hole = counts[:, n - width : n + width].sum(axis=1) + at_zero
         due = shoulder * (2 * width + 2 * bins.first_edge / bins.width)
         is_rim_low = left[:, width - 1] + right[:, width - 1] < 1.4 * shoulder
@@ -62,7 +71,9 @@ def repeats_with_rhythm(correlograms: Correlograms, pre: Ints, post: Ints, delay
     """Whether the peak is one tooth of a comb: it has a twin, a period of both units' rhythm before it."""
     bins, found = correlograms.bins, np.zeros(len(pre), dtype=bool)
     lags, n = bins.centres, bins.n_side
-    own = correlograms.forward[np.arange(len(correlograms.forward)), np.arange(len(correlograms.forward)), 1:]
+    own = correlograms.forward[
+        np.arange(len(correlograms.forward)), np.arange(len(correlograms.forward)), 1:
+    ]
     # A beat rises from a dip before it, unlike the falling flank of a burst.
     dips = np.minimum.accumulate(np.where(lags[n:] > 5e-3, own, np.inf), axis=1)
     beats = own > 3 * np.maximum(dips, np.median(own, axis=1, keepdims=True)) + 30

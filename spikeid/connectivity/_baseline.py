@@ -50,7 +50,11 @@ def stabilise(counts: Array, expected: Floats | None = None) -> Stabilised:
     level = roots.mean(axis=1)
     if expected is not None:
         expected = expected * (mean / expected.mean(axis=1).clip(min=1e-9))[:, None]
-        due = np.where(expected < means[-1], np.interp(expected, means, mean_roots), 2 * np.sqrt(expected + 1 / 8))
+        due = np.where(
+            expected < means[-1],
+            np.interp(expected, means, mean_roots),
+            2 * np.sqrt(expected + 1 / 8),
+        )
         roots = roots - due + due.mean(axis=1, keepdims=True)
     noise = np.interp(mean, means, deviations).clip(min=_SMALLEST_NOISE)
     # At low counts z answers less to a change of rate than √mean says.
@@ -115,8 +119,7 @@ def loose_baseline(bins: LagBins) -> Baseline:
     return Baseline.of(slow[-1] + lagged[-1] + common[1])
 
 
-SC=6;LS=(0.4,2)
-def _smooth(lags_ms: Floats, length_ms: float, envelope: Floats | None = None) -> Floats:
+def smooth_covariance(lags_ms: Floats, length_ms: float, envelope: Floats | None = None) -> Floats:
     shape = np.exp(-0.5 * (np.subtract.outer(lags_ms, lags_ms) / length_ms) ** 2)
     return shape if envelope is None else shape * np.outer(envelope, envelope)
 
@@ -132,11 +135,16 @@ def _blocks(lags_ms: Floats, learned: Floats | None) -> list[list[Floats]]:
 
     bumps = np.array([bell(width_ms) for width_ms in (1, 2, 4, 8)])
     # Slow shared drive, with rhythms and bursts on top.
-    slow = [0.3**2 * _smooth(lags_ms, 25) + own for own in sized(_smooth(lags_ms, 7), 0, 0.06, 0.25)]
+    slow = [
+        0.3**2 * smooth_covariance(lags_ms, 25) + own
+        for own in sized(smooth_covariance(lags_ms, 7), 0, 0.06, 0.25)
+    ]
     return [
-        slow + ([] if learned is None else [s * learned for s in LS]),
-        sized(_smooth(lags_ms, 2.5), 0, 0.1),  # locking to a stimulus
-        sized(_smooth(lags_ms, 4, bell(8)), 0, 0.25),  # common input with a lag
+        slow + ([] if learned is None else [size * learned for size in (0.15, 1, 4)]),
+        sized(smooth_covariance(lags_ms, 2.5), 0, 0.1),  # locking to a stimulus
+        sized(smooth_covariance(lags_ms, 4, bell(8)), 0, 0.25),  # common input with a lag
         sized(bumps.T @ bumps, 0, 0.15, 0.8),  # common input
-        sized(_smooth(lags_ms, 0.7, bell(8) * (lags_ms < 0)), 0, 0.4, 3),  # a synapse the other way
+        sized(
+            smooth_covariance(lags_ms, 0.7, bell(8) * (lags_ms < 0)), 0, 0.4, 3
+        ),  # a synapse the other way
     ]

@@ -112,7 +112,9 @@ def _count_followers(
 
 
 @compiled
-def _weighted_lags(pre: Floats, times: Floats, masses: Floats, first_edge: float, width: float, n_side: int) -> Floats:
+def _weighted_lags(
+    pre: Floats, times: Floats, masses: Floats, first_edge: float, width: float, n_side: int
+) -> Floats:
     sums, reach, first = np.zeros(2 * n_side), first_edge + width * n_side, 0
     for spike in pre:
         while first < len(times) and times[first] < spike - reach:

@@ -1,5 +1,7 @@
 """The size and timing of a pair's best synapse, from its correlogram alone."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from spikeid._typing import Array, Floats, Ints
@@ -18,15 +20,25 @@ _FIELDS = ("weight", "weight_low", "weight_high", "excess", "detectable", "delay
 ESTIMATE = np.dtype([(name, float) for name in _FIELDS])
 
 
+@dataclass(frozen=True)
+class Parts:
+    """Correlograms, their shared drive, and the rest once whitened, which scales a peak by `gain`."""
+
+    data: Stabilised
+    drive: Floats
+    white: Stabilised
+    gain: Floats
+
+
 def decompose(
-    counts: Array, data: Stabilised, baselines: Baselines, which: Ints, chosen: Ints, typical: int
+    counts: Array, parts: Parts, baselines: Baselines, which: Ints, chosen: Ints, typical: int
 ) -> tuple[Array, Floats]:
     """Split each correlogram into a baseline and its `chosen` template, by generalised least squares.
 
     Returns each pair's `ESTIMATE` and its baseline's counts. ``excess`` is the spikes that the
     synapse adds, and ``detectable`` the fewest that a `typical` one would have had to add.
     """
-    templates, smooth = baselines.templates, np.empty_like(data.z)
+    templates, data, smooth = baselines.templates, parts.data, parts.drive.copy()
     shapes, usual = templates.shapes.T[chosen], templates.shapes[:, typical]
     amplitude, error, usual_error = np.empty((3, len(chosen)))
     for index in np.unique(which):
@@ -34,28 +46,46 @@ def decompose(
         own, mean = shapes[pairs], data.mean[pairs]
         whitened = own - baseline.smooth(own, mean)
         error[pairs] = np.einsum("pb,pb->p", whitened, own).clip(min=1e-12) ** -0.5
-        amplitude[pairs] = np.einsum("pb,pb->p", whitened, data.z[pairs]) * error[pairs] ** 2
-        usual_error[pairs] = (usual @ usual - baseline.shrinkage(mean) @ (usual @ baseline.vectors) ** 2) ** -0.5
-        smooth[pairs] = baseline.smooth(data.z[pairs] - amplitude[pairs, None] * own, mean)
+        match = np.einsum("pb,pb->p", whitened, parts.white.z[pairs])
+        amplitude[pairs] = match * error[pairs] ** 2 / parts.gain[pairs]
+        usual_error[pairs] = (
+            usual @ usual - baseline.shrinkage(mean) @ (usual @ baseline.vectors) ** 2
+        ) ** -0.5
+        rest = data.z[pairs] - parts.drive[pairs] - amplitude[pairs, None] * own
+        smooth[pairs] += baseline.smooth(rest, mean)
+    error /= parts.gain
+    usual_error *= baselines.null_spread[typical] / parts.gain
 
     level = data.expected_counts(smooth)
     under_peak = np.take_along_axis(smooth, shapes.argmax(axis=1)[:, None], axis=1)
     heights = amplitude[:, None] + error[:, None] * np.array([0, -Z_95, Z_95])
     ratios = data.expected_counts(under_peak + heights) / data.expected_counts(under_peak)
     estimates = np.empty(len(chosen), ESTIMATE)
-    estimates["weight"], estimates["weight_low"], estimates["weight_high"] = np.log(ratios).clip(min=_LOWEST_WEIGHT).T
-    for name, added in (("excess", amplitude[:, None] * shapes), ("detectable", np.outer(_DETECTABLE * usual_error, usual))):
+    estimates["weight"], estimates["weight_low"], estimates["weight_high"] = (
+        np.log(ratios).clip(min=_LOWEST_WEIGHT).T
+    )
+    for name, added in (
+        ("excess", amplitude[:, None] * shapes),
+        ("detectable", np.outer(_DETECTABLE * usual_error, usual)),
+    ):
         estimates[name] = (data.expected_counts(smooth + added) - level).sum(axis=1)
     estimates["delay"], estimates["tau"] = templates.onsets[chosen], templates.taus[chosen]
     estimates["order"] = templates.orders[chosen]
     for pair in np.flatnonzero(amplitude > _TOWERING * error).tolist():
         covered = np.convolve(shapes[pair] > 0.02, np.ones(3), "same") > 0
-        around = baselines.mixture[which[pair]].bridge(data.z[pair], data.mean[pair], covered)
+        around = (
+            baselines.mixture[which[pair]].bridge(
+                data.z[pair] - parts.drive[pair], data.mean[pair], covered
+            )
+            + parts.drive[pair]
+        )
         level[pair] = data[[pair]].expected_counts(around[None])[0].clip(min=counts[pair].min())
         peak = np.flatnonzero(covered)[counts[pair, covered].argmax()]
         weight = np.log(max(counts[pair, peak], 1) / level[pair, peak])
         margin = Z_95 * np.sqrt(1 / max(counts[pair, peak], 1) + 1 / max(level[pair, peak], 1))
         excess = (counts[pair] - level[pair])[covered].sum()
-        for name, value in zip(_FIELDS, (weight, weight - margin, weight + margin, excess), strict=False):
+        for name, value in zip(
+            _FIELDS, (weight, weight - margin, weight + margin, excess), strict=False
+        ):
             estimates[name][pair] = value
     return estimates, level

@@ -18,6 +18,12 @@ _BASELINES_KEPT = 4
 _NEGLIGIBLE = 5.0
 # What a template's freedom of place and size costs in evidence, roughly, in nats.
 _TEMPLATE_COST = 8.0
+# The null's spread is learned from pairs above this mean count and under this standard score.
+_FEWEST_FOR_NULL, _PLAINLY_CONNECTED, _PRIOR_PAIRS = 1.0, 5.0, 50
+# A narrower null finds more in an even recording, and makes false calls in an uneven one.
+_NARROWEST_NULL = 0.95
+# A pair under this standard score, in both directions, may teach what the shared drive looks like.
+_NO_PEAK = 3.5
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,16 @@ class Baselines:
     mixture: list[Baseline]
     log_shares: Floats
     templates: Templates
+    null_centre: Floats
+    null_spread: Floats
+
+    def project(self, data: Stabilised, index: int, plain: Floats | None = None) -> "Projection":
+        """As `project`, with the standard scores of unconnected pairs brought to mean 0 and spread 1."""
+        part = project(data, self.mixture[index], self.templates.shapes, plain)
+        match = part.match - self.null_centre * np.sqrt(part.precision)
+        return Projection(
+            part.log_likelihood, match / self.null_spread**2, part.precision / self.null_spread**2
+        )
 
 
 @dataclass(frozen=True)
@@ -50,7 +66,9 @@ class Evidence:
     baseline: Ints
 
 
-def project(data: Stabilised, baseline: Baseline, shapes: Floats, plain: Floats | None = None) -> Projection:
+def project(
+    data: Stabilised, baseline: Baseline, shapes: Floats, plain: Floats | None = None
+) -> Projection:
     """Apply C⁻¹ = I - U diag(shrinkage) Uᵀ to the data and the templates. `plain` is z @ shapes."""
     shrinkage = baseline.shrinkage(data.mean)
     rotated, rotated_shapes = data.z @ baseline.vectors, baseline.vectors.T @ shapes
@@ -73,33 +91,65 @@ def learn_baselines(data: Stabilised, mixture: list[Baseline], templates: Templa
         # A few pairs' worth of prior keeps every baseline possible.
         members = shares * ((1 / (evidence @ shares)) @ evidence) + 5 / len(mixture)
         shares = members / members.sum()
-    return Baselines(mixture, np.log(shares), templates)
+    likeliest, scores = (
+        (evidence * shares).argmax(axis=1),
+        np.empty((len(evidence), templates.shapes.shape[1])),
+    )
+    for index in np.unique(likeliest):
+        part = project(data[likeliest == index], mixture[index], templates.shapes)
+        scores[likeliest == index] = part.match / np.sqrt(part.precision)
+    is_null = (data.mean > _FEWEST_FOR_NULL) & (np.abs(scores).max(axis=1) < _PLAINLY_CONNECTED)
+    return Baselines(
+        mixture, np.log(shares), templates, *_empirical_null(scores[is_null], templates)
+    )
+
+
+def _empirical_null(scores: Floats, templates: Templates) -> tuple[Floats, Floats]:
+    """Each template's centre and spread of standard scores, from the middle of their distribution.
+
+    Where the baselines miss something that many pairs share, chance peaks are higher than they say.
+    """
+    if not len(scores):
+        return np.zeros(scores.shape[1]), np.ones(scores.shape[1])
+    low, middle, high = np.quantile(scores, [0.1587, 0.5, 0.8413], axis=0)
+    trust = len(scores) / (len(scores) + _PRIOR_PAIRS)
+    alike = np.corrcoef(templates.shapes.T).clip(min=0) ** 4
+    alike /= alike.sum(axis=1, keepdims=True)
+    spread = 1 + trust * (alike @ (high - low) / 2 - 1)
+    return trust * alike @ middle, spread.clip(min=_NARROWEST_NULL)
 
 
 def standing_out(data: Stabilised, baselines: Baselines) -> tuple[Floats, Projection]:
     """A quick look, under the commonest baseline alone: the best template's standard score."""
-    part = project(data, baselines.mixture[baselines.log_shares.argmax()], baselines.templates.shapes)
+    part = baselines.project(data, int(baselines.log_shares.argmax()))
     return np.sqrt((part.match**2 / part.precision)[:, :N_SYNAPSES].max(axis=1)), part
 
 
 def weigh_plainly(data: Stabilised, part: Projection, baselines: Baselines) -> Evidence:
     """The Bayes factors of pairs in which nothing stands out, from `standing_out`."""
     n_pairs = len(data.mean)
-    factors, log_scale = np.zeros((n_pairs, *SIZES.shape, part.match.shape[1]), np.float32), np.zeros(n_pairs)
-    _add_factors(factors, np.arange(n_pairs), log_scale, part.match, part.precision, data.mean, SIZES)
+    factors, log_scale = (
+        np.zeros((n_pairs, *SIZES.shape, part.match.shape[1]), np.float32),
+        np.zeros(n_pairs),
+    )
+    _add_factors(
+        factors, np.arange(n_pairs), log_scale, part.match, part.precision, data.mean, SIZES
+    )
     return Evidence(factors, log_scale, np.full(n_pairs, baselines.log_shares.argmax()))
 
 
 def weigh(data: Stabilised, baselines: Baselines) -> Evidence:
     """Return each pair's Bayes factors against "baseline alone"."""
     mixture, shapes = baselines.mixture, baselines.templates.shapes
-    without, with_best = (part + baselines.log_shares for part in _survey(data, mixture, baselines.templates))
+    without, with_best = (
+        part + baselines.log_shares for part in _survey(data, mixture, baselines.templates)
+    )
     kept, plain = _likeliest(without) | _likeliest(with_best), data.z @ shapes
     log_posterior = without - logsumexp(np.where(kept, without, -np.inf), axis=1, keepdims=True)
     log_scale, parts = np.full(len(kept), -np.inf), []
     for index in np.flatnonzero(kept.any(axis=0)):
         pairs = np.flatnonzero(kept[:, index])
-        part = project(data[pairs], mixture[index], shapes, plain[pairs])
+        part = baselines.project(data[pairs], index, plain[pairs])
         highest = log_posterior[pairs, index] + _highest_factor(part, data.mean[pairs])
         log_scale[pairs] = np.maximum(log_scale[pairs], highest)
         parts.append((index, pairs, part))
@@ -113,13 +163,21 @@ def weigh(data: Stabilised, baselines: Baselines) -> Evidence:
 def _highest_factor(part: Projection, mean: Floats) -> Floats:
     """The log factor of the best template at its best size, by which the others are scaled."""
     best = (np.arange(len(mean)), (part.match**2 / part.precision).argmax(axis=1))
-    match, precision, size = part.match[best][:, None], part.precision[best][:, None], np.outer(np.sqrt(mean), SIZES)
+    match, precision, size = (
+        part.match[best][:, None],
+        part.precision[best][:, None],
+        np.outer(np.sqrt(mean), SIZES),
+    )
     variance = (SIZE_SPREAD * size) ** 2
-    gain = (2 * match * size + match**2 * variance - precision * size**2) / (1 + precision * variance)
+    gain = (2 * match * size + match**2 * variance - precision * size**2) / (
+        1 + precision * variance
+    )
     return 0.5 * gain.max(axis=1)
 
 
-def _survey(data: Stabilised, mixture: list[Baseline], templates: Templates) -> tuple[Floats, Floats]:
+def _survey(
+    data: Stabilised, mixture: list[Baseline], templates: Templates
+) -> tuple[Floats, Floats]:
     """Log likelihoods under each baseline: alone, and with the best of a few templates."""
     few = np.ascontiguousarray(templates.shapes[:, :N_SYNAPSES:9])
     plain = data.z @ few
@@ -136,7 +194,13 @@ def _likeliest(log_evidence: Floats) -> Array:
 
 @compiled
 def _add_factors(
-    factors: Array, pairs: Ints, offsets: Floats, match: Floats, precision: Floats, mean: Floats, sizes: Floats
+    factors: Array,
+    pairs: Ints,
+    offsets: Floats,
+    match: Floats,
+    precision: Floats,
+    mean: Floats,
+    sizes: Floats,
 ) -> None:
     """For an amplitude of mean μ and variance v: exp((2aμ + a²v - bμ²) / 2r) / √r, with r = 1 + bv."""
     for row, pair in enumerate(pairs):
@@ -155,14 +219,16 @@ def _add_factors(
 def _exp(x: np.float32) -> np.float32:
     """exp(x) to 0.1 % for |x| ≤ 60, in arithmetic alone, so that the loop above is vectorised."""
     y = x * np.float32(1 / 256)
-    value = np.float32(1) + y * (np.float32(1) + y * (np.float32(1 / 2) + y * (np.float32(1 / 6) + y * np.float32(1 / 24))))
+    value = np.float32(1) + y * (
+        np.float32(1) + y * (np.float32(1 / 2) + y * (np.float32(1 / 6) + y * np.float32(1 / 24)))
+    )
     for _ in range(8):
         value *= value
     return value
 
-WP=3.5
+
 def without_peaks(data: Stabilised, bins: LagBins, templates: Templates) -> Bools:
     """Whether a pair shows no synapse in either direction, against a baseline that bends freely."""
     loose, shapes = loose_baseline(bins), templates.shapes[:, :N_SYNAPSES]
     part = project(data, loose, np.hstack([shapes, shapes[::-1]]))
-    return (part.match**2 / part.precision).max(axis=1) < WP**2
+    return (part.match**2 / part.precision).max(axis=1) < _NO_PEAK**2

@@ -3,11 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp, softmax
+from scipy.special import expit, logit, softmax
 
 from spikeid._typing import Array, Floats, Ints
 from spikeid.connectivity._evidence import Evidence
-from spikeid.connectivity._templates import N_SYNAPSES, ONSETS, SIZES, STARTING_PULSES, TAUS, Templates
+from spikeid.connectivity._templates import (
+    N_SYNAPSES,
+    ONSETS,
+    SIZES,
+    STARTING_PULSES,
+    TAUS,
+    Templates,
+)
 
 # How often a synapse has the sign opposite to its unit's, by error or against Dale's law.
 _DALE_EXCEPTIONS = 0.01
@@ -34,7 +41,11 @@ class Shapes:
         onset = (np.exp(-ONSETS / 4e-3) + 0.05) * np.gradient(ONSETS) * np.where(ONSETS > 0, 1, 0.3)
         size = np.array([[0.5, 1, 2, 2, 1.5, 1], [0.5, 1, 2, 2, 1.5, 0.5]])
         kinds = np.ones(len(templates.decoy_kinds))
-        return cls(*map(_normalised, (np.array([onset, onset]), STARTING_PULSES, size, kinds, size.ravel())))
+        return cls(
+            *map(
+                _normalised, (np.array([onset, onset]), STARTING_PULSES, size, kinds, size.ravel())
+            )
+        )
 
     def joint(self, templates: Templates) -> Array:
         """For excitation, inhibition and decoys, the prior over (sign, size, template)."""
@@ -66,11 +77,15 @@ def learn_shapes(evidence: Evidence, weights: Floats, templates: Templates) -> S
     start = shapes = Shapes.starting(templates)
     shares, flat = _STARTING_SHARES, evidence.factors.reshape(len(weights), -1)
     # Neighbouring onsets are about equally common.
-    blur = _normalised(np.exp(-0.5 * (np.subtract.outer(ONSETS, ONSETS) / (0.3e-3 + 0.15 * ONSETS[:, None])) ** 2))
+    blur = _normalised(
+        np.exp(-0.5 * (np.subtract.outer(ONSETS, ONSETS) / (0.3e-3 + 0.15 * ONSETS[:, None])) ** 2)
+    )
     for _ in range(_N_ITERATIONS):
         joint = shapes.joint(templates)
         factors = log_factors(evidence, joint)
-        chances = softmax(np.c_[factors + np.log(shares), np.full(len(flat), np.log1p(-shares.sum()))], axis=1)[:, :3]
+        chances = softmax(
+            np.c_[factors + np.log(shares), np.full(len(flat), np.log1p(-shares.sum()))], axis=1
+        )[:, :3]
         shares = _shrunk(weights @ chances, weights.sum(), _STARTING_SHARES)
         pull = weights[:, None] * chances * np.exp(evidence.log_scale[:, None] - factors)
         members = joint * (pull.T.clip(max=1e30).astype(np.float32) @ flat).reshape(joint.shape)
@@ -96,10 +111,14 @@ def posterior_odds(factors: Floats, pre: Ints, n_units: int) -> Odds:
     dale = np.eye(2) * (1 - 2 * _DALE_EXCEPTIONS) + _DALE_EXCEPTIONS
     for _ in range(_N_ITERATIONS):
         decoy_odds = factors[:, 2] + logit(decoy_share)
-        against_none = factors[:, :2] - (np.logaddexp(0, decoy_odds) + np.log1p(-decoy_share))[:, None]
+        against_none = (
+            factors[:, :2] - (np.logaddexp(0, decoy_odds) + np.log1p(-decoy_share))[:, None]
+        )
         sign_given_type = shares[:, None] * dale
         top = against_none.max(axis=1, keepdims=True).clip(min=0)
-        by_type = np.log(np.exp(against_none - top) @ sign_given_type.T + np.exp(-top) * (1 - shares) + 1e-300)
+        by_type = np.log(
+            np.exp(against_none - top) @ sign_given_type.T + np.exp(-top) * (1 - shares) + 1e-300
+        )
         votes = by_type[:, 0] - by_type[:, 1]
         type_odds = logit(excitatory_units) + np.bincount(pre, votes, n_units)
         # A pair's own vote is left out of its prior, or it would count twice.
@@ -111,7 +130,9 @@ def posterior_odds(factors: Floats, pre: Ints, n_units: int) -> Odds:
         pairs_by_type = np.array([excitatory[pre].sum(), (1 - excitatory[pre]).sum()])
         shares = _shrunk(np.exp(signed + log_none[:, None]).sum(axis=0), pairs_by_type, start)
         decoy_share = _shrunk(np.exp(log_none) @ expit(decoy_odds), len(pre), _STARTING_SHARES[2])
-        excitatory_units = (excitatory.sum() + _PRIOR_UNITS * _EXCITATORY_UNITS) / (n_units + _PRIOR_UNITS)
+        excitatory_units = (excitatory.sum() + _PRIOR_UNITS * _EXCITATORY_UNITS) / (
+            n_units + _PRIOR_UNITS
+        )
     return Odds(signed, excitatory)
 
 

@@ -12,15 +12,15 @@ from spikeid._typing import Array, Floats, Ints
 from spikeid.connectivity._artefacts import fill_dead_time
 from spikeid.connectivity._baseline import Stabilised, baseline_mixture, stabilise
 from spikeid.connectivity._correlograms import Correlograms, LagBins
-from spikeid.connectivity._estimates import ESTIMATE, decompose
+from spikeid.connectivity._estimates import ESTIMATE, Parts, decompose
 from spikeid.connectivity._evidence import (
     Baselines,
     Evidence,
     learn_baselines,
     standing_out,
     weigh,
-    without_peaks,
     weigh_plainly,
+    without_peaks,
 )
 from spikeid.connectivity._priors import Shapes, learn_shapes, log_factors
 from spikeid.connectivity._shared_drive import SharedDrive, learn_shared_drive
@@ -44,9 +44,10 @@ class Units:
     filters: Floats
     drive: SharedDrive
 
-    def remove_from(self, data: Stabilised, pre: Ints, post: Ints) -> Stabilised:
-        z = data.z - np.sqrt(data.mean)[:, None] * self.drive.expected(pre, post)
-        return replace(data, z=whiten(z, self.filters[pre], self.filters[post]))
+    def parts(self, data: Stabilised, pre: Ints, post: Ints) -> Parts:
+        drive = np.sqrt(data.mean)[:, None] * self.drive.expected(pre, post)
+        white = replace(data, z=whiten(data.z - drive, self.filters[pre], self.filters[post]))
+        return Parts(data, drive, white, self.filters[pre, 0] * self.filters[post, 0])
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Screen:
             return stabilise(observed(correlograms, pre[pairs], post[pairs]))
 
         def data_of(pairs: Array) -> Stabilised:
-            return units.remove_from(raw(pairs), pre[pairs], post[pairs])
+            return units.parts(raw(pairs), pre[pairs], post[pairs]).white
 
         bins, order = correlograms.bins, np.random.default_rng(0).permutation(len(pre))
         templates, some = make_templates(bins), order[: _PARTNERS * len(n_spikes)]
@@ -77,7 +78,9 @@ class Screen:
         if len(order) > _PAIRS_FOR_SHAPES:
             # Synapses are rare, so half the sample is the pairs that stand out most.
             order, half = order[: 20 * _PAIRS_FOR_SHAPES], _PAIRS_FOR_SHAPES // 2
-            scores = np.concatenate([standing_out(data_of(part), baselines)[0] for part in _batches(order)])
+            scores = np.concatenate(
+                [standing_out(data_of(part), baselines)[0] for part in _batches(order)]
+            )
             is_top = scores >= np.sort(scores)[-half]
             sample = np.r_[order[is_top], order[~is_top][:half]]
             weights = np.where(np.arange(len(sample)) < is_top.sum(), 1, (~is_top).sum() / half)
@@ -85,7 +88,9 @@ class Screen:
         evidence = Evidence(*map(np.concatenate, zip(*parts, strict=True)))
         return cls(bins, baselines, learn_shapes(evidence, weights, templates), units)
 
-    def weigh(self, counts: Array, pre: Ints, post: Ints, expected: Floats | None = None) -> tuple[Array, Floats]:
+    def weigh(
+        self, counts: Array, pre: Ints, post: Ints, expected: Floats | None = None
+    ) -> tuple[Array, Floats]:
         """Return each correlogram's `WEIGHED` record, and the counts that its baseline accounts for.
 
         With `expected`, only what the counts have beyond that is weighed.
@@ -94,11 +99,14 @@ class Screen:
         records, smooth = np.empty(len(counts), WEIGHED), np.empty(counts.shape)
         for part in _batches(np.arange(len(counts))):
             data = stabilise(counts[part], None if expected is None else expected[part])
-            evidence = _evidence(self.units.remove_from(data, pre[part], post[part]), self.baselines)
+            parts = self.units.parts(data, pre[part], post[part])
+            evidence = _evidence(parts.white, self.baselines)
             records["factors"][part] = log_factors(evidence, joint)
             posterior = np.einsum("pszt,szt->pt", evidence.factors, joint[0] + joint[1])
             chosen = posterior[:, :N_SYNAPSES].argmax(axis=1)
-            estimates, smooth[part] = decompose(counts[part], data, self.baselines, evidence.baseline, chosen, self._typical)
+            estimates, smooth[part] = decompose(
+                counts[part], parts, self.baselines, evidence.baseline, chosen, self._typical
+            )
             for name in ESTIMATE.names or ():
                 records[name][part] = estimates[name]
         return records, smooth
@@ -111,7 +119,9 @@ class Screen:
 
 def observed(correlograms: Correlograms, pre: Ints, post: Ints) -> Array:
     """These pairs' correlograms, as the screen takes them."""
-    return fill_dead_time(correlograms.of_pairs(pre, post), correlograms.at_zero(pre, post), correlograms.bins)[0]
+    return fill_dead_time(
+        correlograms.of_pairs(pre, post), correlograms.at_zero(pre, post), correlograms.bins
+    )[0]
 
 
 def _batches(indices: Array) -> list[Array]:

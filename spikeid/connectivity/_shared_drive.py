@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from spikeid._typing import Floats, Ints
-from spikeid.connectivity._baseline import Stabilised, _smooth as smooth_covariance
+from spikeid.connectivity._baseline import Stabilised, smooth_covariance
 from spikeid.connectivity._correlograms import LagBins
 
 # The starting covariances weigh as much as this many pairs, or units.
@@ -23,7 +23,8 @@ _PRIOR_PAIRS = 5
 # No pair counts for more than one with this mean count, so that none can set a unit's shape alone.
 _HEAVIEST = 100.0
 _N_ITERATIONS = 40
-SC=6;U=0.2
+# Before anything is learned, a unit's own shape has this share of a pair's variance.
+_UNIT_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -40,35 +41,48 @@ class SharedDrive:
 def slow_basis(bins: LagBins) -> tuple[Floats, Floats]:
     """Orthonormal slow curves, each even or odd, and their variances before anything is learned."""
     lags_ms = bins.centres * 1e3
-    values, vectors = np.linalg.eigh(0.2**2 * smooth_covariance(lags_ms, 25) + 0.08**2 * smooth_covariance(lags_ms, SC))
+    values, vectors = np.linalg.eigh(
+        0.2**2 * smooth_covariance(lags_ms, 25) + 0.08**2 * smooth_covariance(lags_ms, 6)
+    )
     return vectors[:, values > 1e-4], values[values > 1e-4]
 
 
-def learn_shared_drive(data: Stabilised, pre: Ints, post: Ints, n_units: int, bins: LagBins) -> SharedDrive:
+def learn_shared_drive(
+    data: Stabilised, pre: Ints, post: Ints, n_units: int, bins: LagBins
+) -> SharedDrive:
     """Learn from pairs that show no synapse."""
     basis, variances = slow_basis(bins)
     mirror, start = np.sign(np.einsum("br,br->r", basis, basis[::-1])), np.diag(variances)
     shapes, mean = data.z @ basis / np.sqrt(data.mean)[:, None], data.mean[:, None]
     of_pre, of_post = (
-        coo_array((np.ones(len(end)), (end, np.arange(len(end)))), (n_units, len(end))).tocsr() for end in (pre, post)
+        coo_array((np.ones(len(end)), (end, np.arange(len(end)))), (n_units, len(end))).tocsr()
+        for end in (pre, post)
     )
     weights = mean.clip(max=_HEAVIEST)
     unit_weights = (of_pre + of_post) @ weights / 2  # A pair and its reverse are the same counts.
     common, own = np.zeros(len(variances)), np.zeros((n_units, len(variances)))
-    of_pairs, of_units = start, U * start
+    of_pairs, of_units = start, _UNIT_SHARE * start
     for _ in range(_N_ITERATIONS):
         left = shapes - common - own[pre] - own[post] * mirror
-        common += (weights * left).sum(axis=0) * (mirror > 0) / (weights.sum() + _PRIOR_PAIRS * _HEAVIEST) 
+        common += (
+            (weights * left).sum(axis=0) * (mirror > 0) / (weights.sum() + _PRIOR_PAIRS * _HEAVIEST)
+        )
         left = shapes - common - own[pre] - own[post] * mirror
-        seen = own + (of_pre @ (weights * left) + of_post @ (weights * left) * mirror) / (2 * unit_weights + 1e-9)
-        updated, of_units = _shrink(seen, unit_weights, of_units, U * start)
+        seen = own + (of_pre @ (weights * left) + of_post @ (weights * left) * mirror) / (
+            2 * unit_weights + 1e-9
+        )
+        updated, of_units = _shrink(seen, unit_weights, of_units, _UNIT_SHARE * start)
         # Both ends of a pair move at once, so each goes half the way.
         own = (own + updated) / 2
-        _, of_pairs = _shrink(shapes - common - own[pre] - own[post] * mirror, mean, of_pairs, start)
+        _, of_pairs = _shrink(
+            shapes - common - own[pre] - own[post] * mirror, mean, of_pairs, start
+        )
     return SharedDrive((own + common / 2) @ basis.T, basis @ of_pairs @ basis.T)
 
 
-def _shrink(seen: Floats, precision: Floats, covariance: Floats, start: Floats) -> tuple[Floats, Floats]:
+def _shrink(
+    seen: Floats, precision: Floats, covariance: Floats, start: Floats
+) -> tuple[Floats, Floats]:
     """The posterior means of rows that are seen through white noise, and their next covariance."""
     values, vectors = np.linalg.eigh(covariance)
     variances = values / (1 + precision * values)

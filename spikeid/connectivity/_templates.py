@@ -37,7 +37,12 @@ SIZE_SPREAD = 0.35
 N_SYNAPSES = len(ONSETS) * len(TAUS)
 # Decoys are Gaussian humps, by kind: their width, and their centres, in ms. Narrow ones lie only
 # astride zero: at a later lag, such a hump is what a synapse with a rounded peak looks like.
-_DECOY_KINDS = ((0.6, (0, 0.6)), (1.2, (0, 0.6, 1.2)), (2.5, (0, 1.25, 2.5)), (5.0, tuple(np.arange(-5, 30, 2.5))))
+_DECOY_KINDS = (
+    (0.6, (0, 0.6)),
+    (1.2, (0, 0.6, 1.2)),
+    (2.5, (0, 1.25, 2.5)),
+    (5.0, tuple(np.arange(-5, 30, 2.5))),
+)
 _POINTS_IN_BIN = 5
 
 
@@ -58,12 +63,16 @@ class Templates:
 def pulse(elapsed: Floats, tau: float | Floats, order: float | Floats) -> Floats:
     """``u^order exp(-u)`` with u = elapsed/τ, scaled to peak at 1. Order 1 is the alpha function."""
     scaled = np.maximum(elapsed, 0) / tau
-    return np.where(elapsed > 0, (scaled / np.maximum(order, 1e-9)) ** order * np.exp(order - scaled), 0.0)
+    return np.where(
+        elapsed > 0, (scaled / np.maximum(order, 1e-9)) ** order * np.exp(order - scaled), 0.0
+    )
 
 
 def pulse_in_bins(bins: LagBins, onsets: Floats, taus: Floats, orders: Floats) -> Floats:
     """A row for each pulse: its mean over the lags that each bin collects."""
-    each = (pulse(lags - onsets[:, None], taus[:, None], orders[:, None]) for lags in _lags_in(bins))
+    each = (
+        pulse(lags - onsets[:, None], taus[:, None], orders[:, None]) for lags in _lags_in(bins)
+    )
     return sum(each, np.zeros(1)) / _POINTS_IN_BIN
 
 
@@ -71,11 +80,17 @@ def make_templates(bins: LagBins) -> Templates:
     onsets, pulses = map(np.array, zip(*product(ONSETS, range(len(TAUS))), strict=True))
     widths, centres = np.array([(width, centre) for width, own in _DECOY_KINDS for centre in own]).T
     kinds = np.array([widths == width for width, _ in _DECOY_KINDS])
-    decoys = np.exp(-0.5 * ((1e3 * _lags_in(bins)[:, :, None] - centres) / widths) ** 2).mean(axis=0)
+    decoys = np.exp(-0.5 * ((1e3 * _lags_in(bins)[:, :, None] - centres) / widths) ** 2).mean(
+        axis=0
+    )
     timing = onsets, TAUS[pulses], ORDERS[pulses]
     tails = pulse_in_bins(bins, onsets, np.full(len(onsets), _TAIL_TAU), np.zeros(len(onsets)))
-    shapes = np.hstack([(1 - _TAILS[pulses]) * pulse_in_bins(bins, *timing).T + _TAILS[pulses] * tails.T, decoys])
-    return Templates(np.ascontiguousarray(shapes), *timing, kinds / kinds.sum(axis=1, keepdims=True))
+    shapes = np.hstack(
+        [(1 - _TAILS[pulses]) * pulse_in_bins(bins, *timing).T + _TAILS[pulses] * tails.T, decoys]
+    )
+    return Templates(
+        np.ascontiguousarray(shapes), *timing, kinds / kinds.sum(axis=1, keepdims=True)
+    )
 
 
 def _lags_in(bins: LagBins) -> Floats:

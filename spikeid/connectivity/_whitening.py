@@ -35,7 +35,12 @@ def unit_filters(correlograms: Correlograms, n_spikes: Ints) -> Floats:
 def whiten(z: Floats, of_pre: Floats, of_post: Floats) -> Floats:
     """The target's filter looks to earlier lags, and the source's to later ones."""
     n_taps, n_bins = of_pre.shape[1], z.shape[1]
-    left, right = (side.mean(axis=1, keepdims=True).repeat(n_taps, axis=1) for side in (z[:, :n_taps], z[:, -n_taps:]))
+    left, right = (
+        side.mean(axis=1, keepdims=True).repeat(n_taps, axis=1)
+        for side in (z[:, :n_taps], z[:, -n_taps:])
+    )
     size = 2 ** int(np.ceil(np.log2(n_bins + 2 * n_taps)))
-    padded, source, target = (np.fft.rfft(rows, size) for rows in (np.hstack([left, z, right]), of_pre, of_post))
+    padded, source, target = (
+        np.fft.rfft(rows, size) for rows in (np.hstack([left, z, right]), of_pre, of_post)
+    )
     return np.fft.irfft(padded * target * source.conj(), size)[:, n_taps : n_taps + n_bins]

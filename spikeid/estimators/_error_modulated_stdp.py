@@ -12,7 +12,15 @@ from spikeid._parameters import as_generator, check_count, check_number
 from spikeid._progress import track
 from spikeid._typing import Bools, Floats, Seed, Time
 from spikeid.data._time import as_duration
-from spikeid.estimators._solvers.modulated_plasticity import BY_RATE, BY_SPIKE, BY_TIMING, FROZEN, Rule, State, run_circuit
+from spikeid.estimators._solvers.modulated_plasticity import (
+    BY_RATE,
+    BY_SPIKE,
+    BY_TIMING,
+    FROZEN,
+    Rule,
+    State,
+    run_circuit,
+)
 from spikeid.exceptions import SpikeIdError
 from spikeid.neurons._ensemble import REFRACTORY, Ensemble, draw_ensemble, steady_rates
 
@@ -121,7 +129,10 @@ class ErrorModulatedSTDP(RegressorMixin, BaseEstimator):
         dt, tau = self._timing()
         lag, reach = round(tau / dt), int(np.ceil(5 * tau / dt))
         window = np.exp(-np.abs(np.arange(-reach, reach + 1) + lag) * dt / tau)
-        total, seen = (convolve1d(values, window, axis=0, mode="constant") for values in (decoded, np.ones_like(decoded)))
+        total, seen = (
+            convolve1d(values, window, axis=0, mode="constant")
+            for values in (decoded, np.ones_like(decoded))
+        )
         return self._shaped(total / seen)
 
     def steady_response(self, X: Any) -> Floats:
@@ -140,7 +151,13 @@ class ErrorModulatedSTDP(RegressorMixin, BaseEstimator):
         names = np.repeat(["pre", "post", "error"], [len(each.biases) for each in self._ensembles])
         segment.spiketrains.extend(
             [
-                neo.SpikeTrain(dt * np.flatnonzero(fired), dt * len(raster), "s", name=f"{name} {index}", population=name)
+                neo.SpikeTrain(
+                    dt * np.flatnonzero(fired),
+                    dt * len(raster),
+                    "s",
+                    name=f"{name} {index}",
+                    population=name,
+                )
                 for index, (name, fired) in enumerate(zip(names.tolist(), raster.T, strict=True))
                 if y is not None or name != "error"
             ]
@@ -157,11 +174,20 @@ class ErrorModulatedSTDP(RegressorMixin, BaseEstimator):
 
     def _build(self, n_inputs: int, n_outputs: int, target_ndim: int) -> None:
         rng, dimensions = as_generator(self.random_state), (n_inputs, n_outputs, n_outputs)
-        sizes = [_PAPERS_NEURONS * n if self.n_neurons is None else check_count(self.n_neurons, "n_neurons", 2) for n in dimensions]
-        pre, post, error = (draw_ensemble(*each, rng) for each in zip(sizes, dimensions, strict=True))
+        sizes = [
+            _PAPERS_NEURONS * n
+            if self.n_neurons is None
+            else check_count(self.n_neurons, "n_neurons", 2)
+            for n in dimensions
+        ]
+        pre, post, error = (
+            draw_ensemble(*each, rng) for each in zip(sizes, dimensions, strict=True)
+        )
         weights = rng.random(sizes[:2]) * _PAPERS_NEURONS / sizes[0]
         # Timing rules cannot change the weights of a silent neuron, so they start with all excited.
-        weights *= 4e-3 if self._rule(sizes[0]).kind == BY_TIMING else 1e-3 * np.sign(post.encoders[:, 0])
+        weights *= (
+            4e-3 if self._rule(sizes[0]).kind == BY_TIMING else 1e-3 * np.sign(post.encoders[:, 0])
+        )
         self._ensembles_ = [tuple(each) for each in (pre, post, error)]
         self._state_ = tuple(State.at_rest(sum(sizes), n_outputs))
         self.n_features_in_, self._is_flat_, self.weights_ = n_inputs, target_ndim == 1, weights
@@ -172,15 +198,24 @@ class ErrorModulatedSTDP(RegressorMixin, BaseEstimator):
         elif np.shape(self.rule) == (4,) and np.asarray(self.rule).dtype.kind in "if":
             kind, rate, amplitudes = *RULES["triplet"][:2], self.rule
         else:
-            raise SpikeIdError(f"rule must be one of {', '.join(map(repr, RULES))}, or four amplitudes, not {self.rule!r}.")
+            raise SpikeIdError(
+                f"rule must be one of {', '.join(map(repr, RULES))}, or four amplitudes, not {self.rule!r}."
+            )
         rate *= _PAPERS_NEURONS / n_pre
         if self.learning_rate is not None:
             rate = check_number(self.learning_rate, "learning_rate", closed=True)
-        return Rule(kind, rate, check_number(self.oja, "oja", closed=True), np.array(amplitudes, dtype=float))
+        return Rule(
+            kind,
+            rate,
+            check_number(self.oja, "oja", closed=True),
+            np.array(amplitudes, dtype=float),
+        )
 
     def _timing(self) -> tuple[float, float]:
         if (dt := as_duration(self.dt, "dt")) > REFRACTORY:
-            raise SpikeIdError(f"dt must be {REFRACTORY:g} s or less, not {dt:g}. Resample the signals.")
+            raise SpikeIdError(
+                f"dt must be {REFRACTORY:g} s or less, not {dt:g}. Resample the signals."
+            )
         return dt, as_duration(self.tau_synapse, "tau_synapse")
 
     def _signals(self, X: Any, y: Any) -> tuple[Floats, Floats]:
@@ -188,10 +223,14 @@ class ErrorModulatedSTDP(RegressorMixin, BaseEstimator):
         inputs, n_outputs = _as_signal(X, "X"), self._ensembles[1].decoders.shape[1]
         targets = np.zeros((len(inputs), n_outputs)) if y is None else _as_signal(y, "y")
         if len(targets) != len(inputs):
-            raise SpikeIdError(f"X has {len(inputs):,} steps and y has {len(targets):,}. Give a target for each step.")
+            raise SpikeIdError(
+                f"X has {len(inputs):,} steps and y has {len(targets):,}. Give a target for each step."
+            )
         for name, signal, fitted in (("X", inputs, self.n_features_in_), ("y", targets, n_outputs)):
             if signal.shape[1] != fitted:
-                raise SpikeIdError(f"{name} must have the shape (steps, {fitted}), as in fitting, not {signal.shape}.")
+                raise SpikeIdError(
+                    f"{name} must have the shape (steps, {fitted}), as in fitting, not {signal.shape}."
+                )
         return inputs, targets
 
     def _run_frozen(self, X: Any, y: Any, record: bool) -> tuple[Floats, Bools]:
@@ -200,9 +239,22 @@ class ErrorModulatedSTDP(RegressorMixin, BaseEstimator):
         frozen = Rule(FROZEN, 0.0, 0.0, np.zeros(4))
         return self._run(self.weights_, frozen, state, inputs, targets, record)
 
-    def _run(self, weights: Floats, rule: Rule, state: State, inputs: Floats, targets: Floats, record: bool = False) -> tuple[Floats, Bools]:
-        raster, (pre, post, error) = np.zeros((len(inputs) * record, len(state.resting)), bool), self._ensembles
-        return run_circuit(pre, post, error, weights, rule, state, inputs, targets, *self._timing(), raster), raster
+    def _run(
+        self,
+        weights: Floats,
+        rule: Rule,
+        state: State,
+        inputs: Floats,
+        targets: Floats,
+        record: bool = False,
+    ) -> tuple[Floats, Bools]:
+        raster, (pre, post, error) = (
+            np.zeros((len(inputs) * record, len(state.resting)), bool),
+            self._ensembles,
+        )
+        return run_circuit(
+            pre, post, error, weights, rule, state, inputs, targets, *self._timing(), raster
+        ), raster
 
     @property
     def _ensembles(self) -> list[Ensemble]:

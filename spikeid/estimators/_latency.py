@@ -40,7 +40,9 @@ class FirstSpikeLatency(TransformerMixin, BaseEstimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the settings. Nothing is learned from the trials."""
         if not isinstance(self.recording, Recording):
-            raise SpikeIdError(f"recording must come from spikeid.read, not be {self.recording!r:.60}.")
+            raise SpikeIdError(
+                f"recording must come from spikeid.read, not be {self.recording!r:.60}."
+            )
         self.unit_ids_ = self.recording.unit_ids
         return self
 
@@ -49,16 +51,23 @@ class FirstSpikeLatency(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         onsets, (start, stop) = as_seconds(X, "X"), time_range(self.window, "window", least=-np.inf)
         if onsets.ndim == 0 or onsets.shape[1:] not in ((), (1,)):
-            raise SpikeIdError(f"X must be one onset for each trial, not of the shape {onsets.shape}.")
+            raise SpikeIdError(
+                f"X must be one onset for each trial, not of the shape {onsets.shape}."
+            )
         onsets = onsets.ravel()
-        first, last = (interval_of(onsets + lag, self.recording.intervals) for lag in (start + 1e-9, stop - 1e-9))
+        first, last = (
+            interval_of(onsets + lag, self.recording.intervals)
+            for lag in (start + 1e-9, stop - 1e-9)
+        )
         if (unseen := onsets[(first < 0) | (first != last)]).size:
             raise SpikeIdError(
                 f"The window of the trial at {unseen[0]:g} s was not all observed, so a missing spike "
                 "would mean nothing. Give onsets in seconds, drop such trials, or shorten the window."
             )
         trains = (np.r_[self.recording.spike_times(unit), np.inf] for unit in self.unit_ids_)
-        latencies = np.column_stack([train[np.searchsorted(train, onsets + start)] - onsets for train in trains])
+        latencies = np.column_stack(
+            [train[np.searchsorted(train, onsets + start)] - onsets for train in trains]
+        )
         return np.where(latencies < stop, latencies, np.nan)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:

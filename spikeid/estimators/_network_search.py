@@ -11,13 +11,11 @@ from spikeid._memory import check_memory
 from spikeid._typing import Array, Bools, Floats, Ints
 from spikeid._work import Work
 from spikeid.connectivity import _artefacts as artefacts
-from spikeid.connectivity._calls import q_values
 from spikeid.connectivity._correlograms import Correlograms, LagBins, count_correlograms
 from spikeid.connectivity._estimates import ESTIMATE
 from spikeid.connectivity._priors import posterior_odds
 from spikeid.connectivity._screen import BIN_WIDTH, FEWEST_COUNTS, REACH, WEIGHED, Screen, observed
 from spikeid.data import Recording
-from spikeid.estimators._base import CONNECTION_COLUMNS
 from spikeid.estimators._solvers.joint_refit import Refit, best_order, refit_target
 
 _PAIRS_IN_BLOCK = 2048
@@ -59,9 +57,13 @@ class Network:
         return (self.flags == "") | ((self.flags == artefacts.DEAD_TIME) & (self.signs > 0))
 
     def update_odds(self) -> None:
-        used = np.flatnonzero(self.tested & np.isin(self.flags, ("", artefacts.DEAD_TIME, artefacts.INDIRECT)))
+        used = np.flatnonzero(
+            self.tested & np.isin(self.flags, ("", artefacts.DEAD_TIME, artefacts.INDIRECT))
+        )
         if used.size:
-            odds = posterior_odds(self.records["factors"][used], self.pre[used], len(self.recording))
+            odds = posterior_odds(
+                self.records["factors"][used], self.pre[used], len(self.recording)
+            )
             self.log_odds[:] = min(odds.signed.max(axis=1).min(), 0) - 1
             self.log_odds[used], self.excitatory = np.logaddexp(*odds.signed.T), odds.excitatory
             self.signs[used] = np.where(odds.signed[:, 0] >= odds.signed[:, 1], 1, -1)
@@ -77,7 +79,9 @@ def find_network(recording: Recording, refit: bool, work: Work) -> Network:
     bins = LagBins.on_clock(recording.resolution, BIN_WIDTH, REACH)
     network = _untested(recording, count_correlograms(recording, bins, work.n_jobs, work.verbose))
     if (tested := np.flatnonzero(network.flags == "")).size:
-        network.screen = Screen.learn(network.correlograms, recording.spike_counts, network.pre[tested], network.post[tested])
+        network.screen = Screen.learn(
+            network.correlograms, recording.spike_counts, network.pre[tested], network.post[tested]
+        )
         _screen_pairs(network, tested, work)
     if refit:
         _refit_targets(network, work)
@@ -90,10 +94,24 @@ def _untested(recording: Recording, correlograms: Correlograms) -> Network:
     totals = correlograms.forward[:, :, 1:].sum(axis=2)
     flags = np.full(len(pre), "", dtype=object)
     flags[totals[pre, post] + totals[post, pre] < FEWEST_COUNTS] = artefacts.TOO_FEW_SPIKES
-    wells = pd.factorize(pd.Series([recording._facts(unit).get("well") for unit in recording], dtype=object))[0]
-    flags[(wells[pre] != wells[post]) & (wells[pre] >= 0) & (wells[post] >= 0)] = artefacts.DIFFERENT_WELLS
+    wells = pd.factorize(
+        pd.Series([recording._facts(unit).get("well") for unit in recording], dtype=object)
+    )[0]
+    flags[(wells[pre] != wells[post]) & (wells[pre] >= 0) & (wells[post] >= 0)] = (
+        artefacts.DIFFERENT_WELLS
+    )
     records, zeros = np.full(len(pre), np.nan, WEIGHED), np.zeros(len(pre))
-    return Network(recording, correlograms, pre, post, flags, records, zeros, zeros.astype(np.int64), np.full(n_units, np.nan))
+    return Network(
+        recording,
+        correlograms,
+        pre,
+        post,
+        flags,
+        records,
+        zeros,
+        zeros.astype(np.int64),
+        np.full(n_units, np.nan),
+    )
 
 
 def _screen_pairs(network: Network, tested: Ints, work: Work) -> None:
@@ -106,19 +124,29 @@ def _screen_pairs(network: Network, tested: Ints, work: Work) -> None:
         return correlograms.of_pairs(*ends), correlograms.at_zero(*ends), *ends
 
     tasks = [partial(counts_of, block) for block in blocks]
-    for block, result in zip(blocks, work.map(_screen_block, network.screen, tasks, "Screening pairs"), strict=True):
+    for block, result in zip(
+        blocks, work.map(_screen_block, network.screen, tasks, "Screening pairs"), strict=True
+    ):
         network.records[block] = result["records"]
         network.flags[block[result["dead"]]] = artefacts.DEAD_TIME
         network.flags[block[result["twice"]]] = artefacts.DOUBLE_COUNTING
     suspects = tested[network.records["factors"][tested, :2].max(axis=1) > 0]
-    is_comb = artefacts.repeats_with_rhythm(correlograms, pre[suspects], post[suspects], network.records["delay"][suspects])
+    is_comb = artefacts.repeats_with_rhythm(
+        correlograms, pre[suspects], post[suspects], network.records["delay"][suspects]
+    )
     network.flags[suspects[is_comb]] = artefacts.RHYTHM
     network.update_odds()
 
 
-def _screen_block(screen: Screen, counts: Array, at_zero: Array, pre: Ints, post: Ints) -> dict[str, Any]:
+def _screen_block(
+    screen: Screen, counts: Array, at_zero: Array, pre: Ints, post: Ints
+) -> dict[str, Any]:
     filled, dead = artefacts.fill_dead_time(counts, at_zero, screen.bins)
-    return {"records": screen.weigh(filled, pre, post)[0], "dead": dead, "twice": artefacts.counted_twice(counts, at_zero, screen.bins)}
+    return {
+        "records": screen.weigh(filled, pre, post)[0],
+        "dead": dead,
+        "twice": artefacts.counted_twice(counts, at_zero, screen.bins),
+    }
 
 
 def _refit_targets(network: Network, work: Work) -> None:
@@ -128,32 +156,53 @@ def _refit_targets(network: Network, work: Work) -> None:
     ranked = np.argsort(-before, kind="stable")
     ranked = ranked[(network.eligible & network.tested & (before > _CANDIDATE_ODDS))[ranked]]
     if screen and (sure := ranked[before[ranked] > 5][:_SYNAPSES_FOR_ORDER]).size:
-        levels = screen.weigh(observed(correlograms, pre[sure], post[sure]), pre[sure], post[sure])[1]
-        pairs = [(ids[pre[p]], ids[post[p]], records["delay"][p], level) for p, level in zip(sure, levels, strict=True)]
+        levels = screen.weigh(observed(correlograms, pre[sure], post[sure]), pre[sure], post[sure])[
+            1
+        ]
+        pairs = [
+            (ids[pre[p]], ids[post[p]], records["delay"][p], level)
+            for p, level in zip(sure, levels, strict=True)
+        ]
         network.order = best_order(recording, pairs, correlograms.bins)
     targets = np.flatnonzero(recording.spike_counts >= _FEWEST_SPIKES_TO_REFIT).tolist()
     candidates = [ranked[post[ranked] == target][:_MOST_CANDIDATES] for target in targets]
     tasks = [
-        partial(tuple, [ids[t], [ids[i] for i in pre[own]], records["delay"][own], network.order, correlograms.bins])
+        partial(
+            tuple,
+            [ids[t], [ids[i] for i in pre[own]], records[own], network.order, correlograms.bins],
+        )
         for t, own in zip(targets, candidates, strict=True)
     ]
-    results = [Refit(**result) for result in work.map(_refit_one, recording, tasks, "Refitting targets")]
-    network.refits = {t: (pre[own], result) for t, own, result in zip(targets, candidates, results, strict=True)}
+    results = [
+        Refit(**result) for result in work.map(_refit_one, recording, tasks, "Refitting targets")
+    ]
+    network.refits = {
+        t: (pre[own], result) for t, own, result in zip(targets, candidates, results, strict=True)
+    }
     refitted = np.concatenate([np.empty(0, int), *candidates])
     if not (screen and refitted.size):
         return
-    counts, expected = observed(correlograms, pre[refitted], post[refitted]), np.concatenate([r.expected for r in results])
+    counts, expected = (
+        observed(correlograms, pre[refitted], post[refitted]),
+        np.concatenate([r.expected for r in results]),
+    )
     beyond = screen.weigh(counts, pre[refitted], post[refitted], expected)[0]
     left = beyond["excess"] / records["excess"][refitted]
     # The model's small misfits must neither add evidence nor take any from a peak that it leaves.
     lowered = refitted[left < _LEFT_BY_OTHERS]
-    records["factors"][lowered, :2] = np.minimum(records["factors"][lowered], beyond["factors"][left < _LEFT_BY_OTHERS])[:, :2]
+    records["factors"][lowered, :2] = np.minimum(
+        records["factors"][lowered], beyond["factors"][left < _LEFT_BY_OTHERS]
+    )[:, :2]
     estimates = np.concatenate([result.estimates for result in results])
+    # A pulse that has turned over describes something else than the screen saw.
+    agrees = (estimates["weight"] * records["weight"][refitted] > 0) & (
+        estimates["excess"] * estimates["weight"] > 0
+    )
     for name in set(ESTIMATE.names or ()) - {"detectable"}:
-        records[name][refitted] = estimates[name]
+        records[name][refitted[agrees]] = estimates[name][agrees]
     network.update_odds()
     explained = (before[refitted] > 2) & (network.log_odds[refitted] < 0)
-    explained |= (left < _LEFT_OF_ECHO) | (estimates["weight"] * network.signs[refitted] < 0)
+    explained |= (left < _LEFT_OF_ECHO) & (before[refitted] > 2)
     network.flags[refitted[explained]] = artefacts.INDIRECT
 
 

@@ -18,7 +18,12 @@ from spikeid.data._samples import Samples, as_windows
 from spikeid.data._time import as_duration
 from spikeid.estimators._base import SpikeEstimator
 from spikeid.estimators._network_search import find_network
-from spikeid.estimators._network_tables import connection_table, neuron_states, pair_curves, unit_table
+from spikeid.estimators._network_tables import (
+    connection_table,
+    neuron_states,
+    pair_curves,
+    unit_table,
+)
 from spikeid.estimators._rate_neuron import RateNeuron
 from spikeid.exceptions import DataWarning, SpikeIdError
 from spikeid.io._atomic import atomic_file
@@ -85,7 +90,9 @@ class NetworkSRM(SpikeEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: None = None, *, checkpoint: str | os.PathLike[str] | None = None) -> Self:
+    def fit(
+        self, X: Any, y: None = None, *, checkpoint: str | os.PathLike[str] | None = None
+    ) -> Self:
         """Fit to a `Recording`, some of its windows, or a list of trains.
 
         Finished blocks are kept in the folder `checkpoint`, and taken from it if they are there.
@@ -105,7 +112,9 @@ class NetworkSRM(SpikeEstimator):
         self._neurons_ = neuron_states(network, table)
         self.units_ = unit_table(network, table)
         self.connections_ = table.reset_index(drop=True)
-        unsettled = [recording.unit_ids[t] for t, (_, fit) in network.refits.items() if not fit.converged]
+        unsettled = [
+            recording.unit_ids[t] for t, (_, fit) in network.refits.items() if not fit.converged
+        ]
         _warn(table, int(network.tested.sum()), unsettled)
         return self
 
@@ -118,7 +127,9 @@ class NetworkSRM(SpikeEstimator):
             A ``neo.SpikeTrain`` for each window and unit.
         """
         windows, drawn = self._check_windows(X), self._predict_recording(X)
-        return np.column_stack([windows._as_neo_trains(drawn.spike_times(unit), unit) for unit in drawn])
+        return np.column_stack(
+            [windows._as_neo_trains(drawn.spike_times(unit), unit) for unit in drawn]
+        )
 
     def score(self, X: Any, y: None = None) -> float:
         """Return bits per spike, against independent Poisson units at their training rates."""
@@ -148,7 +159,9 @@ class NetworkSRM(SpikeEstimator):
     def to_matrix(self, column: str = "weight") -> pd.DataFrame:
         """Return a column of `connections_` with a row for each source, and 0 where none is called."""
         check_is_fitted(self)
-        check_choice(column, "column", tuple(self.connections_.columns.drop(["pre", "post", "flag"])))
+        check_choice(
+            column, "column", tuple(self.connections_.columns.drop(["pre", "post", "flag"]))
+        )
         called, ids = self._called, pd.Index(self.input_ids_)
         matrix = np.zeros((len(ids), len(ids)))
         matrix[ids.get_indexer(called["pre"]), ids.get_indexer(called["post"])] = called[column]
@@ -195,8 +208,14 @@ class NetworkSRM(SpikeEstimator):
         """A pair's lags, with the counts of its baseline alone and with its synapse, if they were kept."""
         check_is_fitted(self)
         curves, index = self._curves_, {unit: at for at, unit in enumerate(self.input_ids_)}
-        rows = np.flatnonzero((curves["pre"] == index.get(pre)) & (curves["post"] == index.get(post)))
-        return (curves["lags"], curves["baseline"][rows[0]], curves["fitted"][rows[0]]) if rows.size else None
+        rows = np.flatnonzero(
+            (curves["pre"] == index.get(pre)) & (curves["post"] == index.get(post))
+        )
+        return (
+            (curves["lags"], curves["baseline"][rows[0]], curves["fitted"][rows[0]])
+            if rows.size
+            else None
+        )
 
     def _neurons(self) -> list[tuple[list[int], RateNeuron]]:
         return [(each["inputs"], RateNeuron.from_state(each["neuron"])) for each in self._neurons_]
@@ -219,7 +238,9 @@ class NetworkSRM(SpikeEstimator):
 
 
 def _of_units(windows: Windows, indices: list[int]) -> Windows:
-    return Windows(windows.recording.select([windows.unit_ids[at] for at in indices]), windows.bounds)
+    return Windows(
+        windows.recording.select([windows.unit_ids[at] for at in indices]), windows.bounds
+    )
 
 
 def _check_recording(recording: Recording) -> Recording:

@@ -21,10 +21,17 @@ _CURVES_OF_UNCALLED = 1000
 
 def connection_table(network: Network, fdr: float) -> pd.DataFrame:
     """A row for each pair, the surest first. The index is the pair's place in the network's arrays."""
-    eligible, q, records = network.eligible & network.tested, np.ones(len(network.pre)), network.records
+    eligible, q, records = (
+        network.eligible & network.tested,
+        np.ones(len(network.pre)),
+        network.records,
+    )
     q[eligible] = q_values(network.log_odds[eligible])
     called = eligible & (q <= fdr)
-    ids, n_pre = pd.Index(network.recording.unit_ids), network.recording.spike_counts[network.pre].clip(min=1)
+    ids, n_pre = (
+        pd.Index(network.recording.unit_ids),
+        network.recording.spike_counts[network.pre].clip(min=1),
+    )
     columns = {
         "pre": ids[network.pre],
         "post": ids[network.post],
@@ -53,7 +60,9 @@ def unit_table(network: Network, table: pd.DataFrame) -> pd.DataFrame:
     n_excited, n_inhibited = count(network.pre, signs > 0), count(network.pre, signs < 0)
     excites = (network.excitatory > _SURE_OF_SIGN) & (n_excited > 0)
     inhibits = (network.excitatory < 1 - _SURE_OF_SIGN) & (n_inhibited > 0)
-    too_soon = [np.sum(np.diff(recording.spike_times(unit)) < artefacts.REFRACTORY) for unit in recording]
+    too_soon = [
+        np.sum(np.diff(recording.spike_times(unit)) < artefacts.REFRACTORY) for unit in recording
+    ]
     columns = {
         "unit": pd.Index(recording.unit_ids),
         "sign": excites.astype(int) - inhibits,
@@ -68,8 +77,10 @@ def unit_table(network: Network, table: pd.DataFrame) -> pd.DataFrame:
     units = pd.DataFrame(columns)
     flags = {
         artefacts.TOO_FEW_SPIKES: count(network.pre, network.tested) == 0,
-        artefacts.DOUBLE_COUNTING: count(network.pre, network.flags == artefacts.DOUBLE_COUNTING) > 0,
-        "not_refractory": (units["refractory_violations"] > artefacts.MOST_VIOLATIONS) & (np.array(too_soon) > 5),
+        artefacts.DOUBLE_COUNTING: count(network.pre, network.flags == artefacts.DOUBLE_COUNTING)
+        > 0,
+        "not_refractory": (units["refractory_violations"] > artefacts.MOST_VIOLATIONS)
+        & (np.array(too_soon) > 5),
         "both_signs": (n_excited > 0) & (n_inhibited > 0),
     }
     return units.assign(flag=np.select(list(flags.values()), list(flags), "").astype(object))
@@ -90,7 +101,9 @@ def neuron_states(network: Network, table: pd.DataFrame) -> list[dict[str, Any]]
             for source, record in enumerate(records)
         ]
         unexplained = max(n_spikes - records["excess"].sum(), 0.05 * n_spikes)
-        neuron = RateNeuron.with_pulses(pulses, unexplained / recording.duration, n_spikes / recording.duration)
+        neuron = RateNeuron.with_pulses(
+            pulses, unexplained / recording.duration, n_spikes / recording.duration
+        )
         states.append({"inputs": network.pre[own].tolist(), "neuron": neuron.state})
     return states
 
@@ -98,10 +111,23 @@ def neuron_states(network: Network, table: pd.DataFrame) -> list[dict[str, Any]]
 def pair_curves(network: Network, table: pd.DataFrame) -> dict[str, Any]:
     """For the pairs that a reader may look at, the baseline's counts, and those with the synapse."""
     ranked = table.index.to_numpy()[network.tested[table.index]]
-    is_called, is_flagged = (table[column][ranked].to_numpy() != blank for column, blank in (("sign", 0), ("flag", "")))
-    suspects = ranked[is_flagged][np.argsort(-network.records["factors"][ranked[is_flagged], :2].max(axis=1), kind="stable")]
-    kept = np.r_[ranked[is_called], suspects[:_CURVES_OF_UNCALLED], ranked[~is_called & ~is_flagged][:_CURVES_OF_UNCALLED]]
-    pre, post, records, bins = network.pre[kept], network.post[kept], network.records[kept], network.correlograms.bins
+    is_called, is_flagged = (
+        table[column][ranked].to_numpy() != blank for column, blank in (("sign", 0), ("flag", ""))
+    )
+    suspects = ranked[is_flagged][
+        np.argsort(-network.records["factors"][ranked[is_flagged], :2].max(axis=1), kind="stable")
+    ]
+    kept = np.r_[
+        ranked[is_called],
+        suspects[:_CURVES_OF_UNCALLED],
+        ranked[~is_called & ~is_flagged][:_CURVES_OF_UNCALLED],
+    ]
+    pre, post, records, bins = (
+        network.pre[kept],
+        network.post[kept],
+        network.records[kept],
+        network.correlograms.bins,
+    )
     baseline = added = np.empty((0, len(bins.centres)))
     if network.screen:
         baseline = network.screen.weigh(observed(network.correlograms, pre, post), pre, post)[1]
@@ -109,7 +135,9 @@ def pair_curves(network: Network, table: pd.DataFrame) -> dict[str, Any]:
         added = baseline * np.expm1(records["weight"][:, None] * shapes)
         # The curve encloses the spikes that the table's efficacy claims.
         totals = added.sum(axis=1)
-        added *= np.divide(records["excess"], totals, out=np.ones(len(kept)), where=totals != 0)[:, None]
+        added *= np.divide(records["excess"], totals, out=np.ones(len(kept)), where=totals != 0)[
+            :, None
+        ]
     curves = {"baseline": baseline, "fitted": (baseline + added).clip(min=0)}
     return {"pre": pre, "post": post, "lags": bins.centres} | {
         name: values.astype(np.float32) for name, values in curves.items()

@@ -71,7 +71,9 @@ class RateNeuron:
     @classmethod
     def with_pulses(cls, pulses: list[Term], base_rate: float, mean_rate: float) -> "RateNeuron":
         """A neuron without history or drift, whose sources each have one of these pulses."""
-        baseline = Term(BASELINE, -1, np.empty(0), np.r_[np.log(base_rate), np.zeros(N_DRIFT - 1)], 1.0)
+        baseline = Term(
+            BASELINE, -1, np.empty(0), np.r_[np.log(base_rate), np.zeros(N_DRIFT - 1)], 1.0
+        )
         strongest = max((term.coefficients[0] for term in pulses), default=0.0)
         ceiling = np.log(mean_rate) + max(strongest, 0) + _HEADROOM
         busiest = poisson.isf(1e-4, mean_rate * REACH)
@@ -90,7 +92,9 @@ class RateNeuron:
     @property
     def state(self) -> dict[str, Any]:
         """Plain values, as the model file takes them. One array holds all terms' numbers."""
-        parts = [part.ravel() for t in self.terms for part in (t.knots, t.coefficients, t.covariance)]
+        parts = [
+            part.ravel() for t in self.terms for part in (t.knots, t.coefficients, t.covariance)
+        ]
         return vars(self) | {
             "terms": [[t.kind, t.source, t.strength, t.learns_strength] for t in self.terms],
             "values": np.concatenate(parts),

@@ -61,13 +61,17 @@ class ReceptiveFieldEncoder(TransformerMixin, BaseEstimator):
         span = np.where(self.data_max_ > self.data_min_, self.data_max_ - self.data_min_, np.nan)
         place = ((table - self.data_min_) / span).clip(0, 1) * (n_fields - 2)
         response = np.exp(-0.5 * (sharpness * (place[:, :, None] - np.arange(n_fields) + 0.5)) ** 2)
-        return np.where(response >= _WEAKEST, interval * (1 - response), np.nan).reshape(len(table), -1)
+        return np.where(response >= _WEAKEST, interval * (1 - response), np.nan).reshape(
+            len(table), -1
+        )
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return each feature's name with the number of each of its fields."""
         check_is_fitted(self)
         names = _check_feature_names_in(self, input_features)
-        return np.array([f"{name}_{field}" for name in names for field in range(self.n_fields)], object)
+        return np.array(
+            [f"{name}_{field}" for name in names for field in range(self.n_fields)], object
+        )
 
     def _settings(self) -> tuple[int, float, float]:
         return (

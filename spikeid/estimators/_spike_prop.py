@@ -8,7 +8,13 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
-from spikeid._parameters import as_generator, check_choice, check_count, check_layer_sizes, check_number
+from spikeid._parameters import (
+    as_generator,
+    check_choice,
+    check_count,
+    check_layer_sizes,
+    check_number,
+)
 from spikeid._progress import track
 from spikeid._typing import Array, Floats, Seed, Time
 from spikeid.data._time import as_duration
@@ -71,7 +77,10 @@ class _SpikeProp(BaseEstimator):
         self._input_map_ = _map_onto(X, self._stretch * np.array(_INPUT_RANGES))
 
     def _learn(self, X: Floats, targets: Floats) -> Self:
-        rate, rng = check_number(self.learning_rate, "learning_rate"), as_generator(self.random_state)
+        rate, rng = (
+            check_number(self.learning_rate, "learning_rate"),
+            as_generator(self.random_state),
+        )
         tol = None if self.tol is None else 1e3 * as_duration(self.tol, "tol")
         patterns, n_epochs = self._patterns(X), self._n_epochs(len(X))
         targets = np.array(targets, order="C")
@@ -79,7 +88,9 @@ class _SpikeProp(BaseEstimator):
         net, shares = starting_weights(patterns, self.signs_, targets.shape[1], self._timing, rng)
         errors = []
         for epoch in track(range(n_epochs), "Cycles", n_epochs, self.verbose):
-            rates = rate * shares * (1 if epoch < (1 - _SETTLING_SHARE) * n_epochs else _SETTLING_RATE)
+            rates = (
+                rate * shares * (1 if epoch < (1 - _SETTLING_SHARE) * n_epochs else _SETTLING_RATE)
+            )
             errors.append(run_cycle(net, patterns, targets, rng.permutation(len(X)), rates) ** 0.5)
             if tol is not None and _rms_error(net, patterns, targets) < tol:
                 break
@@ -90,7 +101,10 @@ class _SpikeProp(BaseEstimator):
     def _hidden_signs(self) -> list[Floats]:
         share = check_number(self.inhibitory_share, "inhibitory_share", 0, 0.5, closed=True)
         sizes = check_layer_sizes(self.hidden_layer_sizes)
-        return [np.where(np.arange(size) < min(round(share * size), (size - 1) // 2), -1.0, 1.0) for size in sizes]
+        return [
+            np.where(np.arange(size) < min(round(share * size), (size - 1) // 2), -1.0, 1.0)
+            for size in sizes
+        ]
 
     def _n_epochs(self, n_patterns: int) -> int:
         if isinstance(self.n_epochs, str) and self.n_epochs == "auto":
@@ -123,7 +137,11 @@ class _SpikeProp(BaseEstimator):
 
     @property
     def _timing(self) -> tuple[Floats, float, float]:
-        return 1e3 * self.delays_, 1e3 * self.tau_, _HORIZON * self._stretch * max(len(self.signs_) / 2, 1)
+        return (
+            1e3 * self.delays_,
+            1e3 * self.tau_,
+            _HORIZON * self._stretch * max(len(self.signs_) / 2, 1),
+        )
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "weights_")
@@ -196,7 +214,11 @@ class SpikePropClassifier(ClassifierMixin, _SpikeProp):
         times = self._output_ms(X)
         times[np.isnan(times).all(axis=1), self._commonest_] = self._timing[2] - 1e-3
         times = np.nan_to_num(times, nan=self._timing[2])
-        return times[:, 0] - times[:, 1] if times.shape[1] == 2 else times.mean(axis=1, keepdims=True) - times
+        return (
+            times[:, 0] - times[:, 1]
+            if times.shape[1] == 2
+            else times.mean(axis=1, keepdims=True) - times
+        )
 
     def predict(self, X: Any) -> Array:
         """Return the class whose output fires first, or the commonest where none fires."""
@@ -221,7 +243,14 @@ class SpikePropRegressor(RegressorMixin, _SpikeProp):
     def fit(self, X: Any, y: Any) -> Self:
         """Learn `y`, of shape (n_samples,) or (n_samples, n_outputs)."""
         with as_spikeid_errors():
-            X, y = validate_data(self, without_units(X, "X"), without_units(y, "y"), multi_output=True, y_numeric=True, **TABLE)
+            X, y = validate_data(
+                self,
+                without_units(X, "X"),
+                without_units(y, "y"),
+                multi_output=True,
+                y_numeric=True,
+                **TABLE,
+            )
             columns = np.asarray(y, dtype=float).reshape(len(X), -1)
         self._start(X)
         ranges = self._stretch * np.array(_TARGET_RANGES) + self._lateness

@@ -19,7 +19,9 @@ _CLAIMS = {
     "spike": ("§2.1", "fails"),
     "triplet": ("Figs. 4, 6-8", "as the rate rule"),
     "all_positive": ("Figs. 11-14", "as triplet, or better"),
-    **dict.fromkeys(("pre_pair", "pre_triplet", "post_pair", "post_triplet"), ("Figs. 15-24", "learns")),
+    **dict.fromkeys(
+        ("pre_pair", "pre_triplet", "post_pair", "post_triplet"), ("Figs. 15-24", "learns")
+    ),
 }
 FUNCTIONS: dict[str, tuple[int, Callable[[Floats], Floats]]] = {
     "channel": (1, np.positive),
@@ -37,7 +39,12 @@ def run(effort: Effort) -> Outcome:
 
     for rule, (where, claim) in _CLAIMS.items():
         for signal in ("noise", "sine"):
-            outcome.add(where, f"RMSE, {rule}, {signal}", mean_of(f"{rule}, {signal}", rule=rule, signal=signal)[0], claim)
+            outcome.add(
+                where,
+                f"RMSE, {rule}, {signal}",
+                mean_of(f"{rule}, {signal}", rule=rule, signal=signal)[0],
+                claim,
+            )
     error, gain = mean_of("negative_pre", rule="negative_pre")
     outcome.add("§4.1", "gain, negative pre term alone", gain, "-1")
     outcome.add("§4.1", "RMSE, negative pre term alone", error)
@@ -52,22 +59,31 @@ def run(effort: Effort) -> Outcome:
 def training_signal(signal: str, dimensions: int, seed: int) -> Floats:
     if signal == "sine":
         return np.sin(2 * np.pi * np.arange(_STEPS)[:, None] / _STEPS_A_SECOND)
-    return band_limited_noise(_STEPS / _STEPS_A_SECOND, dimensions, rms=0.5 / dimensions**0.5, random_state=seed + 1)
+    return band_limited_noise(
+        _STEPS / _STEPS_A_SECOND, dimensions, rms=0.5 / dimensions**0.5, random_state=seed + 1
+    )
 
 
-def error_and_gain(seed: int, rule: Any = "spike", signal: str = "noise", function: str = "channel") -> tuple[float, float]:
+def error_and_gain(
+    seed: int, rule: Any = "spike", signal: str = "noise", function: str = "channel"
+) -> tuple[float, float]:
     """After 10 s, with the weights frozen, over the whole range."""
     dimensions, wanted = FUNCTIONS[function]
     X, points = training_signal(signal, dimensions, seed), ball_points(dimensions)
     y = wanted(X).clip(-2, 2)
     learned = ErrorModulatedSTDP(rule, random_state=seed).fit(X, y).steady_response(points)
-    return float(np.sqrt(np.mean((learned - wanted(points)) ** 2))), float(np.sum(learned * points) / np.sum(points**2))
+    return float(np.sqrt(np.mean((learned - wanted(points)) ** 2))), float(
+        np.sum(learned * points) / np.sum(points**2)
+    )
 
 
 def _learning_curve(rule: str, signal: str, seed: int) -> list[float]:
     model, points = ErrorModulatedSTDP(rule, random_state=seed), ball_points(1)
     parts = np.split(training_signal(signal, 1, seed), 40)
-    return [np.sqrt(np.mean((model.partial_fit(x, x).steady_response(points) - points) ** 2)) for x in parts]
+    return [
+        np.sqrt(np.mean((model.partial_fit(x, x).steady_response(points) - points) ** 2))
+        for x in parts
+    ]
 
 
 def _figure(seed: int) -> Figure:
@@ -77,7 +93,12 @@ def _figure(seed: int) -> Figure:
         for rule in _CLAIMS:
             runs = [_learning_curve(rule, signal, seed + run) for run in range(10)]
             ax.plot(np.arange(1, 41) / 4, np.mean(runs, axis=0), label=rule)
-        ax.set(title=f"Mean of 10 runs, {signal}", xlabel="time (s)", ylabel="RMSE, weights frozen", ylim=(0, None))
+        ax.set(
+            title=f"Mean of 10 runs, {signal}",
+            xlabel="time (s)",
+            ylabel="RMSE, weights frozen",
+            ylim=(0, None),
+        )
     curves[0].legend(ncols=2, frameon=False, fontsize="small")
     X, times = training_signal("noise", 1, seed), np.arange(2000) / _STEPS_A_SECOND
     trace.plot(times, X[:2000], color="black", label="input")
@@ -85,8 +106,10 @@ def _figure(seed: int) -> Figure:
         model = ErrorModulatedSTDP(rule, random_state=seed).fit(X, X)
         trace.plot(times, model.predict(X[:2000]), linewidth=1, label=rule)
         limit = np.abs(model.weights_).max()
-        figure.colorbar(ax.imshow(model.weights_, cmap="RdBu_r", vmin=-limit, vmax=limit), ax=ax, label="weight")
+        figure.colorbar(
+            ax.imshow(model.weights_, cmap="RdBu_r", vmin=-limit, vmax=limit), ax=ax, label="weight"
+        )
         ax.set(title=rule, xlabel="post neuron", ylabel="pre neuron")
     trace.set(title="After learning", xlabel="time (s)", ylabel="decoded value", ylim=(-1.4, 1.9))
-    trace.legend(ncols=4, frameon=False, fontsize="small", loc="upper center")
+    trace.legend(ncols=2, frameon=False, fontsize="small", loc="upper center")
     return figure

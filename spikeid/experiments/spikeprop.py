@@ -19,28 +19,43 @@ XOR = 1e-3 * np.array([[0, 0], [0, 6], [6, 0], [6, 6]]), 1e-3 * np.array([16, 10
 _MOST_CYCLES = 500
 # Four squared errors that add up to 1 ms².
 _LEARNED = 0.5e-3
-_TABLES = {"Iris": datasets.load_iris, "breast cancer": datasets.load_breast_cancer, "wine": datasets.load_wine}
+_TABLES = {
+    "Iris": datasets.load_iris,
+    "breast cancer": datasets.load_breast_cancer,
+    "wine": datasets.load_wine,
+}
 
 
 def run(effort: Effort) -> Outcome:
     outcome = Outcome()
 
     def add_xor(experiment: str, setting: str, n_runs: int, paper: str, **options: Any) -> None:
-        cycles = np.array(effort.repeat(partial(cycles_to_learn_xor, **options), n_runs, experiment))
-        outcome.add(experiment, f"runs that learn in 500 cycles{setting} (%)", 100 * np.isfinite(cycles).mean(), paper)
+        cycles = np.array(
+            effort.repeat(partial(cycles_to_learn_xor, **options), n_runs, experiment)
+        )
+        outcome.add(
+            experiment,
+            f"runs that learn in 500 cycles{setting} (%)",
+            100 * np.isfinite(cycles).mean(),
+            paper,
+        )
         outcome.add(experiment, f"median cycles{setting}", np.median(cycles))
 
     add_xor("XOR", "", 100, "reliably")
     for tau_ms in (7, 10, 15):
         add_xor("Time constant", f", τ = {tau_ms} ms", 30, "works", tau=1e-3 * tau_ms)
     for rate in (1e-4, 3e-4, 3e-3, 1e-2):
-        add_xor("Learning rate", f", η = {rate:g}", 30, "slower" * (rate > 1e-3), learning_rate=rate)
+        add_xor(
+            "Learning rate", f", η = {rate:g}", 30, "slower" * (rate > 1e-3), learning_rate=rate
+        )
     errors = 1e3 * np.array(effort.repeat(interpolation_errors, 5, "Interpolated XOR"))
     for where, column in zip(("on", "between"), errors.T, strict=True):
         outcome.add("Fig. 2", f"worst RMS error {where} the grid (ms)", column.max(), "about 0.2")
     for name in _TABLES:
         ours, peer = 100 * np.mean(effort.repeat(partial(accuracies, name), 2, name), axis=0)
-        outcome.add("Tables", f"accuracy on {name} (%)", ours, "as a sigmoid net" * (name != "wine"))
+        outcome.add(
+            "Tables", f"accuracy on {name} (%)", ours, "as a sigmoid net" * (name != "wine")
+        )
         outcome.add("Tables", f"MLPClassifier on {name} (%)", peer)
     outcome.figures["spikeprop"] = partial(_figure, effort.seed)
     return outcome
@@ -48,7 +63,9 @@ def run(effort: Effort) -> Outcome:
 
 def cycles_to_learn_xor(seed: int, **options: Any) -> float:
     """Infinite for a run that fails."""
-    model = SpikePropRegressor((4,), n_epochs=_MOST_CYCLES, tol=_LEARNED, random_state=seed, **options).fit(*XOR)
+    model = SpikePropRegressor(
+        (4,), n_epochs=_MOST_CYCLES, tol=_LEARNED, random_state=seed, **options
+    ).fit(*XOR)
     error = np.sqrt(np.mean((model.firing_times(XOR[0])[:, 0] - XOR[1]) ** 2))
     return model.n_iter_ if error < _LEARNED else np.inf
 
@@ -75,7 +92,9 @@ def _surface(values: Floats) -> tuple[Floats, Floats]:
 
 
 def _interpolator(seed: int) -> SpikePropRegressor:
-    return SpikePropRegressor((6,), n_epochs=400, random_state=seed).fit(*_surface(np.linspace(0, 1, 11)))
+    return SpikePropRegressor((6,), n_epochs=400, random_state=seed).fit(
+        *_surface(np.linspace(0, 1, 11))
+    )
 
 
 def _figure(seed: int) -> Figure:
@@ -83,7 +102,9 @@ def _figure(seed: int) -> Figure:
     *maps, curve = figure.subplots(1, 3)
     model, (X, y) = _interpolator(seed), _surface(np.linspace(0, 1, 41))
     for ax, title, times in zip(maps, ("Target", "Output"), (y, model.predict(X)), strict=True):
-        image = ax.imshow(1e3 * times.reshape(41, 41), origin="lower", extent=(0, 1, 0, 1), vmin=10, vmax=16)
+        image = ax.imshow(
+            1e3 * times.reshape(41, 41), origin="lower", extent=(0, 1, 0, 1), vmin=10, vmax=16
+        )
         ax.set(title=title, xlabel="first input", ylabel="second input")
     figure.colorbar(image, ax=maps, label="firing time (ms)")
     curve.semilogy(1e3 * model.loss_curve_)

@@ -14,7 +14,11 @@ from spikeid.io._model_file import StoredModel, read_model, write_model
 
 FORMAT_VERSION = 1
 _RUN = "run.json"
-_WHAT_DIFFERS = {"data": "other data", "settings": "other settings", "version": "another version of spikeid"}
+_WHAT_DIFFERS = {
+    "data": "other data",
+    "settings": "other settings",
+    "version": "another version of spikeid",
+}
 
 
 def checksum(recording: Recording) -> str:

@@ -58,7 +58,9 @@ def _cluster_files(path: Path) -> dict[tuple[str, int], Path]:
         (path if path.is_dir() else path.parent).glob("*.clu*"), key=lambda f: natural_order(f.name)
     ):
         name = _NAME.fullmatch(file.name)
-        if name and (path.is_dir() or (own.groups() == name.groups() if own else name[1] == path.stem)):
+        if name and (
+            path.is_dir() or (own.groups() == name.groups() if own else name[1] == path.stem)
+        ):
             found[name[1], int(name[2] or name[3])] = file
     return found
 

@@ -51,9 +51,7 @@ def _trains(recording: Any, stored: StoredSpikes) -> dict[UnitId, Array]:
             continue
         stream = streams[-1]
         if len(streams) > 1:
-            stored.notes.append(
-                f"Of {len(streams)} spike streams, the last was read."
-            )
+            stored.notes.append(f"Of {len(streams)} spike streams, the last was read.")
         rows = np.sort(np.asarray(values(stream, table)), order=id_column)
         labels = _source_labels(stream)
         trains = []

@@ -23,10 +23,15 @@ class Ensemble(NamedTuple):
 
 
 def draw_ensemble(n_neurons: int, dimensions: int, rng: np.random.Generator) -> Ensemble:
-    top_current = 1 / -np.expm1((REFRACTORY - 1 / rng.uniform(*_TOP_RATES, n_neurons)) / TAU_MEMBRANE)
+    top_current = 1 / -np.expm1(
+        (REFRACTORY - 1 / rng.uniform(*_TOP_RATES, n_neurons)) / TAU_MEMBRANE
+    )
     intercepts = rng.uniform(*_INTERCEPTS, n_neurons)
     gains = (top_current - 1) / (1 - intercepts)
-    encoders, biases = gains[:, None] * _directions(n_neurons, dimensions, rng), 1 - gains * intercepts
+    encoders, biases = (
+        gains[:, None] * _directions(n_neurons, dimensions, rng),
+        1 - gains * intercepts,
+    )
     points = ball_points(dimensions)
     rates = steady_rates(points @ encoders.T + biases)
     ridge = len(points) * (_NOISE * rates.max()) ** 2 * np.eye(n_neurons)

@@ -27,7 +27,9 @@ class Layers(NamedTuple):
     horizon: float
 
 
-def pack(weights: Sequence[Floats], signs: Sequence[Floats], delays: Floats, tau: float, horizon: float) -> Layers:
+def pack(
+    weights: Sequence[Floats], signs: Sequence[Floats], delays: Floats, tau: float, horizon: float
+) -> Layers:
     """From each layer's (sources, terminals, neurons) weights, and its sources' signs."""
     sizes = [len(layer) for layer in weights] + [weights[-1].shape[2]]
     return Layers(
@@ -110,7 +112,13 @@ def _crossing(level: float, rise: float, gap: float) -> float:
 
 @compiled
 def add_gradient(
-    net: Layers, times: Floats, slopes: Floats, targets: Floats, scales: Floats, least_slope: float, into: Floats
+    net: Layers,
+    times: Floats,
+    slopes: Floats,
+    targets: Floats,
+    scales: Floats,
+    least_slope: float,
+    into: Floats,
 ) -> None:
     """Add each layer's `scales` times ∂E/∂w to `into`, for E = ½ Σ (t - target)².
 

@@ -22,10 +22,10 @@ from spikeid.synthetic._stochastic import stochastic_witness
 from spikeid.synthetic._witnesses import if_witness, layered_witness, lms_witness, srm_witness
 
 __all__ = [
-    "band_limited_noise",
     "Simulation",
     "Witness",
     "add_false_spikes",
+    "band_limited_noise",
     "bursty_inputs",
     "correlated_inputs",
     "drop_spikes",

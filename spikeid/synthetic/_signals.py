@@ -27,7 +27,11 @@ def band_limited_noise(
     frequencies = np.fft.rfftfreq(n_steps, step)
     passed = (frequencies > 0) & (frequencies <= check_number(cutoff_hz, "cutoff_hz"))
     if not passed.any():
-        raise SpikeIdError(f"Noise up to {cutoff_hz:g} Hz needs a duration of {1 / cutoff_hz:g} s or more.")
-    white = as_generator(random_state).standard_normal((n_steps, check_count(dimensions, "dimensions")))
+        raise SpikeIdError(
+            f"Noise up to {cutoff_hz:g} Hz needs a duration of {1 / cutoff_hz:g} s or more."
+        )
+    white = as_generator(random_state).standard_normal(
+        (n_steps, check_count(dimensions, "dimensions"))
+    )
     noise = np.fft.irfft(np.fft.rfft(white, axis=0) * passed[:, None], n_steps, axis=0)
     return noise * check_number(rms, "rms") / noise.std(axis=0)

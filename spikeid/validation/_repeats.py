@@ -2,17 +2,14 @@
 
 import operator
 import warnings
-from functools import partial
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
 from sklearn.base import clone
-from threadpoolctl import ThreadpoolController
 
 from spikeid._parameters import as_generator, check_count, check_jobs
-from spikeid._progress import track
 from spikeid._typing import Seed
 from spikeid._work import Work
 

@@ -46,7 +46,13 @@ class State(NamedTuple):
     def at_rest(cls, n_neurons: int, dimensions: int) -> "State":
         # Neurons that all started from 0 would fire their first spikes together.
         potentials = np.arange(n_neurons) * 0.618 % 1
-        return cls(potentials, np.zeros(n_neurons), np.zeros(n_neurons), np.zeros((n_neurons, 2)), np.zeros(dimensions))
+        return cls(
+            potentials,
+            np.zeros(n_neurons),
+            np.zeros(n_neurons),
+            np.zeros((n_neurons, 2)),
+            np.zeros(dimensions),
+        )
 
 
 @compiled
@@ -66,7 +72,11 @@ def run_circuit(
     """Return post's spikes, decoded and unfiltered, at each step. `raster` is filled if it has rows."""
     a, b, n = len(pre.biases), len(pre.biases) + len(post.biases), len(state.resting)
     currents, fired, modulation = np.zeros(n), np.zeros(n, np.bool_), np.zeros(b - a)
-    outputs, wanted, kept = np.zeros(targets.shape), np.zeros(targets.shape[1]), math.exp(-dt / tau_synapse)
+    outputs, wanted, kept = (
+        np.zeros(targets.shape),
+        np.zeros(targets.shape[1]),
+        math.exp(-dt / tau_synapse),
+    )
     activities, drive = state.activities, currents[a:b]
     for step in range(len(inputs)):
         _encode(pre, inputs[step], 1.0, currents[:a])
@@ -95,7 +105,9 @@ def run_circuit(
 
 
 @compiled
-def _learn(weights: Floats, rule: Rule, modulation: Floats, fired: Bools, state: State, dt: float) -> None:
+def _learn(
+    weights: Floats, rule: Rule, modulation: Floats, fired: Bools, state: State, dt: float
+) -> None:
     n_pre, n_post = weights.shape
     for j in range(n_post):
         modulation[j] *= rule.rate
@@ -106,14 +118,18 @@ def _learn(weights: Floats, rule: Rule, modulation: Floats, fired: Bools, state:
     for i in range(n_pre):
         if rule.kind == BY_RATE:
             for j in range(n_post):
-                weights[i, j] += dt * (modulation[j] * state.activities[i] - rule.oja * of_post[j] ** 2 * weights[i, j])
+                weights[i, j] += dt * (
+                    modulation[j] * state.activities[i] - rule.oja * of_post[j] ** 2 * weights[i, j]
+                )
         elif fired[i]:
             for j in range(n_post):
                 weights[i, j] += modulation[j]
 
 
 @compiled
-def learn_from_timing(weights: Floats, amplitudes: Floats, modulation: Floats, fired: Bools, traces: Floats, dt: float) -> None:
+def learn_from_timing(
+    weights: Floats, amplitudes: Floats, modulation: Floats, fired: Bools, traces: Floats, dt: float
+) -> None:
     """One step of the triplet rule. Spikes of the same step do not see each other."""
     n_pre, n_post = weights.shape
     for term in range(2):

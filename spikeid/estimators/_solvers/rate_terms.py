@@ -71,7 +71,8 @@ def fast_term(source: int, weight: float, delay: float, tau: float, order: float
 
 
 def slow_term(source: int) -> Term:
-    return _tents(SLOW, source, _SLOW_KNOTS, 30.0)
+    # Shared drive is at its height at lag 0. A kernel tied to 0 there would leave it to the pulse.
+    return _tents(SLOW, source, np.r_[-1.0, _SLOW_KNOTS], 30.0)
 
 
 def shape_term(fast: Term, resolution: float) -> Term:

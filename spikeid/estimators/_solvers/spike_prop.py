@@ -64,7 +64,9 @@ def _mend(net: Layers, times: Floats) -> None:
         first, own = net.first_neuron[layer], net.first_neuron[layer + 1]
         weights = layer_of(net, net.weights, layer)
         active = np.flatnonzero(np.isfinite(times[first:own]))
+        is_silent = np.isnan(times[own : own + weights.shape[2]])
         for i in active:
             gain = _SILENT_GAIN / (len(active) * len(net.delays)) * (net.signs[first + i] > 0)
-            for k, j in np.ndindex(weights.shape[1:]):
-                weights[i, k, j] = max(weights[i, k, j], 0) + gain * math.isnan(times[own + j])
+            for k in range(weights.shape[1]):
+                for j in range(weights.shape[2]):
+                    weights[i, k, j] = max(weights[i, k, j], 0.0) + gain * is_silent[j]

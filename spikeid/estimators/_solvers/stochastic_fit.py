@@ -57,7 +57,8 @@ def fit_neuron(problem: Problem, options: Options) -> Neuron:
     search, inputs = options.search, range(problem.n_sources - 1)
     n_spikes = len(problem.target)
     n_nodes = max(
-        min(_NODES_FOR_EACH_SPIKE * n_spikes, max(_NODES_FOR_BUSY, 5 * n_spikes)), options.fewest_nodes
+        min(_NODES_FOR_EACH_SPIKE * n_spikes, max(_NODES_FOR_BUSY, 5 * n_spikes)),
+        options.fewest_nodes,
     )
     counts = _by_lag(problem, search, problem.target, np.ones(n_spikes))
     searches = options.searches or [search] * len(inputs)
@@ -68,7 +69,11 @@ def fit_neuron(problem: Problem, options: Options) -> Neuron:
     rounds = range(3) if inputs else [2]
     for round_ in track(rounds, "Fitting", len(rounds), options.verbose):
         needed = _TO_STAY if round_ == 2 else _TO_TRY
-        on = [source for source in inputs if synapses[source].log_evidence > needed or options.searches]
+        on = [
+            source
+            for source in inputs
+            if synapses[source].log_evidence > needed or options.searches
+        ]
         terms = [
             term for term in terms if term.kind != FAST and (round_ == 0 or _earns_its_place(term))
         ]
