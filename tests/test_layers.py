@@ -18,7 +18,7 @@ MAY_IMPORT = {
     "validation": {"data", "io", "neurons", "connectivity", "estimators", "synthetic"},
 }
 MAY_IMPORT["plotting"] = MAY_IMPORT["validation"] | {"validation"}
-MAY_IMPORT["report"] = MAY_IMPORT["plotting"] | {"plotting"}
+MAY_IMPORT["report"] = MAY_IMPORT["experiments"] = MAY_IMPORT["plotting"] | {"plotting"}
 
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)

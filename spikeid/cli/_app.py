@@ -17,6 +17,7 @@ from spikeid.cli._fit import fit
 from spikeid.cli._info import info
 from spikeid.cli._predict import predict
 from spikeid.cli._simulate import simulate
+from spikeid.cli._validate import validate
 from spikeid.exceptions import SpikeIdError
 
 _USER_ERROR = 2
@@ -28,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (info, fit, predict, simulate, benchmark, convert, demo):
+for command in (info, fit, predict, validate, simulate, benchmark, convert, demo):
     app.command()(command)
 
 

@@ -1,5 +1,6 @@
 """``spikeid benchmark``"""
 
+import os
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
@@ -7,10 +8,12 @@ from typing import Annotated
 
 import typer
 
-from spikeid.cli._console import reported_warnings, say, show_table
+from spikeid.cli._console import say, show_table
 from spikeid.cli._models import Jobs
 from spikeid.cli._output import Overwrite, check_folder
+from spikeid.cli._running import Scheduler, running
 from spikeid.cli._settings import SeedOption, choose
+from spikeid.exceptions import SpikeIdError
 
 NAMES = (
     "closed_form_if",
@@ -23,7 +26,12 @@ NAMES = (
 
 
 def benchmark(
-    name: Annotated[str, typer.Argument(help=f"One of {', '.join(NAMES)}.")],
+    name: Annotated[
+        str,
+        typer.Argument(
+            help=f"One of {', '.join(NAMES)}; or a folder with spikes.npz and truth.csv."
+        ),
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     output: Annotated[
         Path | None,
@@ -33,10 +41,14 @@ def benchmark(
         int | None, typer.Option(min=1, help="At most this many repeats, for a quick look.")
     ] = None,
     jobs: Jobs = -1,
+    scheduler: Scheduler = None,
     seed: SeedOption = 0,
     overwrite: Overwrite = False,
 ) -> None:
-    """Run a paper's experiments again, and print our figures beside the paper's."""
+    """Run a paper's experiments again, or score a folder with known synapses beside TSPE."""
+    if name not in NAMES and Path(name).is_dir():
+        _score_folder(Path(name), as_json, output, jobs, scheduler, overwrite)
+        return
     import pandas as pd
 
     from spikeid.experiments._findings import Effort
@@ -44,10 +56,12 @@ def benchmark(
     from spikeid.io._csv import write_csv
     from spikeid.io._json import to_json
 
+    if os.sep in name:
+        raise SpikeIdError(f"{name} is no folder. Name one that holds spikes.npz and truth.csv.")
     name = choose(name, {known: known for known in NAMES}, "benchmark")
     if output:
         check_folder(output, [f"{name}.csv", f"{name}.png"], overwrite)
-    with reported_warnings():
+    with running(scheduler):
         outcome = import_module(f"spikeid.experiments.{name}").run(
             Effort(runs, jobs, seed, verbose=1)
         )
@@ -66,3 +80,34 @@ def benchmark(
     show_table(["experiment", "quantity", "spikeid", "paper"], cells, n_left=2)
     if output:
         say(f"Wrote the table and the figures in {output}")
+
+
+def _score_folder(
+    folder: Path,
+    as_json: bool,
+    output: Path | None,
+    jobs: int,
+    scheduler: str | None,
+    overwrite: bool,
+) -> None:
+    import pandas as pd
+
+    from spikeid.experiments.known_synapses import compare
+    from spikeid.io._csv import write_csv
+    from spikeid.io._json import to_json
+
+    if output:
+        check_folder(output, ["scores.csv"], overwrite)
+    with running(scheduler):
+        rows = compare(folder, jobs, verbose=1)
+    if output:
+        write_csv(pd.DataFrame(rows), output / "scores.csv")
+    if as_json:
+        print(to_json({"benchmark": str(folder), "results": rows}, indent=2))
+        return
+    table = (
+        pd.DataFrame(rows)
+        .set_index("method")
+        .map(lambda value: "" if pd.isna(value) else f"{round(value, 3):g}")
+    )
+    show_table(["", *table.index], ([key.replace("_", " "), *table[key]] for key in table))

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from spikeid.cli._console import reported_warnings, say, show_table, tell
-from spikeid.cli._fit import show_results
+from spikeid.cli._console import say, show_table, tell
+from spikeid.cli._fit import quick_checks, show_results
 from spikeid.cli._output import OutputFolder, Overwrite, check_folder
+from spikeid.cli._running import running
 from spikeid.cli._settings import SeedOption
 
 if TYPE_CHECKING:
@@ -32,14 +33,15 @@ def demo(
     from spikeid.validation import score_connections
 
     check_folder(output, (*_results.FILES, *_simulation.FILES, _FIGURE), overwrite)
-    with reported_warnings() as warnings:
+    with running() as warnings:
         network = noisy_network(20, 900.0, random_state=seed)
         model = NetworkSRM(n_jobs=-1, random_state=seed, verbose=1).fit(network.recording)
-        results = _results.Results(model, network.recording, context.obj, {}, warnings)
+        checks = quick_checks(model, network.recording)
+        results = _results.Results(model, network.recording, context.obj, {}, warnings, checks)
         with atomic_folder(output) as drafts:
             network.save(drafts)
             results.write(drafts, all_pairs=False, report=True)
-            truth_figure(model.connections_, network).savefig(drafts / _FIGURE, dpi=130)
+            truth_figure(model, network).savefig(drafts / _FIGURE, dpi=130)
     show_results(results)
     _show_comparison(score_connections(model.connections_, network.truth))
     say(f"Figure: {output / _FIGURE}\nReport: {output / 'report.html'}")

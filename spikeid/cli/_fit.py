@@ -1,18 +1,21 @@
 """``spikeid fit``"""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from spikeid._wording import counted
-from spikeid.cli._console import reported_warnings, say, show_table, tell
+from spikeid.cli._console import say, show_table, tell
 from spikeid.cli._models import Jobs, ModelName, Target, make_model
 from spikeid.cli._output import OutputFolder, Overwrite, check_folder
 from spikeid.cli._reading import Reading, RecordingPath, with_reading_options
+from spikeid.cli._running import UNFINISHED, Resume, Scheduler, fit_resumably, running
 from spikeid.cli._settings import SeedOption, Settings
 from spikeid.exceptions import SpikeIdError
 
 if TYPE_CHECKING:
+    from spikeid.data import Recording
+    from spikeid.report._checks import Checks
     from spikeid.report._results import Results
 
 _MOST_ROWS = 20
@@ -39,29 +42,49 @@ def fit(
     no_refit: Annotated[bool, typer.Option("--no-refit", help="Stop after the screen.")] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
     jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
     seed: SeedOption = 0,
     overwrite: Overwrite = False,
 ) -> None:
     """Find the connections in a recording, or fit one neuron."""
     from spikeid.io._atomic import atomic_folder
+    from spikeid.io._checkpoints import discard
     from spikeid.report._results import FILES, Results
 
     check_folder(output, FILES, overwrite, [path])
-    if target is not None and (fdr is not None or no_refit):
-        raise SpikeIdError("--fdr and --no-refit are for a whole network. Drop them, or --target.")
-    with reported_warnings() as warnings:
-        recording = reading.read(path)
+    if target is not None and (fdr is not None or no_refit or resume):
+        raise SpikeIdError(
+            "--fdr, --no-refit and --resume are for a whole network. Drop them, or --target."
+        )
+    with running(scheduler) as warnings:
         estimator = make_model(
             model, target, settings, fdr=0.05 if fdr is None else fdr, refit=not no_refit,
             n_jobs=jobs, random_state=seed, verbose=1,
         )  # fmt: skip
+        recording = reading.read(path)
         tell(f"Read {counted(len(recording), 'unit')} and {counted(recording.n_spikes, 'spike')}.")
-        estimator.fit(*([recording] if target is None else recording.to_xy(target)))
-        results = Results(estimator, recording, context.obj, vars(reading), warnings)
+        if target is None:
+            fit_resumably(estimator, recording, output, resume, overwrite)
+        else:
+            estimator.fit(*recording.to_xy(target))
+        checks = None if no_report else quick_checks(estimator, recording)
+        results = Results(estimator, recording, context.obj, vars(reading), warnings, checks)
         with atomic_folder(output, FILES) as drafts:
             written = results.write(drafts, all_pairs=all_pairs, report=not no_report)
+        discard(output / UNFINISHED)
     show_results(results)
     say(f"Wrote {', '.join(written)} in {output}")
+
+
+def quick_checks(model: Any, recording: "Recording") -> "Checks":
+    from spikeid.estimators import NetworkSRM
+    from spikeid.report import _network_checks, _neuron_checks
+
+    tell("Scoring on held-out spikes, for the report.")
+    return (_network_checks if isinstance(model, NetworkSRM) else _neuron_checks).quick_checks(
+        model, recording
+    )
 
 
 def show_results(results: "Results") -> None:

@@ -149,7 +149,7 @@ def weigh(data: Stabilised, baselines: Baselines) -> Evidence:
     log_scale, parts = np.full(len(kept), -np.inf), []
     for index in np.flatnonzero(kept.any(axis=0)):
         pairs = np.flatnonzero(kept[:, index])
-        part = baselines.project(data[pairs], index, plain[pairs])
+        part = baselines.project(data[pairs], int(index), plain[pairs])
         highest = log_posterior[pairs, index] + _highest_factor(part, data.mean[pairs])
         log_scale[pairs] = np.maximum(log_scale[pairs], highest)
         parts.append((index, pairs, part))

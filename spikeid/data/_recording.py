@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spikeid._display import as_html
 from spikeid._typing import Array, Floats, Ints, Time, UnitId
 from spikeid._wording import counted, listed
 from spikeid.data._clock import infer_resolution
@@ -274,6 +275,16 @@ class Recording:
             f"{self._intervals[0, 0]:g} to {self._intervals[-1, 1]:g} s"
             f"{f' in {pieces} intervals' if pieces > 1 else ''}>"
         )
+
+    def __sizeof__(self) -> int:
+        """Dask sends an argument to its workers once, and not with each task, if it is large."""
+        return object.__sizeof__(self) + 8 * self.n_spikes
+
+    def _repr_html_(self) -> str:
+        units = self.metadata.assign(
+            n_spikes=self.spike_counts, rate_hz=self.spike_counts / (self.duration or np.nan)
+        )
+        return as_html(repr(self)[1:-1], units.reset_index(allow_duplicates=True))
 
     def _find(self, unit: Any) -> UnitId:
         """Return the id as stored. On a command line the unit 7 arrives as the text "7"."""

@@ -83,6 +83,9 @@ class Windows:
     def __iter__(self) -> Iterator[Windows]:
         return (self[index] for index in range(len(self)))
 
+    def __sizeof__(self) -> int:
+        return self._recording.__sizeof__() + self._bounds.nbytes
+
     def __repr__(self) -> str:
         return (
             f"<Windows: {counted(len(self), 'window')} of {counted(self.shape[1], 'unit')}, "

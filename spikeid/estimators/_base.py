@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
+from sklearn.utils import estimator_html_repr
 from sklearn.utils.validation import check_is_fitted
 
+from spikeid._display import as_html
 from spikeid._typing import Array, Floats, UnitId
 from spikeid._wording import counted, listed
 from spikeid.data import Recording, Windows
@@ -44,6 +46,25 @@ class SpikeEstimator(BaseEstimator, ABC):
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False
         return tags
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        call = super().__repr__(N_CHAR_MAX)
+        return f"<{call}: {self._fitted_summary()[0]}>" if self.__sklearn_is_fitted__() else call
+
+    def _repr_html_(self) -> str:
+        if not self.__sklearn_is_fitted__():
+            return estimator_html_repr(self)
+        return as_html(repr(self)[1:-1], self._fitted_summary()[1])
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        return {"text/plain": repr(self), "text/html": self._repr_html_()}
+
+    @abstractmethod
+    def __sklearn_is_fitted__(self) -> bool: ...
+
+    @abstractmethod
+    def _fitted_summary(self) -> tuple[str, pd.DataFrame]:
+        """What was found, in a phrase and as a table."""
 
     @abstractmethod
     def _predict_recording(self, X: Any) -> Recording:
@@ -118,6 +139,10 @@ class NeuronEstimator(SpikeEstimator):
     def _connections(self) -> pd.DataFrame:
         columns = {"pre": self.input_ids_, "post": self._target_name, "flag": ""}
         return pd.DataFrame(columns | self._synapse_columns()).reindex(columns=CONNECTION_COLUMNS)
+
+    def _fitted_summary(self) -> tuple[str, pd.DataFrame]:
+        phrase = f"unit {self._target_name} from {counted(self.n_features_in_, 'input')}"
+        return phrase, self._connections().dropna(axis="columns", how="all")
 
     def _predict_recording(self, X: Any) -> Recording:
         windows = self._check_windows(X)

@@ -78,6 +78,9 @@ class ErrorModulatedSTDP(RegressorMixin, BaseEstimator):
     array([ 0.5, -0.5])
     """
 
+    weights_: Floats
+    _state_: tuple[Floats, ...]
+
     def __init__(
         self,
         rule: Any = "spike",

@@ -139,6 +139,12 @@ def pair_curves(network: Network, table: pd.DataFrame) -> dict[str, Any]:
             :, None
         ]
     curves = {"baseline": baseline, "fitted": (baseline + added).clip(min=0)}
-    return {"pre": pre, "post": post, "lags": bins.centres} | {
-        name: values.astype(np.float32) for name, values in curves.items()
+    counted = {
+        "counts": network.correlograms.of_pairs(pre, post),
+        "autocorrelograms": np.einsum("uub->ub", network.correlograms.forward)[:, 1:].copy(),
     }
+    return (
+        {"pre": pre, "post": post, "lags": bins.centres}
+        | counted
+        | {name: values.astype(np.float32) for name, values in curves.items()}
+    )

@@ -139,7 +139,7 @@ def _hidden_layer(seed: int) -> list[float]:
     starts: list[dict[str, Any]] = [{"initial_weights": near}, {}, {"n_restarts": 5}]
     with collected_warnings():
         fits = [
-            GradientSRM(hidden_layer_sizes=(2,), random_state=seed, **start).fit(X, y)
+            GradientSRM(hidden_layer_sizes=(2,), random_state=seed + 1, **start).fit(X, y)
             for start in starts
         ]
     # Hidden neurons with the same inputs can swap places.

@@ -96,7 +96,7 @@ def _parallel_vectors(tree: dict[str, Any]) -> StoredSpikes | None:
         for place, array in _arrays(tree, ())
         if all(isinstance(key, str) for key in place)
     }
-    found = []
+    found: list[tuple[Any, ...]] = []
     for place, array in arrays.items():
         name = str(place[-1])
         if array.ndim == 2 and min(array.shape) == 2 and not _OTHER_THINGS.search(name):

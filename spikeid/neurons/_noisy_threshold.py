@@ -38,9 +38,14 @@ def simulate_network(
     refractory: float,
     span: tuple[float, float],
     rng: np.random.Generator,
+    given: Events | None = None,
 ) -> Events:
-    """Draw exact spike times by thinning, at a cost in proportion to spikes times synapses."""
+    """Draw exact spike times by thinning, at a cost in proportion to spikes times synapses.
+
+    `given` are spikes imposed on units, which then usually have a base rate of 0.
+    """
     n_units = len(base_rates)
+    given = given or Events(np.empty(0), np.empty(0, dtype=np.int64), n_units)
     by_post, by_pre = np.argsort(synapses.post, kind="stable"), np.argsort(synapses.pre)
     position = np.argsort(by_post)
     times, units = _thin(
@@ -53,6 +58,8 @@ def simulate_network(
         refractory,
         span[0],
         span[1],
+        given.times,
+        given.units,
         rng,
     )
     return Events(times, units, n_units)
@@ -89,6 +96,8 @@ def _thin(
     refractory: float,
     start: float,
     stop: float,
+    given_times: Floats,
+    given_units: Ints,
     rng: np.random.Generator,
 ) -> tuple[Floats, Ints]:
     n_units = len(base_rates)
@@ -101,6 +110,9 @@ def _thin(
     for unit in range(n_units):
         candidates[unit] = start + rng.standard_exponential() / bounds[unit]
         heapq.heappush(queue, (candidates[unit], unit))
+    for event, unit in enumerate(given_units):
+        for synapse in targets[outgoing[unit] : outgoing[unit + 1]]:
+            heapq.heappush(queue, (given_times[event] + kernels[synapse, 1], n_units + synapse))
     times: list[float] = []
     units: list[int] = []
     while True:

@@ -1,19 +1,32 @@
 """One function a figure. Each draws on `ax`, or on a new figure, and returns the axes."""
 
-from spikeid.plotting._connectivity import plot_connectivity, plot_correlogram
+from spikeid.plotting._connectivity import plot_autocorrelogram, plot_connectivity, plot_correlogram
+from spikeid.plotting._graph import plot_graph
 from spikeid.plotting._rates import plot_kernels, plot_time_rescaling
 from spikeid.plotting._spikes import plot_potential, plot_raster
+from spikeid.plotting._summaries import (
+    plot_distribution,
+    plot_halves,
+    plot_recovery,
+    plot_unit_scores,
+)
 from spikeid.plotting._sweeps import plot_sweep
 from spikeid.plotting._weights import plot_true_against_estimated, plot_weight_tracks
 
 __all__ = [
+    "plot_autocorrelogram",
     "plot_connectivity",
     "plot_correlogram",
+    "plot_distribution",
+    "plot_graph",
+    "plot_halves",
     "plot_kernels",
     "plot_potential",
     "plot_raster",
+    "plot_recovery",
     "plot_sweep",
     "plot_time_rescaling",
     "plot_true_against_estimated",
+    "plot_unit_scores",
     "plot_weight_tracks",
 ]

@@ -11,7 +11,8 @@ from spikeid.connectivity._correlograms import LagBins, count_pair
 from spikeid.data import Recording
 from spikeid.data._time import as_duration
 from spikeid.data._unit_ids import natural_order
-from spikeid.plotting._style import GREY, axes_or_new, literal
+from spikeid.estimators import NetworkSRM
+from spikeid.plotting._style import BLUE, GREY, VERMILION, axes_or_new, literal
 
 _MOST_TICKS = 20
 
@@ -56,17 +57,46 @@ def plot_correlogram(
     pre: UnitId,
     post: UnitId,
     *,
+    model: NetworkSRM | None = None,
     reach: Time = 0.025,
     bin_width: Time = 0.0005,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw how often `post` fires at each lag after `pre`. The bin at zero is left out."""
+    """Draw how often `post` fires at each lag after `pre`. The bin at zero is left out.
+
+    With a `model` fitted to this recording, its baseline and its synapse are drawn too, if it kept
+    them: it does for every call, and for the 1,000 best suspect and other pairs.
+    """
     ax = axes_or_new(ax)
     width, seconds = as_duration(bin_width, "bin_width"), as_duration(reach, "reach")
     bins = LagBins.on_clock(recording.resolution, width, seconds)
     trains = recording.spike_times(pre), recording.spike_times(post)
     counts = count_pair(*trains, recording.intervals, bins)
     ax.bar(1e3 * bins.centres, counts, width=1e3 * bins.width, color=GREY, linewidth=0)
+    if model and (curves := model._fitted_curves(recording._find(pre), recording._find(post))):
+        lags, baseline, fitted = curves
+        near, scale = np.abs(lags) <= seconds, bins.width / (lags[1] - lags[0])
+        colour = VERMILION if fitted.sum() > baseline.sum() else BLUE
+        ax.plot(1e3 * lags[near], scale * fitted[near], color=colour, label="with the synapse")
+        ax.plot(
+            1e3 * lags[near], scale * baseline[near], color="black", linewidth=1, label="baseline"
+        )
+        ax.margins(y=0.25)
+        ax.legend(loc="upper left", frameon=False, fontsize="small")
     ax.set(xlabel="lag (ms)", ylabel=f"count per {1e3 * bins.width:.2g} ms")
     ax.set_title(literal(f"{pre} → {post}"))
+    return ax
+
+
+def plot_autocorrelogram(
+    recording: Recording,
+    unit: UnitId,
+    *,
+    reach: Time = 0.025,
+    bin_width: Time = 0.0005,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw how often a unit fires at each lag from its own spikes."""
+    ax = plot_correlogram(recording, unit, unit, reach=reach, bin_width=bin_width, ax=ax)
+    ax.set_title(literal(unit))
     return ax

@@ -1,11 +1,10 @@
-"""Figures of several panels, drawn without a screen."""
+"""The demo's figure, drawn without a screen."""
 
 from typing import TYPE_CHECKING
 
-import pandas as pd
 from matplotlib.figure import Figure
 
-from spikeid.data import Recording
+from spikeid.estimators import NetworkSRM
 from spikeid.plotting import plot_connectivity, plot_correlogram, plot_true_against_estimated
 from spikeid.validation._truth import beside_truth
 
@@ -13,20 +12,11 @@ if TYPE_CHECKING:
     from spikeid.synthetic import Simulation
 
 
-def network_figure(connections: pd.DataFrame, recording: Recording) -> Figure:
-    """The matrix, and the correlograms of the four surest pairs."""
-    figure = Figure(figsize=(12, 5), layout="constrained")
-    axes = figure.subplot_mosaic("MM01;MM23")
-    plot_connectivity(connections, recording.unit_ids, ax=axes["M"])
-    for index, pair in enumerate(connections.head(4).itertuples()):
-        plot_correlogram(recording, pair.pre, pair.post, ax=axes[str(index)])
-    return figure
-
-
-def truth_figure(connections: pd.DataFrame, simulation: "Simulation") -> Figure:
+def truth_figure(model: NetworkSRM, simulation: "Simulation") -> Figure:
     """The true and the found network, their weights and delays, and a correlogram of each sign."""
     figure = Figure(figsize=(12.5, 7.5), layout="constrained")
     (true_ax, found_ax, excite_ax), (weight_ax, delay_ax, inhibit_ax) = figure.subplots(2, 3)
+    connections = model.connections_
     recording, limit = simulation.recording, simulation.truth["weight"].abs().max()
     for table, ax, title in ((simulation.truth, true_ax, "True"), (connections, found_ax, "Found")):
         plot_connectivity(table, recording.unit_ids, limit=limit, ax=ax).set_title(title)
@@ -38,7 +28,5 @@ def truth_figure(connections: pd.DataFrame, simulation: "Simulation") -> Figure:
     )
     for sign, ax in ((1, excite_ax), (-1, inhibit_ax)):
         for pair in found[found["sign"] == sign].nlargest(1, "score").itertuples():
-            plot_correlogram(recording, pair.pre, pair.post, ax=ax)
-            ax.axvline(pair.delay_ms, color="black", linewidth=1, label="fitted onset")
-            ax.legend(loc="lower left")
+            plot_correlogram(recording, pair.pre, pair.post, model=model, ax=ax)
     return figure

@@ -1,28 +1,65 @@
 """``report.html``: one file that opens offline."""
 
 import base64
-from io import BytesIO
+import gzip
+from importlib.resources import files
 from typing import TYPE_CHECKING
 
 import jinja2
+from plotly.offline import get_plotlyjs
 
+from spikeid._wording import counted
+from spikeid.connectivity import _artefacts as artefacts
 from spikeid.estimators import NetworkSRM
-from spikeid.report._figures import network_figure
-from spikeid.report._table import readable
+from spikeid.io._json import to_json
+from spikeid.report._network_checks import detection_limit
+from spikeid.report._page_data import page_data
 
 if TYPE_CHECKING:
     from spikeid.report._results import Results
 
+_FLAGS = {
+    artefacts.DOUBLE_COUNTING: "A needle at zero lag: some spikes are counted in two units, or fire in exact synchrony.",
+    artefacts.DEAD_TIME: "A hole around zero lag, as when a sorter loses spikes that overlap. It hides inhibition.",
+    artefacts.RHYTHM: "The peak repeats with a rhythm that both units share, such as mains hum.",
+    artefacts.INDIRECT: "The target's other inputs and its own history explain the peak.",
+    artefacts.TOO_FEW_SPIKES: "Too few spikes near those of any other unit to be tested.",
+    "not_refractory": "Over 1 % of its intervals are under 1 ms, so it probably holds several cells.",
+    "both_signs": "It excites some units and inhibits others, against Dale's law.",
+}
+
 
 def render(results: "Results") -> str:
-    """Return the page. Everything put into it is escaped."""
-    picture = BytesIO()
-    if isinstance(results.model, NetworkSRM):
-        network_figure(results.model.connections_, results.recording).savefig(picture, dpi=110)
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("spikeid.report"), autoescape=True)
-    return environment.get_template("report.html").render(
-        finding=results.finding,
-        summary=results.summary,
-        table=readable(results.connections(all_pairs=False)),
-        picture=base64.b64encode(picture.getvalue()).decode(),
+    """Return the page. Everything put into it is escaped, apart from our scripts and style."""
+    model, recording = results.model, results.recording
+    is_network, panels = (
+        isinstance(model, NetworkSRM),
+        results.checks.panels if results.checks else {},
     )
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("spikeid.report"), autoescape=True)
+    data, folder = (
+        to_json(page_data(model, recording) | {"flags": _FLAGS}),
+        files("spikeid.report") / "templates",
+    )
+    suspects = model.units_[model.units_["flag"] != ""] if is_network else None
+    return environment.get_template("report.html").render(
+        is_network=is_network,
+        what_was_read=f"{counted(len(recording), 'unit')} and {counted(recording.n_spikes, 'spike')} over {recording.duration:,.0f} s",
+        finding=results.finding,
+        limit=detection_limit(model.connections_) if is_network else "",
+        summary=results.summary,
+        settings=to_json(results.summary["settings"]),
+        suspects={} if suspects is None else suspects.groupby("flag")["unit"].agg(list).to_dict(),
+        flags=_FLAGS,
+        panels=[(panel.caption, _as_text(panel.png())) for panel in panels.values()],
+        data=_as_text(gzip.compress(data.encode(), compresslevel=6, mtime=0)),
+        style=(folder / "report.css").read_text(encoding="utf-8"),
+        scripts=[
+            get_plotlyjs(),
+            *((folder / name).read_text(encoding="utf-8") for name in ("plots.js", "table.js")),
+        ],
+    )
+
+
+def _as_text(content: bytes) -> str:
+    return base64.b64encode(content).decode()

@@ -2,22 +2,27 @@
 
 import shlex
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from spikeid._version import __version__
 from spikeid._wording import counted
-from spikeid.connectivity._artefacts import TOO_FEW_SPIKES
+from spikeid.connectivity._artefacts import UNTESTED
 from spikeid.data import Recording
 from spikeid.data._description import describe
 from spikeid.estimators._base import NeuronEstimator, SpikeEstimator
 from spikeid.estimators._persistence import save
+from spikeid.io._checkpoints import checksum
 from spikeid.io._csv import write_csv
 from spikeid.io._json import to_json
 
-FILES = ("connections.csv", "model.npz", "summary.json", "report.html")
+if TYPE_CHECKING:
+    from spikeid.report._checks import Checks
+
+FILES = ("connections.csv", "units.csv", "model.npz", "summary.json", "report.html")
 SUMMARY_VERSION = 1
 
 
@@ -30,6 +35,7 @@ class Results:
     arguments: list[str]
     reading: dict[str, Any]
     warnings: list[str]
+    checks: "Checks | None" = None
 
     def connections(self, all_pairs: bool) -> pd.DataFrame:
         """The called connections or all pairs. A single neuron's table lists all its inputs."""
@@ -38,11 +44,11 @@ class Results:
         table = self.model.connections_
         return table if all_pairs else table[table["sign"] != 0]
 
-    @property
+    @cached_property
     def counts(self) -> dict[str, Any]:
         table = self.connections(all_pairs=True)
         called = table[table["sign"].abs() == 1]
-        untested = table["flag"] == TOO_FEW_SPIKES
+        untested = table["flag"].isin(UNTESTED)
         # The largest q-value of the calls is their mean chance of being false.
         expected_false = called["q_value"].max() * len(called) if len(called) else 0.0
         return {
@@ -73,10 +79,12 @@ class Results:
         if counts["n_flagged"]:
             sentences.append(f"Flagged as suspect and not called: {counts['n_flagged']:,}.")
         if counts["n_not_testable"]:
-            sentences.append(f"Too few spikes to test: {counts['n_not_testable']:,}.")
+            sentences.append(
+                f"Not tested, for too few spikes or in different wells: {counts['n_not_testable']:,}."
+            )
         return " ".join(sentences)
 
-    @property
+    @cached_property
     def summary(self) -> dict[str, Any]:
         facts = describe(self.recording)
         del facts["units"]
@@ -87,18 +95,23 @@ class Results:
             "model": type(self.model).__name__,
             "target": getattr(self.model, "target_id_", None),
             "settings": self.model.get_params(deep=False),
-            "input": facts | {"options": self.reading},
+            "input": facts | {"options": self.reading, "spikes_sha256": checksum(self.recording)},
             "counts": self.counts,
+            "checks": self.checks.verdict if self.checks else [],
             "warnings": self.warnings,
         }
 
     def write(self, folder: Path, *, all_pairs: bool, report: bool) -> list[str]:
         """Write the files, and return their names."""
         write_csv(self.connections(all_pairs), folder / "connections.csv")
+        if not isinstance(self.model, NeuronEstimator):
+            write_csv(self.model.units_, folder / "units.csv")
         save(self.model, folder / "model.npz")
         if report:
             from spikeid.report._page import render
 
             (folder / "report.html").write_text(render(self), encoding="utf-8")
-        (folder / "summary.json").write_text(to_json(self.summary, indent=2) + "\n")
+        (folder / "summary.json").write_text(
+            to_json(self.summary, indent=2) + "\n", encoding="utf-8"
+        )
         return [name for name in FILES if (folder / name).exists()]

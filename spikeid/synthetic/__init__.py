@@ -16,6 +16,7 @@ from spikeid.synthetic._inputs import (
     poisson_inputs,
 )
 from spikeid.synthetic._network import noisy_network
+from spikeid.synthetic._planting import plant_synapses, shift_apart
 from spikeid.synthetic._signals import band_limited_noise
 from spikeid.synthetic._simulation import Simulation, Witness
 from spikeid.synthetic._stochastic import stochastic_witness
@@ -37,9 +38,11 @@ __all__ = [
     "lms_witness",
     "modulated_inputs",
     "noisy_network",
+    "plant_synapses",
     "poisson_inputs",
     "round_to_clock",
     "shift",
+    "shift_apart",
     "srm_witness",
     "stochastic_witness",
 ]

@@ -1,5 +1,6 @@
 """How good a fit is, and what would break it."""
 
+from spikeid.validation._calibration import Calibration, calibrate
 from spikeid.validation._distances import (
     SpikeMatch,
     coincidence_factor,
@@ -24,6 +25,7 @@ from spikeid.validation._weight_errors import weight_distance, weight_mape
 
 __all__ = [
     "BlockedKFold",
+    "Calibration",
     "ChanceLevel",
     "ConnectionScores",
     "DropRefractoryViolations",
@@ -34,6 +36,7 @@ __all__ = [
     "Shift",
     "SpikeMatch",
     "bootstrap_weights",
+    "calibrate",
     "chance_level",
     "coincidence_factor",
     "get_scorer",

@@ -25,7 +25,7 @@ def test_a_recording_comes_back_whole(tmp_path):
     ("arrays", "words"),
     [
         ({"spikes": [1.0]}, "found spikes"),
-        ({"times": [1.5, 2.0], "units": [1]}, "2 times and 1 units"),
+        ({"times": [1.5, 2.0], "units": [1]}, "times has 2 entries and units has 1"),
         ({"times": [1.5], "units": np.array(["a"], dtype=object)}, "pickled"),
         ({"times": [], "units": []}, "no spike"),
         ({"times": np.arange(500) * 6000, "units": np.zeros(500)}, "--sampling-rate"),

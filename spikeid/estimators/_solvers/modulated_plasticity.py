@@ -45,7 +45,7 @@ class State(NamedTuple):
     @classmethod
     def at_rest(cls, n_neurons: int, dimensions: int) -> "State":
         # Neurons that all started from 0 would fire their first spikes together.
-        potentials = np.arange(n_neurons) * 0.618 % 1
+        potentials = np.arange(n_neurons, dtype=np.float64) * 0.618 % 1
         return cls(
             potentials,
             np.zeros(n_neurons),

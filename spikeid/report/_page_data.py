@@ -1,0 +1,92 @@
+"""What the page's script draws: the pairs that a reader may look at, and their correlograms."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spikeid._typing import Array
+from spikeid.connectivity._artefacts import UNTESTED
+from spikeid.connectivity._correlograms import LagBins, count_pair
+from spikeid.connectivity._screen import BIN_WIDTH, REACH
+from spikeid.data import Recording
+from spikeid.estimators import NetworkSRM
+from spikeid.plotting._graph import node_places
+
+# These keep the page under 20 MB.
+_MOST_CALLS, _MOST_OTHERS = 20_000, 300
+_FIGURES = [
+    "score",
+    "q_value",
+    "weight",
+    "weight_low",
+    "weight_high",
+    "efficacy",
+    "delay_ms",
+    "tau_ms",
+    "detectable_efficacy",
+]
+
+
+def page_data(model: Any, recording: Recording) -> dict[str, Any]:
+    is_network = isinstance(model, NetworkSRM)
+    table, curves = _of_network(model) if is_network else _of_neuron(model, recording)
+    ids, (places, is_measured) = pd.Index(recording.unit_ids), node_places(recording)
+    pairs = table.reindex(columns=_FIGURES).astype(float).map(lambda value: float(f"{value:.4g}"))
+    pairs = pairs.assign(
+        pre=ids.get_indexer(table["pre"]),
+        post=ids.get_indexer(table["post"]),
+        sign=table["sign"],
+        flag=table["flag"],
+    )
+    return {
+        "isNetwork": is_network,
+        "units": [str(unit) for unit in ids],
+        "places": places.round(3).tolist(),
+        "isMeasured": is_measured,
+        "pairs": pairs.to_dict("records"),
+        "lags": (1e3 * curves.pop("lags")).round(3).tolist(),
+        **{name: values.tolist() for name, values in curves.items()},
+    }
+
+
+def _of_network(model: NetworkSRM) -> tuple[pd.DataFrame, dict[str, Array]]:
+    kept, ids = model._curves_, pd.Index(model.input_ids_)
+    ends = pd.DataFrame(
+        {"pre": ids[kept["pre"]], "post": ids[kept["post"]], "row": np.arange(len(kept["pre"]))}
+    )
+    table = ends.merge(model.connections_[~model.connections_["flag"].isin(UNTESTED)])
+    is_called, is_flagged = table["sign"] != 0, table["flag"] != ""
+    table = pd.concat(
+        [
+            table[is_called].head(_MOST_CALLS),
+            *(table[rest].head(_MOST_OTHERS) for rest in (is_flagged, ~is_called & ~is_flagged)),
+        ]
+    )
+    rows = table["row"].to_numpy()
+    baseline = kept["baseline"][rows].astype(float)
+    # In hundredths of each pair's typical count, as differences: small whole numbers pack well.
+    unit = 0.01 * baseline.mean(axis=1, keepdims=True).clip(min=0.01)
+    return table, {
+        "lags": kept["lags"],
+        "counts": kept["counts"][rows],
+        "autocorrelograms": kept["autocorrelograms"],
+        "curveUnits": unit[:, 0].round(6),
+        "baselineSteps": np.diff(np.rint(baseline / unit).astype(int), prepend=0),
+        "synapses": np.rint((kept["fitted"][rows] - baseline) / unit).astype(int),
+    }
+
+
+def _of_neuron(model: Any, recording: Recording) -> tuple[pd.DataFrame, dict[str, Array]]:
+    table, bins = model._connections(), LagBins.on_clock(recording.resolution, BIN_WIDTH, REACH)
+
+    def counts(pre: Any, post: Any) -> Array:
+        return count_pair(
+            recording.spike_times(pre), recording.spike_times(post), recording.intervals, bins
+        )
+
+    return table, {
+        "lags": bins.centres,
+        "counts": np.array([counts(unit, model.target_id_) for unit in table["pre"]]),
+        "autocorrelograms": np.array([counts(unit, unit)[bins.n_side :] for unit in recording]),
+    }

@@ -1,0 +1,86 @@
+"use strict";
+// The matrix, the graph and the correlograms, drawn by Plotly.
+
+const COLOURS = { "1": "#D55E00", "-1": "#0072B2", "0": "#009E73" };
+const GREY = "#9a9a9a";
+const MOST_ARROWS = 1500, MOST_LABELS = 40;
+const CONFIG = { responsive: true, displayModeBar: false };
+
+// Plotly reads tags in labels.
+const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const shortened = (text) => literal(text.length > 14 ? `${text.slice(0, 13)}…` : text);
+const pairName = (data, pair) => `${data.units[pair.pre]} → ${data.units[pair.post]}`;
+const axis = (text, more) => ({ title: { text, standoff: 6 }, automargin: true, zeroline: false, ...more });
+
+function draw(id, traces, layout) {
+  const common = { margin: { l: 10, r: 10, t: 10, b: 10 }, showlegend: false, hovermode: "closest", font: { family: "system-ui, sans-serif" } };
+  return Plotly.react(id, traces, { ...common, ...layout }, CONFIG);
+}
+
+function choosable(data, pairs) {
+  return { mode: "markers", hoverinfo: "text", text: pairs.map((pair) => literal(pairName(data, pair))), customdata: pairs.map((pair) => pair.index) };
+}
+
+function drawMatrix(data, calls) {
+  const n = data.units.length, step = Math.ceil(n / 20);
+  const tickvals = data.units.map((_, index) => index).filter((index) => index % step === 0);
+  const ticks = { tickvals, ticktext: tickvals.map((index) => shortened(data.units[index])), showline: true, mirror: true, linecolor: GREY };
+  const sizes = calls.map((pair) => Math.abs(pair.weight)).sort((a, b) => a - b);
+  const limit = sizes[Math.floor(0.95 * (sizes.length - 1))];
+  const side = Math.min(document.getElementById("matrix").clientWidth - 130, 400);
+  const marker = {
+    symbol: "square", size: Math.min(Math.max(side / n - 1, 3), 40), color: calls.map((pair) => pair.weight), cmin: -limit, cmax: limit,
+    colorscale: [[0, "#004a75"], [0.499, "#9fd0ee"], [0.501, "#f6c9a3"], [1, "#a84300"]], colorbar: { title: { text: "weight" }, thickness: 12 },
+  };
+  const squares = { ...choosable(data, calls), x: calls.map((pair) => pair.post), y: calls.map((pair) => pair.pre), marker };
+  return draw("matrix", [squares], { xaxis: axis("target", { ...ticks, range: [-0.5, n - 0.5] }), yaxis: axis("source", { ...ticks, range: [n - 0.5, -0.5] }) });
+}
+
+function arrowTraces(data, pairs, colour) {
+  // Each arrow is four points: its source, its head, its target and a gap.
+  const along = (k) => pairs.flatMap(({ pre, post }) => {
+    const [from, to] = [data.places[pre][k], data.places[post][k]];
+    return [from, from + 0.7 * (to - from), to, null];
+  });
+  const atHeads = (values, blank) => values.flatMap((value) => [blank, value, blank, blank]);
+  const { text, customdata } = choosable(data, pairs), size = pairs.length > 200 ? 6 : 11;
+  return {
+    x: along(0), y: along(1), mode: "lines+markers", line: { color: colour, width: pairs.length > 200 ? 0.4 : 1 },
+    hoverinfo: atHeads(pairs.map(() => "text"), "skip"), text: atHeads(text, ""), customdata: atHeads(customdata, null),
+    marker: { symbol: "arrow", angleref: "previous", size: atHeads(pairs.map(() => size), 0), color: colour, opacity: 1, line: { width: 0 } },
+  };
+}
+
+function drawGraph(data, calls) {
+  const shown = calls.slice(0, MOST_ARROWS), isFew = data.units.length <= MOST_LABELS;
+  const nodes = {
+    x: data.places.map(([x]) => x), y: data.places.map(([, y]) => y), mode: isFew ? "markers+text" : "markers", cliponaxis: false,
+    text: data.units.map(shortened), textposition: "top center", hoverinfo: "text", marker: { color: "#555", size: isFew ? 8 : 4 },
+  };
+  const arrows = [1, -1].map((sign) => arrowTraces(data, shown.filter((pair) => pair.sign === sign), COLOURS[sign]));
+  document.getElementById("graph-caption").textContent =
+    (data.isMeasured ? "Units at their electrodes." : "Units on a circle: their positions are not known.") +
+    (shown.length < calls.length ? ` The ${MOST_ARROWS} surest connections.` : "");
+  const axes = data.isMeasured
+    ? { xaxis: axis("x on the array"), yaxis: axis("y on the array") }
+    : { xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" } };
+  return draw("graph", [nodes, ...arrows], axes);
+}
+
+function drawCorrelograms(data, pair) {
+  const bars = (x, y) => ({ type: "bar", x, y, marker: { color: GREY, line: { width: 0 } }, name: "counts", showlegend: false });
+  const traces = [bars(data.lags, data.counts[pair.index])];
+  if (data.isNetwork) {
+    let level = 0;
+    const unit = data.curveUnits[pair.index], baseline = data.baselineSteps[pair.index].map((step) => unit * (level += step));
+    const fitted = baseline.map((value, bin) => value + unit * data.synapses[pair.index][bin]);
+    const line = (y, name, color, width) => ({ x: data.lags, y, name, mode: "lines", line: { color, width } });
+    traces.push(line(fitted, pair.sign ? "with the synapse" : "best kernel, not called", COLOURS[pair.sign], 2), line(baseline, "baseline", "#000", 1));
+  }
+  const width = Number((data.lags[1] - data.lags[0]).toPrecision(2)), legend = { orientation: "h", y: 1.12 };
+  draw("correlogram", traces, { bargap: 0, showlegend: data.isNetwork, legend, xaxis: axis("lag of the target after the source (ms)", { range: [-30, 30] }), yaxis: axis(`count per ${width} ms`) });
+  for (const end of ["pre", "post"]) {
+    const own = data.autocorrelograms[pair[end]];
+    draw(`auto-${end}`, [bars(data.lags, [...[...own].reverse(), ...own])], { bargap: 0, xaxis: axis("lag (ms)"), yaxis: axis("") });
+  }
+}

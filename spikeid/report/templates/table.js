@@ -1,0 +1,121 @@
+"use strict";
+// The table of pairs, and what choosing one of them shows.
+
+const ROWS_ON_PAGE = 15;
+const KINDS = {
+  "all calls": (pair) => pair.sign !== 0,
+  "excitatory": (pair) => pair.sign > 0,
+  "inhibitory": (pair) => pair.sign < 0,
+  "suspect pairs": (pair) => pair.flag !== "",
+  "best pairs not called": (pair) => pair.sign === 0 && pair.flag === "",
+};
+const COLUMNS = { pre: "source", post: "target", sign: "sign", weight: "weight", efficacy: "efficacy", delay_ms: "delay (ms)", tau_ms: "τ (ms)", q_value: "q", flag: "flag" };
+const SIGNS = { "1": "excites", "-1": "inhibits", "0": "not called" };
+
+const byId = (id) => document.getElementById(id);
+const figure = (value) => (value === null ? "" : String(Number(value.toPrecision(3))));
+const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
+
+function cellText(data, pair, key) {
+  if (key === "pre" || key === "post") return data.units[pair[key]];
+  if (key === "sign") return SIGNS[pair.sign] ?? "";
+  if (key === "q_value" && pair.q_value !== null) return pair.q_value < 1e-4 ? "<0.0001" : pair.q_value.toPrecision(2);
+  return key === "flag" ? pair.flag : figure(pair[key]);
+}
+
+function estimatesText(data, pair) {
+  const interval = pair.weight_low === null ? "" : ` (95 %: ${figure(pair.weight_low)} to ${figure(pair.weight_high)})`;
+  const named = ["efficacy", "delay_ms", "tau_ms", "q_value"].filter((key) => pair[key] !== null);
+  const limit = pair.sign === 0 ? ` An efficacy of ${figure(pair.detectable_efficacy)} would probably have been found.` : "";
+  return [`Weight ${figure(pair.weight)}${interval}`, ...named.map((key) => `${COLUMNS[key]} ${cellText(data, pair, key)}`)].join(", ") + "." + limit;
+}
+
+class PairTable {
+  constructor(data) {
+    Object.assign(this, { data, page: 0, sortKey: null, direction: 1, chosen: null });
+    byId("kind").append(...Object.entries(KINDS).map(([value, test]) => element("option", { value, textContent: `${value} (${data.pairs.filter(test).length})` })));
+    byId("kind").value = data.pairs.some(KINDS["all calls"]) ? "all calls" : data.pairs.some(KINDS["best pairs not called"]) ? "best pairs not called" : "suspect pairs";
+    for (const id of ["kind", "filter"]) byId(id).addEventListener("input", () => this.turnTo(0));
+    byId("previous").onclick = () => this.turnTo(this.page - 1);
+    byId("next").onclick = () => this.turnTo(this.page + 1);
+    byId("show-suspects")?.addEventListener("click", () => {
+      byId("kind").value = "suspect pairs";
+      this.turnTo(0);
+    });
+  }
+
+  rows() {
+    const { data, sortKey: key } = this, parts = byId("filter").value.toLowerCase().split(/\s+>\s*|\s*→\s*/).map((part) => part.trim());
+    // A unit's whole name finds that unit alone, so that "1" leaves out "10".
+    const names = data.units.map((name) => name.toLowerCase());
+    const [first, second] = parts.map((part) => (names.includes(part) ? (unit) => names[unit] === part : (unit) => names[unit].includes(part)));
+    const matches = second ? (pair) => first(pair.pre) && second(pair.post) : (pair) => first(pair.pre) || first(pair.post);
+    const rows = data.pairs.filter(KINDS[byId("kind").value]).filter(matches);
+    const collator = new Intl.Collator("en", { numeric: true });
+    const order = ["pre", "post", "flag"].includes(key)
+      ? (a, b) => collator.compare(cellText(data, a, key), cellText(data, b, key))
+      : (a, b) => a[key] - b[key];
+    return key ? rows.sort((a, b) => this.direction * order(a, b)) : rows;
+  }
+
+  turnTo(page) {
+    const rows = this.rows(), first = page * ROWS_ON_PAGE, shown = rows.slice(first, first + ROWS_ON_PAGE);
+    const keys = Object.keys(COLUMNS).filter((key) => !rows.length || rows.some((pair) => pair[key] !== null && pair[key] !== ""));
+    this.page = page;
+    byId("connections").tHead.replaceChildren(element("tr"));
+    byId("connections").tHead.firstChild.append(...keys.map((key) => this.header(key)));
+    byId("connections").tBodies[0].replaceChildren(...shown.map((pair) => this.row(pair, keys)));
+    byId("count").textContent = rows.length ? `${first + 1} to ${first + shown.length} of ${rows.length}` : "No pair to show.";
+    byId("previous").disabled = page === 0;
+    byId("next").disabled = first + ROWS_ON_PAGE >= rows.length;
+  }
+
+  header(key) {
+    const cell = element("th");
+    if (key === this.sortKey) cell.setAttribute("aria-sort", this.direction > 0 ? "ascending" : "descending");
+    cell.append(element("button", { textContent: COLUMNS[key] }));
+    cell.onclick = () => {
+      this.direction = key === this.sortKey ? -this.direction : 1;
+      this.sortKey = key;
+      this.turnTo(0);
+    };
+    return cell;
+  }
+
+  row(pair, keys) {
+    const row = element("tr", { tabIndex: 0, className: pair === this.chosen ? "chosen" : "", onclick: () => this.choose(pair, true) });
+    row.dataset.index = pair.index;
+    row.onkeydown = (event) => event.key === "Enter" && this.choose(pair, true);
+    row.append(...keys.map((key) => element("td", { textContent: cellText(this.data, pair, key), className: key === "sign" && pair.sign ? SIGNS[pair.sign] : "" })));
+    return row;
+  }
+
+  choose(pair, isByReader) {
+    this.chosen = pair;
+    for (const row of byId("connections").tBodies[0].rows) row.classList.toggle("chosen", Number(row.dataset.index) === pair.index);
+    byId("detail").hidden = false;
+    byId("chosen").textContent = pairName(this.data, pair);
+    byId("estimates").textContent = estimatesText(this.data, pair);
+    Object.assign(byId("flag"), { hidden: !pair.flag, textContent: `${pair.flag}: ${this.data.flags[pair.flag] ?? ""}` });
+    drawCorrelograms(this.data, pair);
+    if (isByReader) byId("detail").scrollIntoView({ block: "nearest", behavior: "smooth" });
+  }
+}
+
+async function start() {
+  const bytes = Uint8Array.from(atob(byId("data").textContent), (character) => character.charCodeAt(0));
+  const data = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+  data.pairs.forEach((pair, index) => (pair.index = index));
+  const table = new PairTable(data), [first] = table.rows();
+  if (first) table.choose(first, false);
+  table.turnTo(0);
+  if (byId("matrix")) {
+    const calls = data.pairs.filter(KINDS["all calls"]);
+    for (const plot of [await drawMatrix(data, calls), await drawGraph(data, calls)]) {
+      plot.on("plotly_click", ({ points: [point] }) => Number.isInteger(point.customdata) && table.choose(data.pairs[point.customdata], true));
+    }
+  }
+  document.body.dataset.ready = "true";
+}
+
+start();
