@@ -39,6 +39,16 @@ def counted_twice(counts: Array, at_zero: Array, bins: LagBins) -> Bools:
     return (needle > 3 * expected) & (2 * (np.sqrt(needle) - np.sqrt(expected)) > _PLAIN)
 
 
+def peaks_too_early(counts: Array, bins: LagBins) -> Bools:
+    """Of pairs with a peak: whether it is a needle in the first bin, earlier than any synapse acts."""
+    n = bins.n_side
+    beside = np.maximum(counts[:, n + 1 : n + 3].mean(axis=1), counts.mean(axis=1))
+    is_needle = (counts[:, n] > 2 * beside) & (
+        2 * (np.sqrt(counts[:, n]) - np.sqrt(beside)) > _PLAIN / 2
+    )
+    return is_needle & (bins.centres[n] < _SAME_SPIKE)
+
+
 def fill_dead_time(counts: Array, at_zero: Array, bins: LagBins) -> tuple[Array, Bools]:
     """Return the counts with any hole around zero filled, and where there was one.
 

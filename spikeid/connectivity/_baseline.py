@@ -109,8 +109,12 @@ class Baseline:
 
 def baseline_mixture(bins: LagBins, learned: Floats | None = None) -> list[Baseline]:
     """Every combination of the blocks' choices. `learned` is the recording's own slow covariance."""
-    choices = product(*_blocks(bins.centres * 1e3, learned))
-    return [Baseline.of(np.sum(blocks, axis=0)) for blocks in choices]
+    blocks = _blocks(bins.centres * 1e3, learned)
+    # All lie in one space of about half the size, where each decomposes several times faster.
+    space = Baseline.of(np.sum([choice for block in blocks for choice in block], axis=0)).vectors
+    choices = product(*([space.T @ choice @ space for choice in block] for block in blocks))
+    within = (Baseline.of(np.sum(chosen, axis=0)) for chosen in choices)
+    return [Baseline(each.values, space @ each.vectors) for each in within]
 
 
 def loose_baseline(bins: LagBins) -> Baseline:

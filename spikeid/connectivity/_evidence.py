@@ -1,7 +1,7 @@
 """Bayes factors for "this template is in the correlogram", summed over the baselines."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -35,6 +35,13 @@ class Baselines:
     templates: Templates
     null_centre: Floats
     null_spread: Floats
+
+    def commonest(self, count: int) -> "tuple[Baselines, Ints]":
+        """These with only the commonest members of the mixture, and those members' indices."""
+        kept = np.argsort(-self.log_shares, kind="stable")[:count]
+        return replace(
+            self, mixture=[self.mixture[at] for at in kept], log_shares=self.log_shares[kept]
+        ), kept
 
     def project(self, data: Stabilised, index: int, plain: Floats | None = None) -> "Projection":
         """As `project`, with the standard scores of unconnected pairs brought to mean 0 and spread 1."""
@@ -179,11 +186,20 @@ def _survey(
     data: Stabilised, mixture: list[Baseline], templates: Templates
 ) -> tuple[Floats, Floats]:
     """Log likelihoods under each baseline: alone, and with the best of a few templates."""
-    few = np.ascontiguousarray(templates.shapes[:, :N_SYNAPSES:9])
+
+    def single(values: Array) -> Array:  # Enough to choose by, and twice as fast.
+        return values.astype(np.float32)
+
+    few, data = (
+        single(templates.shapes[:, :N_SYNAPSES:9]),
+        Stabilised(*map(single, vars(data).values())),
+    )
     plain = data.z @ few
-    parts = (project(data, baseline, few, plain) for baseline in mixture)
+    parts = (
+        project(data, Baseline(single(b.values), single(b.vectors)), few, plain) for b in mixture
+    )
     columns = [(p.log_likelihood, 0.5 * (p.match**2 / p.precision).max(axis=1)) for p in parts]
-    without, gain = np.array(columns).transpose(1, 2, 0)
+    without, gain = np.array(columns, dtype=float).transpose(1, 2, 0)
     return without, without + gain
 
 

@@ -30,9 +30,10 @@ from spikeid.connectivity._whitening import unit_filters, whiten
 BIN_WIDTH, REACH = 0.5e-3, 40e-3
 # With fewer coincidences within the reach, no baseline can be told from a peak.
 FEWEST_COUNTS = 20
-# Under this standard score for every template, a pair is plainly flat, and one baseline will do.
-_STANDS_OUT = 2.8
-_PAIRS_FOR_BASELINES, _PAIRS_FOR_SHAPES, _PAIRS_IN_BATCH = 1000, 2000, 512
+# A pair whose best template passes each standard score is tried with this many baselines.
+# Under the first it is plainly flat, and one will do.
+_STANDS_OUT, _BASELINES_TRIED = (2.8, 4.0), (12, 1000)
+_PAIRS_FOR_BASELINES, _PAIRS_FOR_SHAPES, _PAIRS_IN_BATCH = 600, 2000, 1024
 _PARTNERS = 40
 WEIGHED = np.dtype([("factors", float, 3), *ESTIMATE.descr])
 
@@ -131,7 +132,11 @@ def _batches(indices: Array) -> list[Array]:
 def _evidence(data: Stabilised, baselines: Baselines) -> Evidence:
     scores, projection = standing_out(data, baselines)
     evidence = weigh_plainly(data, projection, baselines)
-    if (notable := np.flatnonzero(scores > _STANDS_OUT)).size:
-        for name, values in vars(weigh(data[notable], baselines)).items():
-            getattr(evidence, name)[notable] = values
+    tier = np.searchsorted(_STANDS_OUT, scores)
+    for level, count in enumerate(_BASELINES_TRIED, start=1):
+        if (pairs := np.flatnonzero(tier == level)).size:
+            some, indices = baselines.commonest(count)
+            found = weigh(data[pairs], some)
+            evidence.factors[pairs], evidence.log_scale[pairs] = found.factors, found.log_scale
+            evidence.baseline[pairs] = indices[found.baseline]
     return evidence

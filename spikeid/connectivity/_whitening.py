@@ -7,6 +7,7 @@ echoes. Each unit's autocorrelogram gives a filter that makes the noise white ag
 import numpy as np
 from scipy.linalg import solve_toeplitz
 
+from spikeid._compile import compiled
 from spikeid._typing import Floats, Ints
 from spikeid.connectivity._correlograms import Correlograms
 
@@ -32,15 +33,27 @@ def unit_filters(correlograms: Correlograms, n_spikes: Ints) -> Floats:
     return filters
 
 
+@compiled
 def whiten(z: Floats, of_pre: Floats, of_post: Floats) -> Floats:
     """The target's filter looks to earlier lags, and the source's to later ones."""
     n_taps, n_bins = of_pre.shape[1], z.shape[1]
-    left, right = (
-        side.mean(axis=1, keepdims=True).repeat(n_taps, axis=1)
-        for side in (z[:, :n_taps], z[:, -n_taps:])
+    white, padded, once = (
+        np.zeros(z.shape),
+        np.empty(n_bins + 2 * n_taps),
+        np.empty(n_bins + n_taps),
     )
-    size = 2 ** int(np.ceil(np.log2(n_bins + 2 * n_taps)))
-    padded, source, target = (
-        np.fft.rfft(rows, size) for rows in (np.hstack([left, z, right]), of_pre, of_post)
-    )
-    return np.fft.irfft(padded * target * source.conj(), size)[:, n_taps : n_taps + n_bins]
+    for pair, row in enumerate(z):
+        padded[:n_taps], padded[-n_taps:], once[:] = row[:n_taps].mean(), row[-n_taps:].mean(), 0
+        for at in range(n_bins):
+            padded[n_taps + at] = row[at]
+        for tap in range(n_taps):
+            _add_scaled(once, padded[n_taps - tap :], of_post[pair, tap])
+        for tap in range(n_taps):
+            _add_scaled(white[pair], once[tap:], of_pre[pair, tap])
+    return white
+
+
+@compiled
+def _add_scaled(total: Floats, values: Floats, factor: float) -> None:
+    for at in range(len(total)):
+        total[at] += factor * values[at]

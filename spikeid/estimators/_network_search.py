@@ -134,6 +134,10 @@ def _screen_pairs(network: Network, tested: Ints, work: Work) -> None:
     is_comb = artefacts.repeats_with_rhythm(
         correlograms, pre[suspects], post[suspects], network.records["delay"][suspects]
     )
+    is_needle = artefacts.peaks_too_early(
+        correlograms.of_pairs(pre[suspects], post[suspects]), correlograms.bins
+    )
+    network.flags[suspects[is_needle]] = artefacts.DOUBLE_COUNTING
     network.flags[suspects[is_comb]] = artefacts.RHYTHM
     network.update_odds()
 

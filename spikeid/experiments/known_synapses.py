@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ def compare(folder: Path, n_jobs: int, verbose: int) -> list[dict[str, object]]:
         )
     recording = read(folder / "spikes.npz")
     truth = _read_truth(folder / "truth.csv", recording)
-    methods = {
+    methods: dict[str, Callable[[], pd.DataFrame]] = {
         "spikeid": lambda: NetworkSRM(n_jobs=n_jobs, verbose=verbose).fit(recording).connections_,
         "tspe": lambda: tspe(recording),
     }

@@ -75,7 +75,8 @@ class Checkpoints:
                 settings = f" ({to_json(kept.get(key))})" if key == "settings" else ""
                 raise SpikeIdError(
                     f"The unfinished run in {self.folder} was made with {difference}{settings}, so "
-                    "it cannot be resumed. Repeat that run, or start afresh: in another folder, or with --overwrite and no --resume."
+                    "it cannot be resumed. Repeat that run, or start afresh: in another folder, "
+                    "or with --overwrite and no --resume."
                 )
 
 

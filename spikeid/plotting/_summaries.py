@@ -69,7 +69,7 @@ def plot_recovery(calibration: Calibration, *, ax: Axes | None = None) -> Axes:
         xlabel="planted efficacy",
         ylabel="found (%)",
         ylim=(-3, 103),
-        xscale="log" if len(table) else "linear",
+        xscale="log",
     )
     return ax
 

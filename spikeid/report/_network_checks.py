@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from spikeid import plotting
-from spikeid._wording import counted
 from spikeid.data import Recording
 from spikeid.estimators import NetworkSRM
 from spikeid.exceptions import SpikeIdError
@@ -56,9 +55,10 @@ def full_checks(
         f"Planted synapses found, by efficacy: {shares}."
         if shares
         else "No pair was free to plant a synapse in.",
-        f"With the units shifted apart in time, {counted(len(found.surrogate_calls), 'surrogate')} gave "
+        f"With the units shifted apart in time, the surrogates gave "
         f"{', '.join(map(str, found.surrogate_calls))} calls. More than 1 is a reason for doubt.",
-        f"The halves give {n_first:,} and {n_second:,} calls, of which {found.n_in_both_halves:,} are in both.",
+        f"The halves give {n_first:,} and {n_second:,} calls, "
+        f"of which {found.n_in_both_halves:,} are in both.",
     ]
     _add_scores(checks, found.held_out, "On the second half, the model of the first")
     checks.tables |= {
@@ -67,12 +67,13 @@ def full_checks(
         "surrogates": pd.DataFrame({"n_calls": found.surrogate_calls}),
         "halves": halves,
     }
-    checks.show(
-        "recovery",
-        "Planted synapses that were found, with 95 % intervals.",
-        plotting.plot_recovery,
-        found,
-    )
+    if len(recovery):
+        checks.show(
+            "recovery",
+            "Planted synapses that were found, with 95 % intervals.",
+            plotting.plot_recovery,
+            found,
+        )
     checks.show("halves", "The two halves, each fitted on its own.", plotting.plot_halves, found)
     return checks
 
@@ -118,7 +119,8 @@ def _distributions(model: NetworkSRM) -> Checks:
 
 def _add_scores(checks: Checks, scores: pd.Series, subject: str) -> None:
     checks.verdict.append(
-        f"{subject} predicts {scores.median():.2f} bits per spike (the median unit; a constant rate gives 0)."
+        f"{subject} predicts {scores.median():.2f} bits per spike "
+        "(the median unit; a constant rate gives 0)."
     )
     checks.tables["held_out"] = scores.reset_index()
     checks.show("held_out", f"{subject}.", plotting.plot_unit_scores, scores)

@@ -24,7 +24,8 @@ def quick_checks(model: Any, recording: Recording) -> Checks:
         with collected_warnings():
             held_out = HeldOut.of(model, X, y, *last)
             checks.verdict.append(
-                f"Fitted without the last fifth, the model scores {held_out.scores['score']:.3g} there, {_scale(model)}."
+                f"Fitted without the last fifth, the model scores "
+                f"{held_out.scores['score']:.3g} there, {_scale(model)}."
             )
             _add_held_out(checks, model, held_out)
             _add_sweeps(
@@ -57,7 +58,8 @@ def full_checks(
             "beats chance" if chance.p_value <= _SIGNIFICANT else "beats all of too few surrogates"
         )
     checks.verdict += [
-        f"Held-out score: {scores.mean():.3g} ± {scores.std():.2g} over {len(scores)} folds, {_scale(model)}.",
+        f"Held-out score: {scores.mean():.3g} ± {scores.std():.2g} over {len(scores)} folds, "
+        f"{_scale(model)}.",
         f"The model {outcome}: with the target's intervals shuffled it scores "
         f"{chance.surrogate_scores.mean():.3g} (p = {chance.p_value:.2g}).",
     ]

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from spikeid.report._results import Results
 
 _FLAGS = {
-    artefacts.DOUBLE_COUNTING: "A needle at zero lag: some spikes are counted in two units, or fire in exact synchrony.",
-    artefacts.DEAD_TIME: "A hole around zero lag, as when a sorter loses spikes that overlap. It hides inhibition.",
+    artefacts.DOUBLE_COUNTING: "A needle at zero lag: spikes counted in two units, or exact synchrony.",
+    artefacts.DEAD_TIME: "A hole at zero lag, where a sorter loses spikes. It hides inhibition.",
     artefacts.RHYTHM: "The peak repeats with a rhythm that both units share, such as mains hum.",
     artefacts.INDIRECT: "The target's other inputs and its own history explain the peak.",
     artefacts.TOO_FEW_SPIKES: "Too few spikes near those of any other unit to be tested.",
@@ -44,7 +44,8 @@ def render(results: "Results") -> str:
     suspects = model.units_[model.units_["flag"] != ""] if is_network else None
     return environment.get_template("report.html").render(
         is_network=is_network,
-        what_was_read=f"{counted(len(recording), 'unit')} and {counted(recording.n_spikes, 'spike')} over {recording.duration:,.0f} s",
+        what_was_read=f"{counted(len(recording), 'unit')} and "
+        f"{counted(recording.n_spikes, 'spike')} over {recording.duration:,.0f} s",
         finding=results.finding,
         limit=detection_limit(model.connections_) if is_network else "",
         summary=results.summary,

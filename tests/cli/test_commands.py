@@ -10,7 +10,10 @@ import pytest
 import spikeid
 from spikeid.report._results import Results
 
-COLUMNS = "pre,post,sign,score,q_value,weight,weight_low,weight_high,efficacy,delay_ms,tau_ms,flag,peak_ms,detectable_efficacy"
+COLUMNS = (
+    "pre,post,sign,score,q_value,weight,weight_low,weight_high,efficacy,delay_ms,tau_ms,flag,"
+    "peak_ms,detectable_efficacy"
+)
 
 
 @pytest.fixture

@@ -94,7 +94,7 @@ def refit_target(
         order,
         problem.resolution,
     )
-    options = Options(widest, searches=searches, fewest_nodes=10_000)
+    options = Options(widest, searches=searches, fewest_nodes=10_000 if inputs else 3_000)
     neuron = fit_neuron(problem, options)
     estimates, expected = np.zeros(len(inputs), ESTIMATE), np.empty((len(inputs), 2 * bins.n_side))
     for source, (synapse, train) in enumerate(
