@@ -51,7 +51,8 @@ def measure(prepare, *arguments):
 def compare(title, ours, peer_name, peer):
     print(f"{title}: {ours}\n  {peer_name}: {peer}")
     print(
-        f"  ours / peer: time {ours.seconds / peer.seconds:.3g}, memory {ours.gigabytes / peer.gigabytes:.3g}",
+        f"  ours / peer: time {ours.seconds / peer.seconds:.3g}, "
+        f"memory {ours.gigabytes / peer.gigabytes:.3g}",
         flush=True,
     )
 

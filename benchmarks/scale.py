@@ -39,7 +39,8 @@ def _fit(folder, refit, n_jobs):
         )
         true = pd.read_csv(Path(folder, "truth.csv")).query("weight != 0")
         n_right = len(true.merge(called, on=["pre", "post"]))
-        return f"{recording.n_spikes:,} spikes; {n_right} of {len(true)} found, {len(called) - n_right} false"
+        n_false = len(called) - n_right
+        return f"{recording.n_spikes:,} spikes; {n_right}/{len(true)} found, {n_false} false"
 
     return work
 

@@ -110,7 +110,7 @@ class ErrorModulatedSTDP(RegressorMixin, BaseEstimator):
     def partial_fit(self, X: Any, y: Any) -> Self:
         """Go on from where the last signals ended. Parts in order give the same as the whole."""
         if not hasattr(self, "weights_"):
-            self._build(_as_signal(X, "X").shape[1], _as_signal(y, "y").shape[1], np.ndim(y))
+            self._build(*_as_pair(X, y), np.ndim(y))
         inputs, targets = self._signals(X, y)
         rule, weights = self._rule(len(self.weights_)), self.weights_.copy()
         state, starts = State(*map(np.copy, self._state_)), range(0, len(inputs), _STEPS_AT_ONCE)
@@ -175,7 +175,8 @@ class ErrorModulatedSTDP(RegressorMixin, BaseEstimator):
         tags.target_tags.multi_output = True
         return tags
 
-    def _build(self, n_inputs: int, n_outputs: int, target_ndim: int) -> None:
+    def _build(self, inputs: Floats, targets: Floats, target_ndim: int) -> None:
+        n_inputs, n_outputs = inputs.shape[1], targets.shape[1]
         rng, dimensions = as_generator(self.random_state), (n_inputs, n_outputs, n_outputs)
         sizes = [
             _PAPERS_NEURONS * n
@@ -223,12 +224,10 @@ class ErrorModulatedSTDP(RegressorMixin, BaseEstimator):
 
     def _signals(self, X: Any, y: Any) -> tuple[Floats, Floats]:
         check_is_fitted(self)
-        inputs, n_outputs = _as_signal(X, "X"), self._ensembles[1].decoders.shape[1]
-        targets = np.zeros((len(inputs), n_outputs)) if y is None else _as_signal(y, "y")
-        if len(targets) != len(inputs):
-            raise SpikeIdError(
-                f"X has {len(inputs):,} steps and y has {len(targets):,}. Give a target for each step."
-            )
+        n_outputs = self._ensembles[1].decoders.shape[1]
+        inputs, targets = _as_pair(
+            X, np.zeros((len(_as_signal(X, "X")), n_outputs)) if y is None else y
+        )
         for name, signal, fitted in (("X", inputs, self.n_features_in_), ("y", targets, n_outputs)):
             if signal.shape[1] != fitted:
                 raise SpikeIdError(
@@ -265,6 +264,15 @@ class ErrorModulatedSTDP(RegressorMixin, BaseEstimator):
 
     def _shaped(self, outputs: Floats) -> Floats:
         return outputs[:, 0] if self._is_flat_ else outputs
+
+
+def _as_pair(X: Any, y: Any) -> tuple[Floats, Floats]:
+    inputs, targets = _as_signal(X, "X"), _as_signal(y, "y")
+    if len(targets) != len(inputs):
+        raise SpikeIdError(
+            f"X has {len(inputs):,} steps and y has {len(targets):,}. Give a target for each step."
+        )
+    return inputs, targets
 
 
 def _as_signal(values: Any, name: str) -> Floats:

@@ -4,10 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
+import neo
+
 from spikeid import estimators, neurons
 from spikeid.exceptions import ReadError, SpikeIdError
 from spikeid.io._damage import reporting_damage
 from spikeid.io._model_file import StoredModel, read_model, write_model
+
+_SIGNAL = "AnalogSignal"
 
 
 def save(model: Any, path: str | os.PathLike[str]) -> None:
@@ -42,16 +46,30 @@ def _to_stored(model: Any) -> StoredModel:
 
 
 def _pack(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return tuple(map(_pack, value))
+    if isinstance(value, tuple | list):
+        return type(value)(map(_pack, value))
+    if isinstance(value, neo.AnalogSignal):
+        timing = {
+            "t_start": value.t_start.simplified,
+            "sampling_period": value.sampling_period.simplified,
+        }
+        return StoredModel(_SIGNAL, {"signal": value.magnitude, **timing}, {})
     if type(value).__name__ in neurons.__all__ and type(value).__module__.startswith("spikeid."):
         return StoredModel(type(value).__name__, dict(vars(value)), {})
     return value
 
 
 def _unpack(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return tuple(map(_unpack, value))
+    if isinstance(value, tuple | list):
+        return type(value)(map(_unpack, value))
+    if isinstance(value, StoredModel) and value.name == _SIGNAL:  # A model uses only its numbers.
+        stored = value.parameters
+        return neo.AnalogSignal(
+            stored["signal"],
+            "dimensionless",
+            t_start=stored["t_start"],
+            sampling_period=stored["sampling_period"],
+        )
     if isinstance(value, StoredModel) and value.name in neurons.__all__:
         return getattr(neurons, value.name)(**value.parameters)
     return value

@@ -3,9 +3,11 @@ import json
 import pytest
 
 SETS = """
-axion_csv_meartools csv_weyand_spotential nest3_dat nex_retina_mea ntt_neuralynx_unsorted
-nwb_pynapple_A8604 pairsdb_pair_mseq pairsdb_triplet phy_goldlab phy_ks4_aolab phy_ks4_neuropixels
-plx_sdk_16sp plx_sdk_sorted smr_extracellular
+axion_csv_meartools csv_weyand_spotential h5_eglen_retina klusters_A2929 mat_cellexplorer_metrics
+mat_nelpy_wmaze mat_synapticonn_16units mat_v73_cellexplorer mat_v73_pairsdb mclust_vandermeer
+mcs_ascii mcs_h5 nest3_dat nex_retina_mea ntt_neuralynx_unsorted nwb_pynapple_A8604
+pairsdb_pair_mseq pairsdb_triplet phy_goldlab phy_ks4_aolab phy_ks4_neuropixels plx_sdk_16sp
+plx_sdk_sorted smr_extracellular txt_columns_culture txt_per_unit_glmcc
 """.split()  # noqa: SIM905
 
 

@@ -1,0 +1,107 @@
+import os
+import shutil
+from contextlib import contextmanager
+
+import pandas as pd
+import pytest
+
+import spikeid
+from spikeid.synthetic import if_witness, noisy_network, poisson_inputs
+
+NAMES = ["=1+1", "</script><img src=x onerror=alert(1)>", "<b>$\\x$</b>", "d", "e", "f"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import Error, sync_playwright
+
+    with sync_playwright() as playwright:
+        try:
+            chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        except Error:
+            if os.environ.get("SPIKEID_REQUIRE_BROWSER"):
+                raise
+            pytest.skip(
+                "there is no browser: install chromium, or run `playwright install chromium`"
+            )
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def report_of(cli, tmp_path, browser):
+    @contextmanager
+    def opened(recording, *flags, width=1300):
+        spikeid.io.write(recording, tmp_path / "a.npz")
+        assert cli("fit", "a.npz", "-o", "out", "-j", 1, *flags).code == 0
+        page, faults, address = (
+            browser.new_page(viewport={"width": width, "height": 900}),
+            [],
+            (tmp_path / "out/report.html").as_uri(),
+        )
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("request", lambda request: request.url != address and faults.append(request.url))
+        for event in ("pageerror", "dialog"):
+            page.on(event, lambda fault: faults.append(fault))
+        page.goto(address)
+        page.wait_for_selector("body[data-ready]")
+        yield page
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert faults == []
+
+    return opened
+
+
+def column(page, number):
+    return page.locator(f"#connections td:nth-child({number})").all_text_contents()
+
+
+def test_sorts_filters_and_chooses_with_names_as_text(report_of):
+    recording = noisy_network(6, 600.0, random_state=0).recording
+    with report_of(
+        spikeid.Recording(dict(zip(NAMES, map(recording.spike_times, recording), strict=True))),
+        "--no-refit",
+    ) as page:
+        called = spikeid.load("out/model.npz").connections_.query("sign != 0")
+        pairs = (called["pre"] + " → " + called["post"]).tolist()
+        assert column(page, 1) == called["pre"].tolist()
+        assert page.locator("#matrix .ytick").all_text_contents()[::2] == NAMES[::2]
+        assert "'=1+1" in pd.read_csv("out/units.csv")["unit"].tolist()
+
+        page.locator("#connections tbody tr").nth(1).click()
+        assert page.text_content("#chosen") == pairs[1]
+        assert page.locator("#correlogram .scatterlayer .trace").count() == 2
+        for marks, index in (("#matrix .point", 2), ("#graph .trace:nth-child(2) .point", 1)):
+            page.locator(marks).nth(index).hover(force=True)
+            page.wait_for_timeout(400)
+            page.locator(marks).nth(index).click(force=True)
+            expected = pairs[2] if "matrix" in marks else pairs[called["sign"].argmax()]
+            page.wait_for_function(
+                "name => document.getElementById('chosen').textContent === name", arg=expected
+            )
+
+        page.click("th:has-text('weight')")
+        assert list(map(float, column(page, 4))) == pytest.approx(
+            sorted(called["weight"]), rel=0.01
+        )
+        page.fill("#filter", "=1+1")
+        assert (
+            0
+            < len(column(page, 1))
+            == (called[["pre", "post"]] == "=1+1").any(axis=1).sum()
+            < len(called)
+        )
+
+
+def test_without_a_connection_it_says_what_could_have_been_found(report_of):
+    with report_of(poisson_inputs(3, 5.0, 300.0, random_state=0), width=400) as page:
+        assert "Found no connection" in page.text_content("#finding")
+        assert "would probably have been found" in page.text_content("#estimates")
+
+
+def test_one_target_gets_its_own_figures(report_of):
+    with report_of(
+        if_witness(random_state=0).recording, "--target", "target", "--model", "ClosedFormIF"
+    ) as page:
+        assert len(column(page, 1)) == 10
+        assert page.locator(".panels img").count() == 4

@@ -1,0 +1,133 @@
+"""A cluster of real processes on this machine, and runs that are stopped."""
+
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+
+import joblib
+import pandas as pd
+import pytest
+from sklearn.model_selection import cross_val_score
+
+import spikeid
+from spikeid.estimators import ClosedFormIF, NetworkSRM, _network_search
+from spikeid.synthetic import if_witness, noisy_network
+from spikeid.validation import sweep
+
+
+@pytest.fixture(scope="module")
+def network():
+    return noisy_network(10, 400.0, random_state=0)
+
+
+@pytest.fixture(scope="module")
+def local(network):
+    return NetworkSRM().fit(network.recording).connections_
+
+
+def unused_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    distributed, address = pytest.importorskip("distributed"), unused_address()
+    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--host", "127.0.0.1"]
+    commands = [["scheduler", "--port", address.rpartition(":")[2]]] + 2 * [
+        ["worker", address, "--nthreads", "1", "--no-nanny"]
+    ]
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-m", "dask", *words, *quiet], cwd=tmp_path, stderr=subprocess.DEVNULL
+        )
+        for words in commands
+    ]
+    try:
+        with distributed.Client(address, timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+            yield client, address, processes[1]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_gives_the_local_result_even_when_a_worker_is_killed(
+    cli, tmp_path, network, local, cluster
+):
+    client, address, worker = cluster
+
+    def n_done():
+        return sum(
+            client.run(
+                lambda dask_worker: dask_worker.state.executed_count, on_error="ignore"
+            ).values()
+        )
+
+    witness = if_witness(random_state=0)
+    arguments = (ClosedFormIF(), witness, "input_jitter", [1e-4])
+    with joblib.parallel_config(backend="dask"):
+        spread = sweep(*arguments, n_runs=4)
+        assert cross_val_score(ClosedFormIF(), *witness.to_xy(), n_jobs=-1) == pytest.approx(1)
+    assert spread.equals(sweep(*arguments, n_runs=4))
+    assert (before := n_done()) >= 5
+
+    killer = threading.Thread(
+        target=lambda: (wait_until(lambda: n_done() >= before + 4), worker.kill())
+    )
+    killer.start()
+    network.save(tmp_path)
+    run = cli("fit", "spikes.npz", "-o", "out", "--scheduler", address, "--no-report")
+    killer.join()
+    assert (run.code, worker.wait(10)) == (0, -signal.SIGKILL), run
+    pd.testing.assert_frame_equal(
+        spikeid.load("out/model.npz").connections_, local, check_dtype=False, check_exact=True
+    )
+
+
+def test_an_unreachable_scheduler_gets_a_clear_error(cli, tmp_path, network):
+    pytest.importorskip("distributed")
+    network.save(tmp_path)
+    assert (
+        "dask scheduler"
+        in cli("fit", "spikes.npz", "-o", "out", "--scheduler", unused_address()).refusal
+    )
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_run_resumes_to_the_same_result(
+    cli, tmp_path, network, local, monkeypatch, number
+):
+    network.save(tmp_path)
+    command = ["fit", "spikes.npz", "-o", "out", "--no-report", "-j", "1"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "spikeid", *command], cwd=tmp_path, stderr=subprocess.DEVNULL
+    ) as process:
+        wait_until(lambda: list(tmp_path.glob("out/.unfinished/blocks-refit*")))
+        process.send_signal(number)
+    assert process.returncode
+    assert "other data" in cli(*command, "--resume", "--stop", 300).refusal
+    assert "other settings" in cli(*command, "--resume", "--fdr", 0.01).refusal
+
+    refitted, refit = [], _network_search.refit_target
+    monkeypatch.setattr(
+        _network_search, "refit_target", lambda *task: refitted.append(task) or refit(*task)
+    )
+    assert cli(*command, "--resume").code == 0
+    assert len(refitted) < 10
+    assert not (tmp_path / "out/.unfinished").exists()
+    pd.testing.assert_frame_equal(
+        spikeid.load("out/model.npz").connections_, local, check_dtype=False, check_exact=True
+    )
