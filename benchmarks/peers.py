@@ -1,4 +1,4 @@
-"""The other parts of spikeid, each beside a peer. Brian2, Nengo and NeMoS are used if installed."""
+"""The other parts of spikeid, each beside a peer. Brian2 and Nengo are used if installed."""
 
 import os
 import subprocess
@@ -159,47 +159,6 @@ def simulation():
         )
 
 
-def _rate_model(fitter):
-    from spikeid.estimators import StochasticSRM
-    from spikeid.synthetic import poisson_inputs, stochastic_witness
-
-    witness = stochastic_witness(poisson_inputs(20, 10.0, 3600.0, random_state=0), random_state=0)
-    if fitter == "spikeid":
-        X, y = witness.to_xy()
-        StochasticSRM().fit(X[:5], y[:5])
-        return lambda: StochasticSRM().fit(X, y)
-    from scipy.signal import lfilter
-    from sklearn.linear_model import PoissonRegressor
-
-    def binned():
-        counts = [
-            np.bincount((1e3 * witness.recording.spike_times(u)).astype(int), minlength=3_600_001)
-            for u in witness.recording
-        ]
-        design = np.empty((len(counts[0]), 5 * len(counts)), np.float32)
-        for column, (unit, tau) in enumerate(np.ndindex(len(counts), 5)):
-            design[:, column] = lfilter([0, 1], [1, -np.exp(-(2.5**-tau))], counts[unit])
-        if fitter == "sklearn":
-            return PoissonRegressor(alpha=1e-8, solver="newton-cholesky").fit(design, counts[-1])
-        import nemos
-
-        return nemos.glm.GLM(solver_name="LBFGS").fit(design, counts[-1])
-
-    return binned
-
-
-def rate_model():
-    ours, title = measure(_rate_model, "spikeid"), "StochasticSRM, 20 inputs, 1 h"
-    compare(
-        title,
-        ours,
-        "PoissonRegressor, 1 ms bins, 5 filters an input",
-        measure(_rate_model, "sklearn"),
-    )
-    if installed("nemos"):
-        compare(title, ours, "NeMoS, the same design", measure(_rate_model, "nemos"))
-
-
 def _channel(function, ours):
     from spikeid.experiments.error_modulated_stdp import FUNCTIONS, error_and_gain, training_signal
     from spikeid.neurons._ensemble import ball_points
@@ -275,4 +234,4 @@ def start_up():
 
 
 if __name__ == "__main__":
-    main([van_rossum, reading, closed_form, simulation, rate_model, plasticity, start_up])
+    main([van_rossum, reading, closed_form, simulation, plasticity, start_up])

@@ -82,7 +82,8 @@ def test_a_cluster_gives_the_local_result_even_when_a_worker_is_killed(
         spread = sweep(*arguments, n_runs=4)
         assert cross_val_score(ClosedFormIF(), *witness.to_xy(), n_jobs=-1) == pytest.approx(1)
     assert spread.equals(sweep(*arguments, n_runs=4))
-    assert (before := n_done()) >= 5
+    before = n_done()
+    assert before >= 5
 
     killer = threading.Thread(
         target=lambda: (wait_until(lambda: n_done() >= before + 4), worker.kill())

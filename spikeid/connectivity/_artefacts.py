@@ -19,6 +19,7 @@ REFRACTORY, MOST_VIOLATIONS = 1e-3, 0.01
 _SAME_SPIKE = 0.6e-3
 # A sorter loses overlapping spikes for up to this long.
 _LONGEST_DEAD_TIME = 2.1e-3
+_LONGEST_REBOUND = 12e-3
 # Standard errors that an artefact must reach: chance does so once in ten million pairs.
 _PLAIN = 5.2
 
@@ -75,6 +76,21 @@ def fill_dead_time(counts: Array, at_zero: Array, bins: LagBins) -> tuple[Array,
             filled[is_hole, n - width : n + width] = shoulder[is_hole, None]
             found |= is_hole
     return filled, found
+
+
+def without_rebounds(counts: Array, onsets: Floats, bins: LagBins) -> tuple[Floats, Bools]:
+    """Return the counts with any peak levelled that only gives back what a trough before it withheld."""
+    lags, usual = bins.centres, np.median(counts, axis=1, keepdims=True)
+    before = (lags > _SAME_SPIKE) & (lags < onsets[:, None])
+    peak = (lags > onsets[:, None]) & (lags < onsets[:, None] + _LONGEST_REBOUND)
+    seen, mirrored, flat = (
+        (values * before).sum(axis=1) for values in (counts, counts[:, ::-1], usual)
+    )
+    due = np.minimum(mirrored, flat)
+    is_trough = (seen < 0.7 * due) & (2 * (np.sqrt(due) - np.sqrt(seen)) > 0.75 * _PLAIN)
+    # A strong synapse has a dip before it too, from its source's refractoriness, but a far smaller one.
+    found = is_trough & (due - seen > 0.4 * ((counts - usual) * peak).sum(axis=1))
+    return np.where(peak & found[:, None], usual, counts), found
 
 
 def repeats_with_rhythm(correlograms: Correlograms, pre: Ints, post: Ints, delays: Floats) -> Bools:

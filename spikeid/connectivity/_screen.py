@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spikeid._typing import Array, Floats, Ints
-from spikeid.connectivity._artefacts import fill_dead_time
+from spikeid.connectivity._artefacts import fill_dead_time, without_rebounds
 from spikeid.connectivity._baseline import Stabilised, baseline_mixture, stabilise
 from spikeid.connectivity._correlograms import Correlograms, LagBins
 from spikeid.connectivity._estimates import ESTIMATE, Parts, decompose
@@ -96,6 +96,18 @@ class Screen:
 
         With `expected`, only what the counts have beyond that is weighed.
         """
+        records, smooth = self._weigh(counts, pre, post, expected)
+        peaks = np.flatnonzero(records["factors"][:, 0] > records["factors"][:, 1].clip(min=0))
+        levelled, is_rebound = without_rebounds(counts[peaks], records["delay"][peaks], self.bins)
+        if (again := peaks[is_rebound]).size:
+            records[again], smooth[again] = self._weigh(
+                levelled[is_rebound], pre[again], post[again], None
+            )
+        return records, smooth
+
+    def _weigh(
+        self, counts: Array, pre: Ints, post: Ints, expected: Floats | None
+    ) -> tuple[Array, Floats]:
         joint = self.shapes.joint(self.baselines.templates)
         records, smooth = np.empty(len(counts), WEIGHED), np.empty(counts.shape)
         for part in _batches(np.arange(len(counts))):

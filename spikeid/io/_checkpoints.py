@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import time
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from spikeid.io._model_file import StoredModel, read_model, write_model
 
 FORMAT_VERSION = 1
 _RUN = "run.json"
+# A fit that ends or stops sooner than this leaves nothing on disk.
+_SECONDS_BEFORE_WRITING = 2.0
 _WHAT_DIFFERS = {
     "data": "other data",
     "settings": "other settings",
@@ -35,7 +38,8 @@ class Checkpoints:
     """A folder that belongs to one run: one recording, one set of settings, one version."""
 
     def __init__(self, folder: Path, recording: Recording, settings: dict[str, Any]) -> None:
-        self.folder = folder
+        self.folder, self._started = folder, time.monotonic()
+        self._unwritten: list[tuple[str, dict[int, Any]]] = []
         self._run = {
             "format_version": FORMAT_VERSION,
             "data": checksum(recording),
@@ -57,6 +61,11 @@ class Checkpoints:
         return results
 
     def save(self, stage: str, results: dict[int, Any]) -> None:
+        self._unwritten.append((stage, results))
+        while self._unwritten and time.monotonic() - self._started > _SECONDS_BEFORE_WRITING:
+            self._write(*self._unwritten.pop(0))
+
+    def _write(self, stage: str, results: dict[int, Any]) -> None:
         if not (self.folder / _RUN).exists():
             discard(self.folder)
             with atomic_file(self.folder / _RUN) as draft:

@@ -59,7 +59,13 @@ def test_fit_replaces_results_only_when_told_and_nothing_else(cli, pair):
     assert "--overwrite" in cli("fit", pair, "-o", "out").refusal
     assert contents("out") == before
     assert cli("fit", pair, "-o", "out", "--overwrite", "--all-pairs", "--no-report").code == 0
-    assert set(contents("out")) == {"connections.csv", "model.npz", "summary.json", "notes.txt"}
+    assert set(contents("out")) == {
+        "connections.csv",
+        "units.csv",
+        "model.npz",
+        "summary.json",
+        "notes.txt",
+    }
     assert len(pd.read_csv("out/connections.csv")) == 2
 
 
@@ -67,6 +73,7 @@ def test_fit_replaces_results_only_when_told_and_nothing_else(cli, pair):
 def test_an_interrupted_fit_leaves_nothing_half_written(cli, pair, monkeypatch, number):
     cli("fit", pair, "-o", "old", "--no-report")
     before = contents("old")
+    monkeypatch.setattr("spikeid.io._checkpoints._SECONDS_BEFORE_WRITING", 60)
     monkeypatch.setattr(Results, "summary", property(lambda _: os.kill(os.getpid(), number)))
     for folder in ("old", "new/out"):
         run = cli("fit", pair, "-o", folder, "--overwrite", "--all-pairs", "--no-report")

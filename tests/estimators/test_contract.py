@@ -84,7 +84,8 @@ def test_saves_loads_and_pickles(case, tmp_path):
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize(
     "check",
-    ["estimator_cloneable", "estimator_repr", "no_attributes_set_in_init", "parameters_default_constructible",
+    ["estimator_cloneable", "estimator_repr", "no_attributes_set_in_init",
+     "parameters_default_constructible",
      "get_params_invariance", "set_params", "do_not_raise_errors_in_init_or_set_params", "valid_tag_types"],
 )  # fmt: skip
 def test_passes_the_scikit_learn_checks_that_need_no_table(name, check):
