@@ -106,7 +106,8 @@ def calibration():
     runs = Parallel(-1)(delayed(_one_witness)(seed) for seed in range(200))
     covered, errors, rejected = map(np.array, zip(*runs, strict=True))
     print(
-        f"200 witnesses: {covered.mean():.1%} of the weights covered, median delay error {1e3 * np.nanmedian(np.abs(errors)):.3f} ms"
+        f"200 witnesses: {covered.mean():.1%} of the weights covered, "
+        f"median delay error {1e3 * np.nanmedian(np.abs(errors)):.3f} ms"
     )
     print(
         "  time rescaling rejects {:.1%} of the fits, and {:.1%} without history".format(

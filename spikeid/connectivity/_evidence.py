@@ -204,8 +204,8 @@ def _survey(
 
 
 def _likeliest(log_evidence: Floats) -> Array:
-    ranked = np.sort(log_evidence, axis=1)
-    return log_evidence >= np.maximum(ranked[:, [-_BASELINES_KEPT]], ranked[:, [-1]] - _NEGLIGIBLE)
+    ranked = np.sort(log_evidence, axis=1)[:, -_BASELINES_KEPT:]
+    return log_evidence >= np.maximum(ranked[:, [0]], ranked[:, [-1]] - _NEGLIGIBLE)
 
 
 @compiled

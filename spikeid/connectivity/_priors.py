@@ -18,11 +18,16 @@ from spikeid.connectivity._templates import (
 
 # How often a synapse has the sign opposite to its unit's, by error or against Dale's law.
 _DALE_EXCEPTIONS = 0.01
-# The starting priors weigh as much as this many synapses, pairs and units.
-_PRIOR_SYNAPSES, _PRIOR_PAIRS, _PRIOR_UNITS = 6.0, 50.0, 5.0
+# The starting priors weigh as much as this many synapses, and pairs.
+_PRIOR_SYNAPSES, _PRIOR_PAIRS = 6.0, 50.0
 # The shares of all pairs that excite, inhibit, and have a decoy; and of the units that excite.
 _STARTING_SHARES, _EXCITATORY_UNITS = np.array([0.025, 0.01, 0.05]), 0.75
 _N_ITERATIONS = 15
+# No unit reaches more of the others than this.
+_DENSEST = 0.8
+# Pairs with few counts cannot deny a synapse, so synapses are taken to be at most this many times
+# as common as those that show.
+_MOST_FOR_EACH_SEEN = 3.0
 
 
 @dataclass(frozen=True)
@@ -106,8 +111,8 @@ def learn_shapes(evidence: Evidence, weights: Floats, templates: Templates) -> S
 
 def posterior_odds(factors: Floats, pre: Ints, n_units: int) -> Odds:
     """Learn how common synapses and decoys are, and which units excite, from `log_factors`."""
-    excitatory_units, decoy_share = _EXCITATORY_UNITS, _STARTING_SHARES[2]
-    start = shares = _STARTING_SHARES[:2] / [excitatory_units, 1 - excitatory_units]
+    decoy_share = _STARTING_SHARES[2]
+    start = shares = _STARTING_SHARES[:2] / [_EXCITATORY_UNITS, 1 - _EXCITATORY_UNITS]
     dale = np.eye(2) * (1 - 2 * _DALE_EXCEPTIONS) + _DALE_EXCEPTIONS
     for _ in range(_N_ITERATIONS):
         decoy_odds = factors[:, 2] + logit(decoy_share)
@@ -120,7 +125,7 @@ def posterior_odds(factors: Floats, pre: Ints, n_units: int) -> Odds:
             np.exp(against_none - top) @ sign_given_type.T + np.exp(-top) * (1 - shares) + 1e-300
         )
         votes = by_type[:, 0] - by_type[:, 1]
-        type_odds = logit(excitatory_units) + np.bincount(pre, votes, n_units)
+        type_odds = logit(_EXCITATORY_UNITS) + np.bincount(pre, votes, n_units)
         # A pair's own vote is left out of its prior, or it would count twice.
         excites = expit(type_odds[pre] - votes)
         prior = np.column_stack([excites, 1 - excites]) @ sign_given_type
@@ -128,11 +133,11 @@ def posterior_odds(factors: Floats, pre: Ints, n_units: int) -> Odds:
         log_none = -np.logaddexp(0, np.logaddexp(*signed.T))
         excitatory = expit(type_odds)
         pairs_by_type = np.array([excitatory[pre].sum(), (1 - excitatory[pre]).sum()])
-        shares = _shrunk(np.exp(signed + log_none[:, None]).sum(axis=0), pairs_by_type, start)
+        chances = np.exp(signed + log_none[:, None])
+        n_seen = np.sum(chances, axis=0, where=chances > 0.5)
+        n_synapses = np.minimum(chances.sum(axis=0), _MOST_FOR_EACH_SEEN * n_seen)
+        shares = _shrunk(n_synapses, pairs_by_type, start).clip(max=_DENSEST)
         decoy_share = _shrunk(np.exp(log_none) @ expit(decoy_odds), len(pre), _STARTING_SHARES[2])
-        excitatory_units = (excitatory.sum() + _PRIOR_UNITS * _EXCITATORY_UNITS) / (
-            n_units + _PRIOR_UNITS
-        )
     return Odds(signed, excitatory)
 
 

@@ -100,7 +100,11 @@ class Screen:
         peaks = np.flatnonzero(records["factors"][:, 0] > records["factors"][:, 1].clip(min=0))
         levelled, is_rebound = without_rebounds(counts[peaks], records["delay"][peaks], self.bins)
         if (again := peaks[is_rebound]).size:
-            records[again], smooth[again] = self._weigh(
+            # Against a baseline that can dip, the trough's far edge would still pass for a peak.
+            stiff = replace(
+                self.baselines, mixture=self.baselines.mixture[:1], log_shares=np.zeros(1)
+            )
+            records[again], smooth[again] = replace(self, baselines=stiff)._weigh(
                 levelled[is_rebound], pre[again], post[again], None
             )
         return records, smooth

@@ -10,16 +10,17 @@ from spikeid.connectivity._correlograms import LagBins
 
 ONSETS = 1e-3 * np.r_[0:6:0.5, 6:20.1:1]
 # Pulses by order and τ: those that jump and decay, alpha functions, and rounded ones.
+# Inhibition is never as brief as the briefest, which would fit any bin that is empty by chance.
 # A tail is the slow change of rate that a synapse leaves in a neuron that integrates its input.
 ORDERS, _TAUS_MS, _TAILS, *_STARTING = np.array(
     [  # order, τ, tail, and how common it is to begin with, for excitation and for inhibition
-        (0, 1.0, 0, 1.0, 0.3),
+        (0, 1.0, 0, 1.0, 0),
         (0, 2.2, 0, 1.0, 1.0),
         (0, 5.0, 0, 0.5, 2.0),
         (0, 13.0, 0, 0.1, 2.0),
         (0, 1.6, 0.2, 1.0, 0.2),
-        (1, 0.3, 0, 1.0, 0.1),
-        (1, 0.55, 0, 1.0, 0.3),
+        (1, 0.3, 0, 1.0, 0),
+        (1, 0.55, 0, 1.0, 0),
         (1, 0.7, 0.2, 1.0, 0.2),
         (1, 1.0, 0, 1.0, 1.0),
         (1, 1.8, 0, 1.0, 2.0),

@@ -15,6 +15,7 @@ from spikeid.connectivity._correlograms import Correlograms, LagBins, count_corr
 from spikeid.connectivity._estimates import ESTIMATE
 from spikeid.connectivity._priors import posterior_odds
 from spikeid.connectivity._screen import BIN_WIDTH, FEWEST_COUNTS, REACH, WEIGHED, Screen, observed
+from spikeid.connectivity._templates import pulse_in_bins
 from spikeid.data import Recording
 from spikeid.estimators._solvers.joint_refit import Refit, best_order, refit_target
 
@@ -23,7 +24,7 @@ _PAIRS_IN_BLOCK = 2048
 _CANDIDATE_ODDS, _MOST_CANDIDATES = -1.5, 40
 # The share of a peak that is left once the target's other inputs and its history are allowed for:
 # under the first, the pair is weighed on what is left, and under the second it is their echo.
-_LEFT_BY_OTHERS, _LEFT_OF_ECHO = 0.7, 0.25
+_LEFT_BY_OTHERS, _LEFT_OF_ECHO = 0.5, 0.25
 _SYNAPSES_FOR_ORDER = 40
 _FEWEST_SPIKES_TO_REFIT = 10
 # Peak memory, as measured by ``benchmarks/scale.py``.
@@ -137,7 +138,9 @@ def _screen_pairs(network: Network, tested: Ints, work: Work) -> None:
     is_needle = artefacts.peaks_too_early(
         correlograms.of_pairs(pre[suspects], post[suspects]), correlograms.bins
     )
-    network.flags[suspects[is_needle]] = artefacts.DOUBLE_COUNTING
+    network.flags[suspects[is_needle & (network.records["delay"][suspects] < 1e-3)]] = (
+        artefacts.DOUBLE_COUNTING
+    )
     network.flags[suspects[is_comb]] = artefacts.RHYTHM
     network.update_odds()
 
@@ -191,7 +194,13 @@ def _refit_targets(network: Network, work: Work) -> None:
         np.concatenate([r.expected for r in results]),
     )
     beyond = screen.weigh(counts, pre[refitted], post[refitted], expected)[0]
-    left = beyond["excess"] / records["excess"][refitted]
+    left = _share_left(
+        counts,
+        expected,
+        screen.weigh(counts, pre[refitted], post[refitted])[1],
+        records[refitted],
+        screen.bins,
+    )
     # The model's small misfits must neither add evidence nor take any from a peak that it leaves.
     lowered = refitted[left < _LEFT_BY_OTHERS]
     records["factors"][lowered, :2] = np.minimum(
@@ -208,6 +217,18 @@ def _refit_targets(network: Network, work: Work) -> None:
     explained = (before[refitted] > 2) & (network.log_odds[refitted] < 0)
     explained |= (left < _LEFT_OF_ECHO) & (before[refitted] > 2)
     network.flags[refitted[explained]] = artefacts.INDIRECT
+
+
+def _share_left(
+    counts: Array, expected: Floats, baseline: Floats, seen: Array, bins: LagBins
+) -> Floats:
+    """The share of each peak or trough that is not also in the `expected` correlogram."""
+    shapes = pulse_in_bins(bins, seen["delay"], seen["tau"], seen["order"])
+    expected = expected * (counts.sum(axis=1) / expected.sum(axis=1).clip(min=1e-9))[:, None]
+    beyond, whole = (
+        np.einsum("pb,pb->p", shapes, counts - level) for level in (expected, baseline)
+    )
+    return np.divide(beyond, whole, out=np.ones(len(whole)), where=whole != 0)
 
 
 def _refit_one(recording: Recording, *task: Any) -> dict[str, Any]:

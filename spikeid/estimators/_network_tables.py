@@ -16,7 +16,7 @@ from spikeid.estimators._solvers.rate_terms import fast_term
 # A unit is given a sign once that is this likely.
 _SURE_OF_SIGN = 0.95
 # Curves are kept for every call, and for this many of the suspect and of the other pairs.
-_CURVES_OF_UNCALLED = 1000
+_CURVES_OF_UNCALLED = 300
 
 
 def connection_table(network: Network, fdr: float) -> pd.DataFrame:

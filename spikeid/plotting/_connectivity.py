@@ -65,7 +65,7 @@ def plot_correlogram(
     """Draw how often `post` fires at each lag after `pre`. The bin at zero is left out.
 
     With a `model` fitted to this recording, its baseline and its synapse are drawn too, if it kept
-    them: it does for every call, and for the 1,000 best suspect and other pairs.
+    them: it does for every call, and for the 300 best suspect and other pairs.
     """
     ax = axes_or_new(ax)
     width, seconds = as_duration(bin_width, "bin_width"), as_duration(reach, "reach")

@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 
 from spikeid._typing import Array
-from spikeid.connectivity._artefacts import UNTESTED
 from spikeid.connectivity._correlograms import LagBins, count_pair
 from spikeid.connectivity._screen import BIN_WIDTH, REACH
 from spikeid.data import Recording
 from spikeid.estimators import NetworkSRM
 from spikeid.plotting._graph import node_places
 
-# These keep the page under 20 MB.
-_MOST_CALLS, _MOST_OTHERS = 20_000, 300
+# This keeps the page under 20 MB.
+_MOST_CALLS = 20_000
 _FIGURES = [
     "score",
     "q_value",
@@ -55,14 +54,8 @@ def _of_network(model: NetworkSRM) -> tuple[pd.DataFrame, dict[str, Array]]:
     ends = pd.DataFrame(
         {"pre": ids[kept["pre"]], "post": ids[kept["post"]], "row": np.arange(len(kept["pre"]))}
     )
-    table = ends.merge(model.connections_[~model.connections_["flag"].isin(UNTESTED)])
-    is_called, is_flagged = table["sign"] != 0, table["flag"] != ""
-    table = pd.concat(
-        [
-            table[is_called].head(_MOST_CALLS),
-            *(table[rest].head(_MOST_OTHERS) for rest in (is_flagged, ~is_called & ~is_flagged)),
-        ]
-    )
+    table = ends.merge(model.connections_)
+    table = table[(table["sign"] == 0) | (table.index < _MOST_CALLS)]
     rows = table["row"].to_numpy()
     baseline = kept["baseline"][rows].astype(float)
     # In hundredths of each pair's typical count, as differences: small whole numbers pack well.
