@@ -19,9 +19,10 @@ def _network(n_units, seconds=3600.0, rate_hz=3.5, in_degree=2):
     from spikeid.synthetic import noisy_network
 
     folder = Path(_folder().name, f"{n_units}-{seconds}-{rate_hz}-{in_degree}")
-    noisy_network(n_units, seconds, rate_hz=rate_hz, in_degree=in_degree, random_state=0).save(
-        folder
-    )
+    strength = 1.0 if in_degree <= 2 else 0.65  # Many strong inputs would make it run away.
+    noisy_network(
+        n_units, seconds, rate_hz=rate_hz, in_degree=in_degree, strength=strength, random_state=0
+    ).save(folder)
     return str(folder)
 
 

@@ -1,5 +1,7 @@
 """A recurrent network of noisy neurons, with the nuisances of a real recording."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -8,11 +10,14 @@ from spikeid._typing import Bools, Ints, Seed, Time
 from spikeid.data import Recording
 from spikeid.data._time import as_duration
 from spikeid.data._unit_ids import group_by_code
+from spikeid.exceptions import DataWarning
 from spikeid.neurons._noisy_threshold import Synapses, simulate_network
 from spikeid.synthetic._inputs import check_rates
 from spikeid.synthetic._simulation import Simulation
 
 _REFRACTORY = 0.002
+# A mean rate this many times the one asked for.
+_RUNAWAY = 3.0
 # Unrecorded sources that reach every unit, as (rate in Hz, τ in seconds, weight): slow swings of
 # the whole population, and brief surges.
 _SHARED_DRIVES = ((0.5, 0.15, 0.7), (3.0, 0.012, 0.7))
@@ -104,6 +109,13 @@ def noisy_network(
     recording = Recording(
         {unit: trains[unit] for unit in range(n_units)}, intervals=[0, seconds], resolution=step
     )
+    if recording.n_spikes > _RUNAWAY * rate_hz * n_units * seconds + 100:
+        warnings.warn(
+            f"The network runs away, at {recording.n_spikes / n_units / seconds:.0f} Hz a unit. "
+            "Lower strength, in_degree or shared_drive.",
+            DataWarning,
+            stacklevel=2,
+        )
     truth = pd.DataFrame(
         {"pre": pre, "post": post, "weight": 0.0, "delay_s": np.nan, "tau_s": np.nan}
     )
