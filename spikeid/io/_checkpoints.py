@@ -18,6 +18,7 @@ _RUN = "run.json"
 # A fit that ends or stops sooner than this leaves nothing on disk.
 _SECONDS_BEFORE_WRITING = 2.0
 _WHAT_DIFFERS = {
+    "format_version": "another version of spikeid",
     "data": "other data",
     "settings": "other settings",
     "version": "another version of spikeid",
