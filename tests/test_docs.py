@@ -31,7 +31,8 @@ def test_the_readmes_code_runs(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize(
-    "package", ["", ".io", ".estimators", ".neurons", ".synthetic", ".validation", ".plotting"]
+    "package",
+    ["", ".io", ".data", ".estimators", ".neurons", ".synthetic", ".validation", ".plotting"],
 )
 def test_the_api_page_lists_every_public_name(package):
     listed = set(re.findall(r"`(\w+)", (ROOT / "docs/api.md").read_text(encoding="utf-8")))

@@ -1,10 +1,12 @@
 """A text table with one row a spike, and columns for its unit and its time."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TYPE_CHECKING, Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -68,6 +70,7 @@ def parse(content: bytes) -> StoredSpikes:
     units = labels[columns.unit]
     check("SPIKEID_MAX_UNITS", len(units.names), "its number of units")
     _check_last_row(layout, times, units)
+    stored.warnings += _doubts_about(units.names)
     for name, column in reversed(columns.groups):
         units = _within_groups(units, labels[column], name, stored.notes)
     if columns.trial is not None:
@@ -85,6 +88,23 @@ def parse(content: bytes) -> StoredSpikes:
     if "well" in facts:
         add_grid_positions(stored)
     return stored
+
+
+def _doubts_about(names: list[UnitId]) -> list[str]:
+    """A slip in typing makes a unit of its own, and so does a spreadsheet's last row."""
+    plain = {
+        name: normalize("NFKC", name).casefold().rstrip(".")
+        for name in names
+        if isinstance(name, str)
+    }
+    uses, doubts = Counter(plain.values()), []
+    if alike := [name for name, form in plain.items() if uses[form] > 1]:
+        doubts.append(f"The units {listed(alike)} have nearly the same names, and were kept apart.")
+    if totals := [
+        name for name, form in plain.items() if form in ("total", "sum", "mean", "average")
+    ]:
+        doubts.append(f"{listed(totals)} was read as a unit. If it is a row of totals, remove it.")
+    return doubts
 
 
 def _find_layout(content: bytes) -> _Layout | None:
@@ -116,6 +136,8 @@ def _under_header(text: Delimited, rows: list[Row]) -> _Layout | None:
         if columns := find_columns(header):
             found = _Layout(replace(text, skip=row.line), columns, header)
     else:
+        if text.separator == " " and found and any("," in cell for cell in found.header):
+            return None  # These were the words of a header that has another separator.
         if found and found.body.skip == rows[-1].line and text.separator != " ":
             raise ReadError("the table has a header and no spike. Export it again.")
     return found

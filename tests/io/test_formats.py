@@ -105,6 +105,7 @@ NEST_ROWS = "".join(
     f"{code + 1}\t{1e3 * time:.3f}\n" for code, time in zip(CODES, TIMES, strict=True)
 )
 STATED = {
+    "units in the headers": text("a (s),b (s)\n0,0.5\n0.25,0.75\n1.5,\n2.125,\n", "t.csv"),
     "alf": alf,
     "spikeinterface": spikeinterface,
     "pynapple": pynapple,
@@ -142,6 +143,12 @@ def test_reads_the_times_in_seconds_and_changes_nothing(tmp_path, name):
         SECOND.tolist(),
     ]
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(("name", "words"), [("RETINA", "same names"), ("Total", "totals")])
+def test_a_name_that_is_probably_no_unit_is_warned_of(tmp_path, name, words):
+    with pytest.warns(spikeid.DataWarning, match=words):
+        spikeid.read(text(f"unit,time_s\nretina,1\nretina,2\n{name},3\n")(tmp_path))
 
 
 def test_padding_is_reported(tmp_path):
