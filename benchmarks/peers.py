@@ -120,7 +120,10 @@ def closed_form():
 def _witness(simulator):
     from spikeid.synthetic import if_witness, poisson_inputs
 
-    inputs, weights = poisson_inputs(100, 10.0, 100.0, random_state=0), np.linspace(0.02, 0.08, 100)
+    inputs, weights = (
+        poisson_inputs(100, 10.0, 100.0, random_state=0),
+        np.linspace(0.002, 0.008, 100),
+    )
     if simulator == "spikeid":
 
         def exact():
@@ -134,9 +137,13 @@ def _witness(simulator):
     steps, units = np.unique(np.c_[times // 1e-4, units], axis=0).T
     source = b.SpikeGeneratorGroup(100, units.astype(int), steps * 1e-4 * b.second)
     cell = b.NeuronGroup(
-        1, "dv/dt = -v / (20 * ms) : 1", threshold="v > 1", reset="v = 0", method="exact"
+        1,
+        "dv/dt = drive / (20 * ms) : 1\nddrive/dt = -drive / (20 * ms) : 1",
+        threshold="v > 0.1",
+        reset="v = 0; drive = 0",
+        method="rk2",
     )
-    synapses, monitor = b.Synapses(source, cell, "w : 1", on_pre="v += w"), b.SpikeMonitor(cell)
+    synapses, monitor = b.Synapses(source, cell, "w : 1", on_pre="drive += w"), b.SpikeMonitor(cell)
     synapses.connect()
     synapses.w = weights
     network = b.Network(source, cell, synapses, monitor)

@@ -53,19 +53,19 @@ def _fit(fitter, source, target):
     if fitter != "spikeid":
         return lambda: f"{_binned_score(fitter, recording, target):.2f} bits per spike"
     X, y = recording.to_xy(target, window=recording.duration / 100)
-    StochasticSRM().fit(X[:5], y[:5]).score(X[:1], y[:1])
+    StochasticSRM().fit(X[:5], y[:5]).score(X[:5], y[:5])
     return lambda: f"{StochasticSRM().fit(X[:80], y[:80]).score(X[80:], y[80:]):.2f} bits per spike"
 
 
-def _beside_peers(title, *data):
+def _beside_peers(title, peers, *data):
     ours = measure(_fit, "spikeid", *data)
-    for peer in ["PoissonRegressor"] + ["NeMoS"] * installed("nemos"):
+    for peer in peers:
         compare(title, ours, peer, measure(_fit, peer, *data))
     return ours
 
 
 def cost():
-    once = _beside_peers("20 inputs, 1 h of training", 4500.0, "target")
+    once = _beside_peers("20 inputs, 1 h of training", ["PoissonRegressor"], 4500.0, "target")
     compare("10 h", measure(_fit, "spikeid", 45_000.0, "target"), "1 h", once)
 
 
@@ -73,9 +73,11 @@ def recorded():
     if not (folder := os.environ.get("SPIKEID_DATA")):
         print("SPIKEID_DATA is not set, so the recorded cells are left out.")
         return
+    peers = ["PoissonRegressor"] + ["NeMoS"] * installed("nemos")
     for name, target in (("pair_mseq", "lgn"), ("triplet", "lgn_002"), ("triplet", "lgn_004")):
         _beside_peers(
             f"{name}, {target}",
+            peers,
             str(Path(folder, f"recordings/pairsdb_{name}/spikes.csv.gz")),
             target,
         )
