@@ -13,6 +13,7 @@ DOUBLE_COUNTING, DEAD_TIME, RHYTHM, INDIRECT = (
     "shared_rhythm",
     "indirect",
 )
+UNCLEAR_SIGN = "unclear_sign"
 # No neuron fires twice so soon. A unit that does, in this share of its spikes, holds other cells.
 REFRACTORY, MOST_VIOLATIONS = 1e-3, 0.01
 # A spike counted twice appears within this lag, and no synapse peaks so early.

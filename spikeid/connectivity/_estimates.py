@@ -7,6 +7,7 @@ import numpy as np
 from spikeid._typing import Array, Floats, Ints
 from spikeid.connectivity._baseline import Stabilised
 from spikeid.connectivity._evidence import Baselines
+from spikeid.connectivity._templates import TYPICAL
 
 Z_95 = 1.959964
 # A trough with no spike at all has a weight of minus infinity. This stands for it: 99.3 % fewer.
@@ -14,10 +15,19 @@ _LOWEST_WEIGHT = -5.0
 # Past this many standard errors, the template's misfit would bend the baseline beneath a peak.
 # The baseline is then bridged from the sides, and the peak read off the counts.
 _TOWERING = 15.0
-# A synapse this many standard errors high is called about four times in five.
-_DETECTABLE = 4.6
+# ``detectable`` is worked out at this many standard errors, near where calls begin.
+_DETECTABLE = 5.0
 _FIELDS = ("weight", "weight_low", "weight_high", "excess", "detectable", "delay", "tau", "order")
 ESTIMATE = np.dtype([(name, float) for name in _FIELDS])
+
+
+def detection_factor(n_called: int, n_tested: int) -> float:
+    """The factor on ``detectable`` at which a synapse is called about four times in five.
+
+    The rarer synapses are, the more evidence one needs; its free timing and size cost about 6 nats.
+    """
+    needed = np.sqrt(2 * (np.log((n_tested + 30) / (n_called + 1)) + 6))
+    return float(needed + 0.84) / _DETECTABLE
 
 
 @dataclass(frozen=True)
@@ -31,15 +41,15 @@ class Parts:
 
 
 def decompose(
-    counts: Array, parts: Parts, baselines: Baselines, which: Ints, chosen: Ints, typical: int
+    counts: Array, parts: Parts, baselines: Baselines, which: Ints, chosen: Ints
 ) -> tuple[Array, Floats]:
     """Split each correlogram into a baseline and its `chosen` template, by generalised least squares.
 
     Returns each pair's `ESTIMATE` and its baseline's counts. ``excess`` is the spikes that the
-    synapse adds, and ``detectable`` the fewest that a `typical` one would have had to add.
+    synapse adds, and ``detectable`` what a typical one of `_DETECTABLE` standard errors adds.
     """
     templates, data, smooth = baselines.templates, parts.data, parts.drive.copy()
-    shapes, usual = templates.shapes.T[chosen], templates.shapes[:, typical]
+    shapes, usual = templates.shapes.T[chosen], templates.shapes[:, TYPICAL]
     amplitude, error, usual_error = np.empty((3, len(chosen)))
     for index in np.unique(which):
         pairs, baseline = np.flatnonzero(which == index), baselines.mixture[index]
@@ -54,7 +64,7 @@ def decompose(
         rest = data.z[pairs] - parts.drive[pairs] - amplitude[pairs, None] * own
         smooth[pairs] += baseline.smooth(rest, mean)
     error /= parts.gain
-    usual_error *= baselines.null_spread[typical] / parts.gain
+    usual_error *= baselines.null_spread[TYPICAL] / parts.gain
 
     level = data.expected_counts(smooth)
     under_peak = np.take_along_axis(smooth, shapes.argmax(axis=1)[:, None], axis=1)

@@ -122,16 +122,11 @@ class Screen:
             posterior = np.einsum("pszt,szt->pt", evidence.factors, joint[0] + joint[1])
             chosen = posterior[:, :N_SYNAPSES].argmax(axis=1)
             estimates, smooth[part] = decompose(
-                counts[part], parts, self.baselines, evidence.baseline, chosen, self._typical
+                counts[part], parts, self.baselines, evidence.baseline, chosen
             )
             for name in ESTIMATE.names or ():
                 records[name][part] = estimates[name]
         return records, smooth
-
-    @property
-    def _typical(self) -> int:
-        """The template of this recording's commonest excitatory synapse."""
-        return int(np.outer(self.shapes.onset[0], self.shapes.pulse[0]).argmax())
 
 
 def observed(correlograms: Correlograms, pre: Ints, post: Ints) -> Array:

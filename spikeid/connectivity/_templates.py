@@ -36,6 +36,8 @@ _TAIL_TAU = 13e-3
 SIZES = np.array([[0.1, 0.25, 0.6, 1.3, 2.8, 6.0], [-0.08, -0.18, -0.35, -0.65, -1.1, -1.8]])
 SIZE_SPREAD = 0.35
 N_SYNAPSES = len(ONSETS) * len(TAUS)
+# The synapse by which limits of detection are stated: an alpha function of 0.55 ms, after 2 ms.
+TYPICAL = int(np.outer(np.isclose(ONSETS, 2e-3), (ORDERS == 1) & (_TAUS_MS == 0.55)).argmax())
 # Decoys are Gaussian humps, by kind: their width, and their centres, in ms. Narrow ones lie only
 # astride zero: at a later lag, such a hump is what a synapse with a rounded peak looks like.
 _DECOY_KINDS = (

@@ -86,6 +86,8 @@ def find_network(recording: Recording, refit: bool, work: Work) -> Network:
         _screen_pairs(network, tested, work)
     if refit:
         _refit_targets(network, work)
+    is_torn = (network.log_odds > 0) & (network.records["weight"] * network.signs < 0)
+    network.flags[is_torn & network.eligible] = artefacts.UNCLEAR_SIGN
     return network
 
 

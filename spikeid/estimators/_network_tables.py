@@ -7,6 +7,7 @@ import pandas as pd
 
 from spikeid.connectivity import _artefacts as artefacts
 from spikeid.connectivity._calls import q_values
+from spikeid.connectivity._estimates import detection_factor
 from spikeid.connectivity._screen import observed
 from spikeid.connectivity._templates import pulse_in_bins
 from spikeid.estimators._network_search import Network
@@ -45,7 +46,9 @@ def connection_table(network: Network, fdr: float) -> pd.DataFrame:
         "tau_ms": 1e3 * records["tau"],
         "flag": np.where(called, "", network.flags),
         "peak_ms": 1e3 * (records["delay"] + records["order"] * records["tau"]),
-        "detectable_efficacy": records["detectable"] / n_pre,
+        "detectable_efficacy": records["detectable"]
+        / n_pre
+        * detection_factor(called.sum(), eligible.sum()),
     }
     return pd.DataFrame(columns).sort_values("score", ascending=False, kind="stable")
 

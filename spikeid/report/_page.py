@@ -23,6 +23,7 @@ _FLAGS = {
     artefacts.DEAD_TIME: "A hole at zero lag, where a sorter loses spikes. It hides inhibition.",
     artefacts.RHYTHM: "The peak repeats with a rhythm that both units share, such as mains hum.",
     artefacts.INDIRECT: "The target's other inputs and its own history explain the peak.",
+    artefacts.UNCLEAR_SIGN: "The best kernel has the opposite sign to the one that the odds favour.",
     artefacts.TOO_FEW_SPIKES: "Too few spikes near those of any other unit to be tested.",
     "not_refractory": "Over 1 % of its intervals are under 1 ms, so it probably holds several cells.",
     "both_signs": "It excites some units and inhibits others, against Dale's law.",

@@ -179,6 +179,13 @@ def test_ranks_known_synapses(data, name, least):
     assert score_connections(table, pd.read_csv(folder / "truth.csv")).average_precision >= least
 
 
+def test_a_calls_weight_has_its_sign_also_under_network_bursts(data):
+    path = next(data("recordings/txt_columns_culture").glob("*.nexTimestamps"))
+    called, table = calls(spikeid.read(path, time_unit="s"))
+    assert 0 < len(called) < 60
+    assert np.sign(table.loc[list(called), "weight"]).tolist() == list(called.values())
+
+
 def test_bursts_give_no_dense_graph_and_shifted_units_no_graph(data):
     recording = spikeid.read(next(data("recordings/h5_eglen_retina").glob("*.h5")))
     assert len(calls(recording)[0]) < 10
