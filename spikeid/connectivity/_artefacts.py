@@ -94,6 +94,20 @@ def without_rebounds(counts: Array, onsets: Floats, bins: LagBins) -> tuple[Floa
     return np.where(peak & found[:, None], usual, counts), found
 
 
+def without_pauses(counts: Array, onsets: Floats, bins: LagBins) -> tuple[Floats, Bools]:
+    """Return the counts with any trough filled that is only the target's pause after a tall peak."""
+    lags, mirrored = bins.centres, counts[:, ::-1]
+    before = (lags > _SAME_SPIKE) & (lags < onsets[:, None] + bins.width)
+    height, rival = ((values * before).max(axis=1) for values in (counts, mirrored))
+    rival = np.maximum(rival, np.median(counts, axis=1))
+    found = (height > 2 * rival) & (2 * (np.sqrt(height) - np.sqrt(rival)) > _PLAIN)
+    peaks = lags[(counts * before).argmax(axis=1)][:, None]
+    pause = found[:, None] & (lags > peaks) & (lags < peaks + _LONGEST_REBOUND)
+    # What follows the pause is the target's own burst, so both are brought to the other side's level.
+    past_peak = np.logical_or.accumulate(pause & (counts < rival[:, None]), axis=1)
+    return np.where(pause & past_peak, mirrored, counts), found
+
+
 def repeats_with_rhythm(correlograms: Correlograms, pre: Ints, post: Ints, delays: Floats) -> Bools:
     """Whether the peak is one tooth of a comb: it has a twin, a period of both units' rhythm before it."""
     bins, found = correlograms.bins, np.zeros(len(pre), dtype=bool)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spikeid._typing import Array, Floats, Ints
-from spikeid.connectivity._artefacts import fill_dead_time, without_rebounds
+from spikeid.connectivity._artefacts import fill_dead_time, without_pauses, without_rebounds
 from spikeid.connectivity._baseline import Stabilised, baseline_mixture, stabilise
 from spikeid.connectivity._correlograms import Correlograms, LagBins
 from spikeid.connectivity._estimates import ESTIMATE, Parts, decompose
@@ -106,6 +106,14 @@ class Screen:
             )
             records[again], smooth[again] = replace(self, baselines=stiff)._weigh(
                 levelled[is_rebound], pre[again], post[again], None
+            )
+        troughs = np.flatnonzero(
+            (records["weight"] < 0) & (records["factors"][:, :2].max(axis=1) > 0)
+        )
+        filled, is_pause = without_pauses(counts[troughs], records["delay"][troughs], self.bins)
+        if (again := troughs[is_pause]).size:
+            records[again], smooth[again] = self._weigh(
+                filled[is_pause], pre[again], post[again], None
             )
         return records, smooth
 

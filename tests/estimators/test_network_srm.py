@@ -186,6 +186,13 @@ def test_a_calls_weight_has_its_sign_also_under_network_bursts(data):
     assert np.sign(table.loc[list(called), "weight"]).tolist() == list(called.values())
 
 
+def test_the_pause_after_a_towering_peak_is_not_taken_for_the_synapse(data):
+    recording = spikeid.read(data("synapses/usrey_lgn_a/spikes.npz"))
+    called, table = calls(recording)
+    assert called[20, 21] == 1
+    assert table.loc[(20, 21), "efficacy"] > 0.1
+
+
 def test_bursts_give_no_dense_graph_and_shifted_units_no_graph(data):
     recording = spikeid.read(next(data("recordings/h5_eglen_retina").glob("*.h5")))
     assert len(calls(recording)[0]) < 10
