@@ -34,11 +34,6 @@ def support(table: Floats) -> float:
     return float(table[-1, KNOT])
 
 
-def area(table: Floats) -> float:
-    """The kernel's integral, in seconds."""
-    return float(np.trapezoid(table[:, COEFFICIENTS], table[:, KNOT]))
-
-
 def _table(kernel: KernelFunction) -> Floats:
     probes = np.geomspace(1e-12, _LONGEST_SUPPORT, 1000)
     heights = np.abs(_values(kernel, probes))

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 
 # From Okabe and Ito's palette, which readers with any common colour blindness tell apart.
-BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = PALETTE = (
+BLUE, VERMILION, *_ = PALETTE = (
     "#0072B2", "#D55E00", "#009E73", "#E69F00", "#56B4E9", "#CC79A7",
 )  # fmt: skip
 GREY = "#8a8a8a"
