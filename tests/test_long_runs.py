@@ -17,6 +17,17 @@ from spikeid.estimators import ClosedFormIF, NetworkSRM, _network_search
 from spikeid.synthetic import if_witness, noisy_network
 from spikeid.validation import sweep
 
+# The command line with slow refits, so that on any machine there is a run to stop.
+SLOWED = """
+import time
+from spikeid.cli import main
+from spikeid.estimators import _network_search as search
+
+refit = search.refit_target
+search.refit_target = lambda *task: time.sleep(1.2) or refit(*task)
+main()
+"""
+
 
 @pytest.fixture(scope="module")
 def network():
@@ -114,7 +125,7 @@ def test_a_stopped_run_resumes_to_the_same_result(
     network.save(tmp_path)
     command = ["fit", "spikes.npz", "-o", "out", "--no-report", "-j", "1"]
     with subprocess.Popen(
-        [sys.executable, "-m", "spikeid", *command], cwd=tmp_path, stderr=subprocess.DEVNULL
+        [sys.executable, "-c", SLOWED, *command], cwd=tmp_path, stderr=subprocess.DEVNULL
     ) as process:
         wait_until(lambda: list(tmp_path.glob("out/.unfinished/blocks-refit*")))
         process.send_signal(number)
