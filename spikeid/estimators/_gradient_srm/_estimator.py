@@ -19,6 +19,7 @@ from spikeid.estimators._deterministic._diagnosis import warn_of_undetermined_we
 from spikeid.estimators._deterministic._online import OnlineNeuron
 from spikeid.estimators._deterministic._signs import signed_equations
 from spikeid.estimators._deterministic._weight_history import resume_history
+from spikeid.estimators._gradient_srm._hidden_layer_start import solved_weights
 from spikeid.estimators._gradient_srm._solver import (
     OPTIMIZERS,
     Learner,
@@ -28,7 +29,7 @@ from spikeid.estimators._gradient_srm._solver import (
 )
 from spikeid.estimators._gradient_srm._starting_weights import random_weights
 from spikeid.exceptions import ModelMismatchWarning
-from spikeid.neurons.layers import make_log, unpadded
+from spikeid.neurons.layers import make_circuit, make_log, unpadded
 from spikeid.neurons.wiring import check_layer_sizes, layer_names, layer_weights, synapse_table
 
 # Twice the updates with which every optimiser typically comes within 1 % of the thesis's witnesses.
@@ -74,7 +75,8 @@ class GradientSRM(OnlineNeuron):
         The rule that turns gradients into steps.
     hidden_layer_sizes : tuple of int
         The sizes of fully connected layers of excitatory neurons between the inputs and the
-        output. From a random start, such a network usually ends in a local minimum.
+        output. One hidden layer starts from a solution of the output's threshold conditions.
+        Several start from random weights, from which a network usually ends in a local minimum.
     homeostasis : bool
         Whether to scale all the weights of a neuron whose rate is far from the target's. Nothing
         else can restart a silent neuron, which has no gradient.
@@ -101,8 +103,10 @@ class GradientSRM(OnlineNeuron):
         makes whole passes until there have been 20,000.
     initial_weights : array, list of arrays or "closed_form", optional
         Where learning starts, shaped like `weights_`. Without hidden layers, "closed_form" starts
-        from the robust solution of the equations of `ClosedFormSRM`. By default the weights are
-        random, and of the size that gives the target's rate.
+        from the robust solution of the equations of `ClosedFormSRM`. With one hidden layer it is
+        the default: random weights are moved until the output is at the threshold at the target's
+        spikes and under it elsewhere, if there are three spikes for each weight. Otherwise the
+        default is random weights, of the size that gives the target's rate.
     n_restarts : int
         The most further random starts. The one that predicts the training spikes best is kept,
         and one that predicts nearly all of them ends the search.
@@ -251,8 +255,8 @@ class GradientSRM(OnlineNeuron):
     def partial_fit(self, X: Inputs, y: Target) -> Self:
         """Make one pass over one more chunk of the data, going on with the optimiser's state.
 
-        The first chunk sets the synapses' signs and the scale of the steps. `n_updates` and
-        `n_restarts` do not apply, and the quality of the fit is not checked.
+        The first chunk sets the start, the synapses' signs and the scale of the steps. `n_updates`
+        and `n_restarts` do not apply, and the quality of the fit is not checked.
 
         Parameters
         ----------
@@ -279,7 +283,7 @@ class GradientSRM(OnlineNeuron):
         model = self._model()
         n_inputs = self.n_features_in_
         sizes = (n_inputs, *check_layer_sizes(self.hidden_layer_sizes), 1)
-        is_solved = isinstance(start, str) and start == "closed_form" and len(sizes) == 2
+        is_solved = isinstance(start, str) and start == "closed_form" and len(sizes) <= 3
         weights = (
             None if start is None or is_solved else layer_weights(start, sizes, "initial_weights")
         )
@@ -297,7 +301,10 @@ class GradientSRM(OnlineNeuron):
         drawn = random_weights(samples, equations, delays, self.taus_, sizes, rng)
         self._scales_ = np.array([np.abs(layer).mean() for layer in drawn])
         self._target_rate_ = len(samples.target) / samples.stretches.duration
-        if is_solved:
+        if len(sizes) == 3 and weights is None:
+            circuit = make_circuit(model, drawn, self._inhibits_, self.taus_)
+            weights = solved_weights(samples, circuit, self._inhibits_, delays)
+        elif is_solved:
             weights = [self._solve_threshold_equations(samples).solution.weights[:, None]]
         weights = [np.abs(layer) for layer in weights or drawn]
         weights[0][self._inhibits_] *= -1

@@ -1,0 +1,82 @@
+"""The start of a network with one hidden layer: a solution of its output's threshold conditions.
+
+The exact gradient moves spikes, but cannot see that a hidden spike is missing or one too many. A
+difference over a wide change of a weight does see it. So Gauss-Newton steps are taken on such
+differences, whose width shrinks as the solution comes near.
+"""
+
+import numpy as np
+
+from spikeid._runtime.typing import Bools, Floats
+from spikeid.data.samples import Samples
+from spikeid.estimators._gradient_srm._threshold_conditions import ThresholdConditions
+from spikeid.neurons.layers import Circuit, unpadded
+
+# This many target spikes for each weight give the solution to about the grid's own error.
+_SPIKES_FOR_WEIGHT = 100
+# With fewer, many wrong networks meet the conditions, and the solution is no better than a draw.
+_LEAST_SPIKES_FOR_WEIGHT = 3
+# Each step's half-width of the differences, in typical weights. The first spans the spread of the
+# drawn weights, and the last still gains or loses spikes. With 40 steps, one start in five fails.
+_WIDTHS = np.geomspace(0.4, 0.03, 100)
+# Noise in the differences inflates the curvature, so steps are lengthened. Past 2 they diverge.
+_OVERRELAXATION = 1.5
+# Levenberg's damping, as a share of the mean curvature, for neurons that are silent or alike.
+_DAMPING = 1e-3
+# A lost hidden spike leaves a large residual. One of this many medians counts half (Cauchy's loss).
+_CAUCHY_WIDTH = 2.0
+# In typical weights. The differences say nothing of changes much wider than themselves.
+_LARGEST_CHANGE = 0.5
+# In typical weights. A hidden neuron with an output weight of 0 could never learn again.
+_LEAST_WEIGHT = 0.02
+
+
+def solved_weights(
+    samples: Samples, circuit: Circuit, inhibits: Bools, delays: Floats
+) -> list[Floats]:
+    """Move the circuit's weights to where the output fires at the target's spikes, and only there.
+
+    Too few spikes leave the weights as they are. Each layer is returned as a matrix.
+    """
+    hidden, output = unpadded(circuit, circuit.weights)
+    # A column for each hidden neuron: its weights from the inputs, and then that to the output.
+    weights = np.vstack([hidden, output])
+    conditions = ThresholdConditions.of(samples, circuit, delays, _SPIKES_FOR_WEIGHT * weights.size)
+    if conditions.is_spike.sum() >= _LEAST_SPIKES_FOR_WEIGHT * weights.size:
+        typical = np.abs(hidden).mean()
+        units = np.r_[np.where(inhibits, -typical, typical), output.mean()][:, None]
+        for width in _WIDTHS:
+            residuals, slopes = _linearise(conditions, weights, width * typical)
+            slopes *= units[:, :, None]
+            change = _gauss_newton_step(slopes.reshape(weights.size, -1), residuals)
+            sizes = weights / units + change.reshape(weights.shape)
+            weights = units * np.maximum(sizes, _LEAST_WEIGHT)
+    return [weights[:-1], weights[-1][:, None]]
+
+
+def _linearise(
+    conditions: ThresholdConditions, weights: Floats, width: float
+) -> tuple[Floats, Floats]:
+    """The output's excess over the threshold where it should be none, and each weight's effect."""
+    drives = weights[:-1].T @ conditions.traces
+    responses = np.array([conditions.response(drive, conditions.times) for drive in drives])
+    residuals = weights[-1] @ responses - conditions.needed
+    is_active = conditions.is_spike | (residuals > 0)
+    times = conditions.times[is_active]
+    slopes = np.empty((*weights.shape, len(times)))
+    for source, neuron in np.ndindex(weights[:-1].shape):
+        above = conditions.response(drives[neuron], times, source, width)
+        below = conditions.response(drives[neuron], times, source, -width)
+        slopes[source, neuron] = weights[-1, neuron] * (above - below) / (2 * width)
+    slopes[-1] = responses[:, is_active]
+    return residuals[is_active], slopes
+
+
+def _gauss_newton_step(slopes: Floats, residuals: Floats) -> Floats:
+    """A damped and robust step, for `slopes` of the shape (n_weights, n_residuals)."""
+    scale = _CAUCHY_WIDTH * np.median(np.abs(residuals))
+    weighted = slopes / (1 + (residuals / scale) ** 2)
+    curvature = weighted @ slopes.T
+    curvature += _DAMPING * curvature.diagonal().mean() * np.eye(len(curvature))
+    change = -_OVERRELAXATION * np.linalg.lstsq(curvature, weighted @ residuals, rcond=None)[0]
+    return change / max(np.abs(change).max() / _LARGEST_CHANGE, 1)

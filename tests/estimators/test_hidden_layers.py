@@ -1,0 +1,77 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+import spikeid
+from spikeid.estimators import GradientSRM
+from spikeid.synthetic import layered_witness, poisson_inputs
+from spikeid.validation import weight_mape
+
+WITNESS = layered_witness(poisson_inputs(5, 16.0, 30.0, random_state=0), random_state=1)
+
+
+def error(witness, model):
+    """The weights' MAPE, with the hidden neurons in the order that fits best."""
+    hidden, output = model.weights_
+    orders = map(list, permutations(range(len(output))))
+    return min(weight_mape(witness.weights, [hidden[:, order], output[order]]) for order in orders)
+
+
+def network(sizes=(2,), n_updates=3000, random_state=100, **options):
+    return GradientSRM(
+        hidden_layer_sizes=sizes, n_updates=n_updates, random_state=random_state, **options
+    )
+
+
+@pytest.mark.parametrize(("n_hidden", "seed"), [(2, 0), (3, 2)])
+def test_an_independent_start_finds_the_witness(n_hidden, seed):
+    rng = np.random.default_rng(seed)
+    inputs = poisson_inputs(8, 10.0, 60.0, random_state=rng)
+    witness = layered_witness(inputs, hidden_layer_sizes=(n_hidden,), random_state=rng)
+    X, y = witness.to_xy()
+    model = network((n_hidden,)).fit(X, y)
+    # Local minima lie at 10 % and more.
+    assert error(witness, model) < 2
+    assert model.score(X, y) > 0.95
+
+
+def test_the_start_alone_is_near_with_gaps_delays_inhibition_and_another_kernel():
+    neuron = {"kernel": "alpha", "delay": np.linspace(0, 0.005, 6)}
+    inputs = poisson_inputs(6, 20.0, 40.0, random_state=0)
+    witness = layered_witness(inputs, n_inhibitory=1, random_state=1, **neuron)
+    X, y = witness.to_xy(1.0)
+    model = network(n_updates=1, inhibitory=np.arange(6) == 5, **neuron).fit(X[::2], y[::2])
+    assert error(witness, model) < 2
+
+
+def test_closed_form_names_the_default_start_of_one_hidden_layer():
+    X, y = WITNESS.to_xy()
+    default = network().partial_fit(X, y)
+    named = network(initial_weights="closed_form").partial_fit(X, y)
+    assert np.array_equal(named.weight_history_, default.weight_history_)
+    assert error(WITNESS, named) < 3
+    with pytest.raises(spikeid.SpikeIdError, match="list of arrays"):
+        network((2, 2), initial_weights="closed_form").fit(X, y)
+
+
+def test_given_weights_are_the_start():
+    given = [1.2 * layer for layer in WITNESS.weights]
+    model = network(initial_weights=given).partial_fit(*WITNESS.to_xy())
+    assert np.array_equal(model.weight_history_[0], np.r_[given[0].ravel(), given[1]])
+
+
+def test_a_few_spikes_leave_the_start_as_it_was_drawn():
+    X, y = WITNESS.to_xy(1.0)
+    spikes = y[0].magnitude
+    # The draw depends only on the number of spikes, and a solution would depend on their times.
+    starts = [
+        network().partial_fit(X[:1], times).weight_history_[0] for times in (spikes, 0.9 * spikes)
+    ]
+    assert np.array_equal(*starts)
+
+
+def test_an_unrelated_target_is_warned_of():
+    target = np.sort(np.random.default_rng(0).uniform(0, 30, 100))
+    with pytest.warns(spikeid.ModelMismatchWarning, match="Do not interpret"):
+        network(n_updates=500).fit(WITNESS.to_xy(None)[0], target)
