@@ -31,6 +31,13 @@ def test_learns_temporal_xor_for_nearly_every_seed():
     assert np.median(cycles) <= 120
 
 
+@pytest.mark.parametrize("tau", [0.015, 0.03])
+def test_learns_temporal_xor_with_a_slow_kernel(tau):
+    cycles = np.array([cycles_to_learn_xor(seed, tau=tau) for seed in range(30)])
+    assert np.sum(cycles <= 500) >= 29
+    assert np.median(cycles) <= 250
+
+
 def test_interpolates_xor():
     assert max(interpolation_errors(0)) < 0.2e-3
 

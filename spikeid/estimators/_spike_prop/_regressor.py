@@ -55,7 +55,8 @@ class SpikePropRegressor(RegressorMixin, SpikeProp):
         Whether to add an input that fires at 0, without which only differences of times count.
     learning_rate : float
         The paper's η, in 1/ms². A layer with n > 4 firing sources takes 4/n of it, and the last
-        quarter of the cycles a fifth.
+        quarter of the cycles a fifth. A τ over 5 ms needs larger weights, and η grows with the
+        square of their size: fourfold at 15 ms.
     n_epochs : int or "auto"
         The number of cycles through the rows. "auto" makes about 20,000 updates, in 20 to 1,000
         cycles.

@@ -28,6 +28,10 @@ _STARTING_GROWTH = 1.25
 _MOST_GROWTH_STEPS = 10
 # The paper's rate suits this many firing sources. More would each move the spike as far again.
 _SOURCES_AT_FULL_RATE = 4
+# The paper's τ, as a share of its longest delay. The drives and the rate above belong to it.
+_PAPERS_RELATIVE_TAU = 5 / 16
+# A neuron fires some 7 ms after its sources there, when its potentials are about 3 ms old on average.
+_RELATIVE_AGE_AT_FIRING = 3 / 16
 
 
 def starting_weights(
@@ -37,24 +41,34 @@ def starting_weights(
     timing: tuple[Floats, float, float],
     rng: np.random.Generator,
 ) -> tuple[Layers, Floats]:
-    """Return a network in which nearly every neuron fires, and each layer's share of the rate."""
+    """Return a network in which nearly every neuron fires, and each layer's factor on the rate."""
     layers: list[Floats] = []
     times = patterns[rng.permutation(len(patterns))[:_ROWS_FOR_START]]
     shares = []
     n_terminals = len(timing[0])
+    scale = _weight_scale(timing[1] / timing[0][-1])
     for own, (n_sources, size) in zip(signs, pairwise([*map(len, signs), n_outputs]), strict=True):
         n_firing = max(np.isfinite(times).sum(axis=1).mean(), 1)
         highest = 2 * (_DRIVE_OF_LATER if layers else _DRIVE_OF_FIRST) / (n_firing * n_terminals)
-        weights = rng.uniform(0, highest, (n_sources, n_terminals, size))
+        weights = rng.uniform(0, scale * highest, (n_sources, n_terminals, size))
         for _ in range(_MOST_GROWTH_STEPS):
             fired = output_times(pack([weights], [own], *timing), times)
             if not (is_weak := np.isnan(fired).mean(axis=0) > _MOST_SILENT_SHARE).any():
                 break
             weights[np.ix_(own > 0, np.arange(n_terminals), is_weak)] *= _STARTING_GROWTH
         layers.append(weights)
-        shares.append(min(1, _SOURCES_AT_FULL_RATE / n_firing))
+        # A gradient falls with the scale, and the step has to grow with it.
+        shares.append(scale**2 * min(1, _SOURCES_AT_FULL_RATE / n_firing))
         times = fired
     return pack(layers, signs, *timing), np.array(shares)
+
+
+def _weight_scale(relative_tau: float) -> float:
+    """How much larger the weights must be for a slower kernel to fire a neuron at the same time."""
+    taus = np.array([_PAPERS_RELATIVE_TAU, max(relative_tau, _PAPERS_RELATIVE_TAU)])
+    ages = _RELATIVE_AGE_AT_FIRING / taus
+    papers_height, height = ages * np.exp(1 - ages)
+    return float(papers_height / height)
 
 
 @compiled
