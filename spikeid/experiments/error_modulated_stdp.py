@@ -25,6 +25,9 @@ _NOISE_RMS = 0.5
 _LARGEST_TARGET = 2
 # The triplet rule's amplitudes, with those of depression and of potentiation exchanged.
 _EXCHANGED_AMPLITUDES = (-8.8e-11, -5.3e-2, 6.6e-3, 3.1e-3)
+# The paper gives no strength for Oja's term. At this one, ten times the default, the rate rule is
+# as far from the target as the triplet rule. It was picked for that, so it proves no agreement.
+_STRONG_OJA = 1e-5
 _CLAIMS = {
     "rate": ("Figs. 3, 5", "learns"),
     "spike": ("§2.1", "fails"),
@@ -56,6 +59,11 @@ def run(effort: Effort) -> Outcome:
                 mean_of(f"{rule}, {signal}", rule=rule, signal=signal)[0],
                 claim,
             )
+    for signal, figure, claim in (("noise", 7, "as triplet"), ("sine", 8, "worse than triplet")):
+        error = mean_of(f"strong Oja, {signal}", rule="rate", signal=signal, oja=_STRONG_OJA)[0]
+        outcome.add(
+            f"Fig. {figure}", f"RMSE, rate with 10 times Oja's term, {signal}", error, claim
+        )
     error, gain = mean_of("negative_pre", rule="negative_pre")
     outcome.add("§4.1", "gain, negative pre term alone", gain, "-1")
     outcome.add("§4.1", "RMSE, negative pre term alone", error)
@@ -79,13 +87,14 @@ def training_signal(signal: str, dimensions: int, seed: int) -> Floats:
 
 
 def error_and_gain(
-    seed: int, rule: Any = "spike", signal: str = "noise", function: str = "channel"
+    seed: int, rule: Any = "spike", signal: str = "noise", function: str = "channel", **options: Any
 ) -> tuple[float, float]:
     """After 10 s, with the weights frozen, over the whole range."""
     dimensions, wanted = FUNCTIONS[function]
     X, points = training_signal(signal, dimensions, seed), ball_points(dimensions)
     y = wanted(X).clip(-_LARGEST_TARGET, _LARGEST_TARGET)
-    learned = ErrorModulatedSTDP(rule, random_state=seed).fit(X, y).steady_response(points)
+    model = ErrorModulatedSTDP(rule, random_state=seed, **options)
+    learned = model.fit(X, y).steady_response(points)
     return float(np.sqrt(np.mean((learned - wanted(points)) ** 2))), float(
         np.sum(learned * points) / np.sum(points**2)
     )

@@ -47,8 +47,19 @@ def test_spiking_rates_are_the_closed_form():
 @pytest.mark.parametrize("signal", ["noise", "sine"])
 @pytest.mark.parametrize("rule", list(RULES)[:-1])
 def test_learns_the_channel(rule, signal):
-    limit = {"spike": 0.07, "rate": 0.07, "all_positive": 0.11, "triplet": 0.15}.get(rule, 0.12)
+    needs_post_spikes = rule in ("triplet", "all_positive", "post_pair", "post_triplet")
+    limit = {"noise": 0.12, "sine": 0.08}[signal] if needs_post_spikes else 0.07
     assert np.mean([error_and_gain(seed, rule, signal)[0] for seed in range(10)]) < limit
+
+
+def test_the_triplet_rule_leaves_next_to_no_post_neuron_silent():
+    ramp = np.linspace(-1, 1, 1000)
+    n_silent = 0
+    for seed in range(3):
+        model = ErrorModulatedSTDP("triplet", random_state=seed).fit(NOISE, NOISE)
+        trains = model.spike_trains(ramp).filter(population="post")
+        n_silent += sum(len(train) == 0 for train in trains)
+    assert n_silent <= 3
 
 
 def test_the_negative_pre_term_inverts_the_channel():

@@ -23,7 +23,7 @@ from spikeid.estimators._error_modulated_stdp._solver import (
     run_circuit,
 )
 from spikeid.exceptions import SpikeIdError
-from spikeid.neurons.ensemble import REFRACTORY, Ensemble, draw_ensemble, steady_rates
+from spikeid.neurons.ensemble import REFRACTORY, Ensemble, ball_points, draw_ensemble, steady_rates
 
 _NO_TIMING = (0.0, 0.0, 0.0, 0.0)
 # Each rule's kind, its learning rate for 50 pre neurons, and its amplitudes. The paper gives no
@@ -42,9 +42,9 @@ RULES = {
 }
 # The size of each of the paper's populations, which stand for one dimension.
 _PAPERS_NEURONS = 50
-# Timing rules cannot change the weights of a silent neuron, so they start from excitatory weights
-# up to this, in threshold currents per Hz, which make the post neurons fire.
-_LARGEST_EXCITATORY_START = 4e-3
+# Timing rules cannot change the weights of a silent neuron, so their start lifts each post neuron's
+# mean current to this many thresholds. It then fires at about 200 Hz, the middle of its range.
+_STARTING_CURRENT = 8.0
 # The other rules start as in the paper, with the sign of the post encoder. It gives no size.
 _LARGEST_SIGNED_START = 1e-3
 # The smoothing window of `predict` ends after this many time constants, at about 1 % of its peak.
@@ -68,7 +68,8 @@ class ErrorModulatedSTDP(RegressorMixin, BaseEstimator):
         timing rules    Δω = M_j S at each spike of i or j
 
     Here a is a neuron's filtered spike train. S is the triplet rule's sum of a pair term and a
-    triplet term, which depend on the times since the last spikes of i and j.
+    triplet term, which depend on the times since the last spikes of i and j. It is 0 for a
+    silent post neuron, so timing rules start from excitatory weights that make each one fire.
 
     Parameters
     ----------
@@ -315,10 +316,11 @@ class ErrorModulatedSTDP(RegressorMixin, BaseEstimator):
         pre, post, error = (
             draw_ensemble(*each, rng) for each in zip(sizes, dimensions, strict=True)
         )
-        weights = rng.random(sizes[:2]) * _PAPERS_NEURONS / sizes[0]
+        weights = rng.random(sizes[:2])
         if self._rule(sizes[0]).kind == BY_TIMING:
-            weights *= _LARGEST_EXCITATORY_START
+            weights = _scaled_to_fire(weights, pre, post)
         else:
+            weights = weights * _PAPERS_NEURONS / sizes[0]
             weights *= _LARGEST_SIGNED_START * np.sign(post.encoders[:, 0])
         self._ensembles_ = [tuple(each) for each in (pre, post, error)]
         self._state_ = tuple(State.at_rest(sum(sizes), n_outputs))
@@ -394,3 +396,10 @@ class ErrorModulatedSTDP(RegressorMixin, BaseEstimator):
 
     def _shaped(self, outputs: Floats) -> Floats:
         return outputs[:, 0] if self._is_flat_ else outputs
+
+
+def _scaled_to_fire(weights: Floats, pre: Ensemble, post: Ensemble) -> Floats:
+    """Scale each post neuron's excitatory weights to make up for its bias, however low that is."""
+    points = ball_points(pre.encoders.shape[1])
+    mean_rates = steady_rates(points @ pre.encoders.T + pre.biases).mean(axis=0)
+    return weights * np.maximum(_STARTING_CURRENT - post.biases, 0) / (mean_rates @ weights)
