@@ -1,21 +1,12 @@
-from itertools import permutations
-
 import numpy as np
 import pytest
 
 import spikeid
 from spikeid.estimators import GradientSRM
+from spikeid.experiments.gradient_srm import Pair, network_mape
 from spikeid.synthetic import layered_witness, poisson_inputs
-from spikeid.validation import weight_mape
 
 WITNESS = layered_witness(poisson_inputs(5, 16.0, 30.0, random_state=0), random_state=1)
-
-
-def error(witness, model):
-    """The weights' MAPE, with the hidden neurons in the order that fits best."""
-    hidden, output = model.weights_
-    orders = map(list, permutations(range(len(output))))
-    return min(weight_mape(witness.weights, [hidden[:, order], output[order]]) for order in orders)
 
 
 def network(sizes=(2,), n_updates=3000, random_state=100, **options):
@@ -32,7 +23,7 @@ def test_an_independent_start_finds_the_witness(n_hidden, seed):
     X, y = witness.to_xy()
     model = network((n_hidden,)).fit(X, y)
     # Local minima lie at 10 % and more.
-    assert error(witness, model) < 2
+    assert network_mape(witness.weights, model.weights_) < 2
     assert model.score(X, y) > 0.95
 
 
@@ -42,7 +33,7 @@ def test_the_start_alone_is_near_with_gaps_delays_inhibition_and_another_kernel(
     witness = layered_witness(inputs, n_inhibitory=1, random_state=1, **neuron)
     X, y = witness.to_xy(1.0)
     model = network(n_updates=1, inhibitory=np.arange(6) == 5, **neuron).fit(X[::2], y[::2])
-    assert error(witness, model) < 2
+    assert network_mape(witness.weights, model.weights_) < 2
 
 
 def test_closed_form_names_the_default_start_of_one_hidden_layer():
@@ -50,7 +41,7 @@ def test_closed_form_names_the_default_start_of_one_hidden_layer():
     default = network().partial_fit(X, y)
     named = network(initial_weights="closed_form").partial_fit(X, y)
     assert np.array_equal(named.weight_history_, default.weight_history_)
-    assert error(WITNESS, named) < 3
+    assert network_mape(WITNESS.weights, named.weights_) < 3
     with pytest.raises(spikeid.SpikeIdError, match="list of arrays"):
         network((2, 2), initial_weights="closed_form").fit(X, y)
 
@@ -69,6 +60,17 @@ def test_a_few_spikes_leave_the_start_as_it_was_drawn():
         network().partial_fit(X[:1], times).weight_history_[0] for times in (spikes, 0.9 * spikes)
     ]
     assert np.array_equal(*starts)
+
+
+def test_the_error_of_a_network_ignores_the_order_of_its_hidden_neurons():
+    hidden, output = WITNESS.weights
+    swapped = [1.1 * hidden[:, ::-1], 1.1 * output[::-1]]
+    assert network_mape(WITNESS.weights, swapped) == pytest.approx(10)
+
+
+def test_without_hidden_neurons_the_error_falls_as_in_figure_3_2_of_the_thesis():
+    before, after = np.array([Pair(10, n_updates=630)(seed) for seed in range(7)]).T
+    assert np.median(1 - after / before) > 0.4
 
 
 def test_an_unrelated_target_is_warned_of():
