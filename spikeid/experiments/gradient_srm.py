@@ -65,6 +65,7 @@ class Pair:
     homeostasis: bool = False
     window: float = 0.5
     learning_rate: float = 1.0
+    start_mape: float | None = None
 
     def fit(self, seed: int) -> tuple[Witness, GradientSRM]:
         rng = np.random.default_rng(seed)
@@ -76,6 +77,8 @@ class Pair:
         witness = srm_witness(inputs, n_inhibitory=self.n_inhibitory, random_state=rng)
         true = np.asarray(witness.weights)
         start = np.sign(true) * np.abs(true).mean() * rng.uniform(*_RELATIVE_WEIGHT_RANGE, n_inputs)
+        if self.start_mape is not None:
+            start = true + (start - true) * self.start_mape / weight_mape(true, start)
         options = {
             name: getattr(self, name)
             for name in ("optimizer", "n_updates", "homeostasis", "window", "learning_rate")
@@ -93,14 +96,24 @@ class Pair:
 
 _MODULATED = Pair(modulated=True)
 _MIXED = Pair(8, 2)
+# With the thesis's step, and with the error from which its pair starts.
+_FIGURE_3_8 = Pair(
+    optimizer="adam", n_updates=502, learning_rate=_EQUAL_STEPS["adam"], start_mape=18
+)
 # Experiment, pair, number of pairs, and the thesis's result.
 _SHARES_IMPROVED = (
     ("Fig. 3.1", Pair(n_updates=1000), 50, "82"),
     ("Fig. 3.3", replace(_MODULATED, n_updates=1000), 50, "86"),
     ("Fig. 3.7a", replace(_MODULATED, optimizer="momentum", n_updates=500), 30, "40"),
-    ("Fig. 3.9", replace(_MODULATED, optimizer="rmsprop", n_updates=100), 50, "64"),
-    ("Fig. 3.10", replace(_MODULATED, optimizer="adagrad", n_updates=100), 50, "70"),
-    ("Fig. 3.11", replace(_MODULATED, optimizer="adam", n_updates=100), 50, "88"),
+    *(
+        (figure, replace(_MODULATED, optimizer=name, n_updates=100, learning_rate=rate), 50, paper)
+        for figure, name, paper in (
+            ("Fig. 3.9", "rmsprop", "64"),
+            ("Fig. 3.10", "adagrad", "70"),
+            ("Fig. 3.11", "adam", "88"),
+        )
+        for rate in (_EQUAL_STEPS[name], 1.0)
+    ),
 )
 # Experiment, pair, and the fall of MAPE in per cent that the thesis reports.
 _FALLS = (
@@ -110,7 +123,8 @@ _FALLS = (
     ("Fig. 3.7b", Pair(optimizer="momentum", n_updates=40), "79"),
     ("Fig. 3.7b", Pair(n_updates=40, learning_rate=_EQUAL_STEPS["sgd"]), "1.1"),
     ("Fig. 3.7b", Pair(optimizer="momentum", n_updates=1200), ""),
-    ("Fig. 3.8", Pair(optimizer="adam", n_updates=502), "78"),
+    ("Fig. 3.8", _FIGURE_3_8, "78"),
+    ("Fig. 3.8", Pair(optimizer="adam", n_updates=502), ""),
     ("Fig. 3.8", Pair(optimizer="adam", n_updates=1200), ""),
     ("Fig. 3.12", replace(_MIXED, optimizer="adam", n_updates=500), "39"),
     ("Fig. 3.12", replace(_MIXED, optimizer="adagrad", n_updates=500), "15"),
@@ -179,8 +193,9 @@ def run(effort: Effort) -> Outcome:
 
 
 def _name(pair: Pair) -> str:
-    step = "" if pair.learning_rate == 1 else f", step × {pair.learning_rate:g}"
-    return f"{pair.optimizer}, {pair.n_updates:,} updates{step}"
+    step = "" if pair.learning_rate == 1 else f", step × {pair.learning_rate:.2g}"
+    start = "" if pair.start_mape is None else f", from {pair.start_mape:g} %"
+    return f"{pair.optimizer}, {pair.n_updates:,} updates{step}{start}"
 
 
 def _hidden_layer(n_inputs: int, n_hidden: int, seed: int) -> list[float]:
