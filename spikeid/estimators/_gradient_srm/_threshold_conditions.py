@@ -18,7 +18,7 @@ from spikeid.data.windows import interval_indices
 from spikeid.neurons.kernel_tables import COEFFICIENTS, KNOT, summed_response
 from spikeid.neurons.layers import Circuit
 
-# Grid steps in a kernel's rise to its peak. With these, the grid biases the weights by under 1 %.
+# Grid steps in a kernel's rise to its peak. With these, the weights are found to about 0.5 %.
 _STEPS_IN_RISE = 6
 # The potential is checked about once in that rise, so that few peaks over the threshold are missed.
 _STEPS_BETWEEN_CHECKS = 5
