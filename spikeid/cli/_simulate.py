@@ -25,6 +25,7 @@ _KINDS: dict[str, tuple[str, int, Any]] = {
     "srm": ("srm_witness", 15, 10.0),
     "layered": ("layered_witness", 8, 10.0),
     "stochastic": ("stochastic_witness", 10, 10.0),
+    "adapting": ("adapting_witness", 20, 10.0),
     "network": ("noisy_network", 0, None),
 }
 _INPUTS = ("poisson", "modulated", "gamma", "bursty", "correlated")

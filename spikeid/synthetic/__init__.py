@@ -1,5 +1,6 @@
 """Witness neurons and networks whose truth is known. Everything is seeded."""
 
+from spikeid.synthetic._adapting import adapting_witness
 from spikeid.synthetic._corruptions import (
     add_false_spikes,
     drop_spikes,
@@ -25,6 +26,7 @@ from spikeid.synthetic.simulation import Simulation, Witness
 __all__ = [
     "Simulation",
     "Witness",
+    "adapting_witness",
     "add_false_spikes",
     "band_limited_noise",
     "bursty_inputs",

@@ -73,8 +73,8 @@ class Simulation:
 class Witness(Simulation):
     """A simulation with one neuron to identify, whose synapses are known.
 
-    `if_witness`, `lms_witness`, `srm_witness`, `layered_witness` and `stochastic_witness` return
-    one.
+    `if_witness`, `lms_witness`, `srm_witness`, `layered_witness`, `stochastic_witness` and
+    `adapting_witness` return one.
 
     Attributes
     ----------
