@@ -59,13 +59,13 @@ class DataWarning(SpikeIdWarning):
 class IdentifiabilityWarning(SpikeIdWarning):
     """The data do not determine some of the fitted parameters.
 
-    For example, an input is silent, or two inputs fire alike. Other values would fit as well.
+    For example, an input is silent, two inputs fire alike, or all share a drive with the target. Other values would fit as well.
     """
 
 
 class ModelMismatchWarning(SpikeIdWarning):
     """The model does not describe this neuron, so its parameters mean little.
 
-    The estimators of deterministic neurons give it for most recorded cells, for which
-    `spikeid.estimators.StochasticSRM` is the model to use.
+    The estimators of deterministic neurons give it for a fit that has no skill. With
+    ``background=False`` that is so for most recorded cells.
     """

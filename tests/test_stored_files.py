@@ -93,6 +93,27 @@ def test_a_model_of_version_2_gives_what_it_gave(name, score):
 
 
 @pytest.mark.parametrize(
+    ("name", "total"),
+    [("ClosedFormIF", 4638.354467505239), ("ClosedFormSRM", 4201.135373941821),
+     ("SpikeLMS", 4252.393719169296), ("GradientSRM", 4400.348237167078)],
+)  # fmt: skip
+def test_a_model_with_background_predicts_what_it_did(name, total):
+    model, recording = spikeid.load(SECOND / f"{name}.npz"), spikeid.read(FOLDER / "witness.npz")
+    assert sum(train.magnitude.sum() for train in model.predict(recording)) == pytest.approx(total)
+    assert (model.background_, model.scale_determined_) == (True, False)
+
+
+@pytest.mark.parametrize("folder", [FOLDER, SECOND], ids=["1", "2"])
+@pytest.mark.parametrize("name", ["SpikeLMS", "GradientSRM"])
+def test_a_stored_learner_goes_on_with_the_method_that_it_had(folder, name):
+    model = spikeid.load(folder / f"{name}.npz")
+    before = model.weights_.copy()
+    model.partial_fit(*spikeid.read(FOLDER / "witness.npz").to_xy("target"))
+    assert model.background_ == (folder == SECOND)
+    assert not np.array_equal(model.weights_, before)
+
+
+@pytest.mark.parametrize(
     "name",
     [
         "data._recording.Recording", "data._windows.Windows", "data._neo.NeoDetails", "data._source.Source",

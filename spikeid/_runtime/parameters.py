@@ -64,3 +64,13 @@ def as_generator(random_state: Seed) -> np.random.Generator:
     if not (random_state is None or isinstance(random_state, np.random.Generator)):
         check_count(random_state, "random_state", least=0)
     return np.random.default_rng(random_state)
+
+
+def own_stream(random_state: Seed, consumer: str) -> np.random.Generator:
+    """A generator that shares no draws with another consumer of the same seed.
+
+    A learner and a witness that were given one seed would otherwise draw the same weights.
+    """
+    return np.random.default_rng(
+        [*as_generator(random_state).integers(2**32, size=4), *consumer.encode()]
+    )

@@ -164,6 +164,10 @@ class NeuronEstimator(SpikeEstimator):
     def _synapse_columns(self) -> dict[str, Any]:
         """Those of `CONNECTION_COLUMNS` that this model estimates, with an entry an input."""
 
+    def _method_note(self) -> str:
+        """What the fit chose to do, and what that leaves undetermined, in whole sentences."""
+        return ""
+
     def _connections(self) -> pd.DataFrame:
         columns = {"pre": self.input_ids_, "post": self._target_name, "flag": ""}
         return pd.DataFrame(columns | self._synapse_columns()).reindex(columns=CONNECTION_COLUMNS)

@@ -28,6 +28,11 @@ def input_table(model: NeuronEstimator) -> pd.DataFrame:
     return model._connections()
 
 
+def method_note(model: NeuronEstimator) -> str:
+    """What the fit chose to do, and what that leaves undetermined. It may be empty."""
+    return model._method_note()
+
+
 def predicted_recording(model: SpikeEstimator, X: Any) -> Recording:
     return model._predict_recording(X)
 

@@ -16,7 +16,8 @@ from spikeid.exceptions import MissingFileError, ReadError, SpikeIdError
 from spikeid.io._numpy_files import load_npz
 from spikeid.io.atomic import atomic_file
 
-# Version 2 adds a stochastic neuron's clock and its covariates' units. Both have defaults.
+# Version 2 adds a stochastic neuron's clock and its covariates' units, and a deterministic neuron's
+# background. All have defaults.
 FORMAT_VERSION = 2
 _HEADER = "spikeid_model"
 

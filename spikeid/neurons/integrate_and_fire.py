@@ -72,7 +72,7 @@ def _simulate(
         final += weights[sources[event]]
         pending[groups[sources[event]]] += weights[sources[event]]
         gap = (min(times[event + 1], stop) if event + 1 < len(times) else stop) - now
-        wait = _time_to_threshold(final - threshold, pending, taus, gap)
+        wait = time_to_threshold(final - threshold, pending, taus, gap)
         if wait <= gap:
             spikes[n_spikes] = now + wait
             n_spikes += 1
@@ -85,7 +85,7 @@ def _simulate(
 
 
 @compiled
-def _time_to_threshold(surplus: float, pending: Floats, taus: Floats, gap: float) -> float:
+def time_to_threshold(surplus: float, pending: Floats, taus: Floats, gap: float) -> float:
     """The first root of surplus - Σ pending · exp(-x/τ), or infinity if none is within the gap."""
     if len(taus) == 1:
         rises_through = surplus > 0 and pending[0] > 0

@@ -50,6 +50,11 @@ def support(table: Floats) -> float:
     return float(table[-1, KNOT])
 
 
+def area(table: Floats, power: int = 1) -> float:
+    """The integral over age of the kernel, or of this power of it."""
+    return float(np.trapezoid(table[:, COEFFICIENTS] ** power, table[:, KNOT]))
+
+
 def _table(kernel: KernelFunction) -> Floats:
     probes = np.geomspace(_EARLIEST_PROBE, _LONGEST_SUPPORT, _N_PROBES)
     heights = np.abs(_values(kernel, probes))

@@ -105,11 +105,15 @@ def make_log(circuit: Circuit, arrivals: SpikeStream, memory: float = 0.0) -> Lo
     )
 
 
-def simulate_layers(circuit: Circuit, arrivals: SpikeStream, stop: float) -> list[SpikeStream]:
-    """Return the spikes up to `stop` of each layer of neurons, which start at rest."""
-    spikes, end = _simulate(
-        circuit, make_log(circuit, arrivals), arrivals.times, arrivals.units, stop
-    )
+def simulate_layers(
+    circuit: Circuit, arrivals: SpikeStream, stop: float, start: float = np.inf
+) -> list[SpikeStream]:
+    """Return the spikes up to `stop` of each layer of neurons, which start at rest.
+
+    `start` matters only to a neuron whose threshold is under 0, which fires without any input.
+    """
+    log = make_log(circuit, arrivals)
+    spikes, end = _simulate(circuit, log, arrivals.times, arrivals.units, start, stop)
     if end < stop:
         warnings.warn(
             f"The neuron runs away, firing at over {_RUNAWAY_HZ:g} Hz, so its simulation stops at "
@@ -143,7 +147,7 @@ def scaled_to_rates(
         for _ in range(_N_BISECTIONS):
             circuit.weights[layer] = unscaled[layer] * np.exp((low + high) / 2)
             log = make_log(circuit, arrivals)
-            end = _simulate(circuit, log, arrivals.times, arrivals.units, stop)[1]
+            end = _simulate(circuit, log, arrivals.times, arrivals.units, np.inf, stop)[1]
             too_many = end < stop or log.counts[layer + 1] > n_spikes * size
             low, high = (low, (low + high) / 2) if too_many else ((low + high) / 2, high)
     return [matrix.reshape(len(matrix), -1) for matrix in unpadded(circuit, circuit.weights)]
@@ -151,14 +155,16 @@ def scaled_to_rates(
 
 @compiled
 def _simulate(
-    circuit: Circuit, log: Log, times: Floats, sources: Ints, stop: float
+    circuit: Circuit, log: Log, times: Floats, sources: Ints, start: float, stop: float
 ) -> tuple[Floats, float]:
     spikes: list[float] = []
-    for event, now in enumerate(times):
+    for event in range(-1 if start < math.inf else 0, len(times)):
+        now = times[event] if event >= 0 else start
         if now > stop:
             break
         horizon = min(times[event + 1], stop) if event + 1 < len(times) else stop
-        receive(circuit, log, 0, sources[event], now)
+        if event >= 0:
+            receive(circuit, log, 0, sources[event], now)
         look_ahead(circuit, log, 0, len(circuit.sizes) - 1, now, horizon)
         while True:
             time, layer, neuron = earliest_spike(log)
@@ -169,6 +175,15 @@ def _simulate(
             if has_run_away(circuit, log, layer, time):
                 return np.array(spikes).reshape(-1, 3), time
     return np.array(spikes).reshape(-1, 3), stop
+
+
+@compiled
+def with_drive(circuit: Circuit, drive: float) -> Circuit:
+    """The circuit with this much more steady drive, which is a threshold that is so much lower."""
+    sizes, weights, kernels, tables, support, threshold, ahp_amplitude, ahp_tau = circuit
+    return Circuit(
+        sizes, weights, kernels, tables, support, threshold - drive, ahp_amplitude, ahp_tau
+    )
 
 
 @compiled

@@ -43,7 +43,15 @@ def error_slopes(ages: Floats, desired_ages: Floats, memory: float) -> Floats:
 def weight_gradient(
     circuit: Circuit, log: Log, now: float, since: float, desired: Floats, memory: float
 ) -> Floats:
-    """∂E/∂w, shaped like the weights, for the spikes from `since` to `now`.
+    """∂E/∂w, shaped like the weights, for the spikes from `since` to `now`."""
+    return gradients(circuit, log, now, since, desired, memory)[0]
+
+
+@compiled
+def gradients(
+    circuit: Circuit, log: Log, now: float, since: float, desired: Floats, memory: float
+) -> tuple[Floats, float]:
+    """∂E/∂w, and the derivative of E in a steady drive that is added to every neuron's potential.
 
     One backward pass a layer, latest spike first. A spike's time depends on its synapses, on the
     spikes that reached it, and through the after-hyperpolarisation on its neuron's earlier spikes.
@@ -57,12 +65,13 @@ def weight_gradient(
         ages[back] = now - log.times[top, (log.counts[top] - 1 - back) & mask]
     # ∂E/∂t of a layer's spikes, latest first. A spike of age 0 is not yet part of the error.
     slopes = error_slopes(np.maximum(ages, _LEAST_AGE), now - desired[desired < now], memory)
+    of_drive = 0.0
     for layer in range(top - 1, -1, -1):
         slopes_below = np.zeros(_count_since(log, layer, since) if layer else 0)
         for neuron in range(circuit.sizes[layer + 1]):
-            _backward(circuit, log, layer, neuron, slopes, slopes_below, gradient)
+            of_drive += _backward(circuit, log, layer, neuron, slopes, slopes_below, gradient)
         slopes = slopes_below
-    return gradient
+    return gradient, of_drive
 
 
 @compiled
@@ -84,13 +93,13 @@ def _backward(
     slopes: Floats,
     slopes_below: Floats,
     gradient: Floats,
-) -> None:
+) -> float:
     room = log.times.shape[1]
     n_below = min(log.counts[layer], log.times.shape[1])
     heights = np.empty(n_below)
     rises = np.empty(n_below)
     ahp_slope = circuit.ahp_amplitude / circuit.ahp_tau
-    later_adjoints = 0.0
+    later_adjoints = of_drive = 0.0
     later_time = math.inf
     for back in range(len(slopes)):
         own_slot = (log.counts[layer + 1] - 1 - back) & (room - 1)
@@ -118,8 +127,10 @@ def _backward(
         adjoint = (slopes[back] + ahp_slope * later_adjoints) / speed if speed > 0 else 0.0
         later_adjoints = later_adjoints + adjoint
         later_time = time
+        of_drive -= adjoint
         for entry in range(n_seen):
             source = log.sources[layer, (log.counts[layer] - 1 - entry) & (room - 1)]
             gradient[layer, source, neuron] -= adjoint * heights[entry]
             if entry < len(slopes_below):
                 slopes_below[entry] += adjoint * rises[entry]
+    return of_drive

@@ -5,16 +5,15 @@
 The first sum is over input spikes s, and the second over the neuron's own spikes t_k.
 """
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from spikeid._runtime.compiling import compiled
 from spikeid._runtime.parameters import check_number
 from spikeid._runtime.typing import Bools, Floats, Ints, Time
 from spikeid.data.time import as_duration, times_per_input
+from spikeid.data.traces import exponential_trace
 from spikeid.exceptions import SpikeIdError
 from spikeid.neurons._kernels import AlphaKernel, CableKernel, DoubleExponentialKernel, Kernel
 from spikeid.neurons.kernel_tables import KernelFunction, tabulate
@@ -71,6 +70,10 @@ class SpikeResponse:
             None if ahp_tau is None else as_duration(ahp_tau, "ahp_tau"),
         )
 
+    @property
+    def has_two_kernels(self) -> bool:
+        return self.excitatory != self.inhibitory
+
     def taus(self, tau: Time | None, inhibits: Bools) -> Floats:
         """Each input's time constant: as given, or its kernel's own. NaN for a plain function."""
         if tau is None:
@@ -97,14 +100,7 @@ class SpikeResponse:
         """The time constant of the after-hyperpolarisation."""
         return self.ahp_tau or float(np.mean(taus))
 
-    def needed_drive(self, spikes: Floats, taus: Floats) -> Floats:
-        """What the synapses must supply at each of the neuron's spikes: θ, and the AHP of the rest."""
-        return self.threshold + self.ahp_amplitude * _trace_before(spikes, self.recovery(taus))
-
-
-@compiled
-def _trace_before(spikes: Floats, tau: float) -> Floats:
-    trace = np.zeros(len(spikes))
-    for index in range(1, len(spikes)):
-        trace[index] = (trace[index - 1] + 1) * math.exp((spikes[index - 1] - spikes[index]) / tau)
-    return trace
+    def needed_drive(self, spikes: Floats, taus: Floats, times: Floats) -> Floats:
+        """What the synapses must supply to fire at `times`: θ, and the AHP of earlier `spikes`."""
+        trace = exponential_trace(spikes, self.recovery(taus), times)
+        return self.threshold + self.ahp_amplitude * trace

@@ -16,6 +16,7 @@ from spikeid.data.description import describe
 from spikeid.estimators.base import NeuronEstimator, SpikeEstimator
 from spikeid.estimators.inspection import (
     input_table,
+    method_note,
 )
 from spikeid.estimators.persistence import save
 from spikeid.io.checkpoints import checksum
@@ -69,7 +70,10 @@ class Results:
         """The result in a sentence or two."""
         if isinstance(self.model, NeuronEstimator):
             inputs = counted(self.model.n_features_in_, "input")
-            return f"Fitted {type(self.model).__name__} to unit {self.model.target_id_} ({inputs})."
+            fitted = (
+                f"Fitted {type(self.model).__name__} to unit {self.model.target_id_} ({inputs})."
+            )
+            return f"{fitted} {method_note(self.model)}".strip()
         counts = self.counts
         among = f"among {counted(counts['n_pairs'], 'ordered pair')}"
         sentences = [
@@ -98,6 +102,8 @@ class Results:
             "model": type(self.model).__name__,
             "target": getattr(self.model, "target_id_", None),
             "settings": self.model.get_params(deep=False),
+            "background": getattr(self.model, "background_", None),
+            "scale_determined": getattr(self.model, "scale_determined_", None),
             "input": facts | {"options": self.reading, "spikes_sha256": checksum(self.recording)},
             "counts": self.counts,
             "checks": self.checks.verdict if self.checks else [],

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 import spikeid
 from spikeid import synthetic
 from spikeid.estimators import ClosedFormIF, ClosedFormSRM, GradientSRM, SpikeLMS
+from spikeid.experiments.gradient_srm import Pair
 from spikeid.synthetic import if_witness, jitter, lms_witness, poisson_inputs, srm_witness
 from spikeid.validation import weight_mape
 
@@ -77,6 +79,11 @@ def test_every_optimiser_recovers_both_signs(optimizer):
     )
 
 
+def test_the_error_falls_as_in_figure_3_2_of_the_thesis():
+    before, after = np.array([Pair(10, n_updates=630)(seed) for seed in range(7)]).T
+    assert np.median(1 - after / before) > 0.4
+
+
 @pytest.mark.parametrize("factor", [0.1, 4])
 def test_homeostasis_rescues_a_silent_and_a_runaway_start(factor):
     witness = srm_witness(poisson_inputs(15, 10.0, 300.0, random_state=0), random_state=0)
@@ -93,10 +100,10 @@ def test_mild_jitter_raises_no_warning(model, make):
 
 
 @pytest.mark.parametrize("model", [model for model, _ in ALL])
-def test_a_recorded_neuron_raises_the_mismatch_warning(data, model):
+def test_the_papers_method_on_a_recorded_neuron_raises_the_mismatch_warning(data, model):
     recording = spikeid.read(data("recordings/pairsdb_pair_mseq/spikes.csv.gz"))
-    with pytest.warns(spikeid.ModelMismatchWarning, match="StochasticSRM"):
-        model.fit(*recording.to_xy("lgn"))
+    with pytest.warns(spikeid.ModelMismatchWarning, match="background=True"):
+        clone(model).set_params(background=False).fit(*recording.to_xy("lgn"))
 
 
 @pytest.mark.parametrize("kind", ["poisson", "modulated", "gamma", "bursty", "correlated"])

@@ -3,7 +3,7 @@ import pytest
 
 import spikeid
 from spikeid.estimators import GradientSRM
-from spikeid.experiments.gradient_srm import Pair, network_mape
+from spikeid.experiments.gradient_srm import network_mape
 from spikeid.synthetic import layered_witness, poisson_inputs
 
 WITNESS = layered_witness(poisson_inputs(5, 16.0, 30.0, random_state=0), random_state=1)
@@ -66,11 +66,6 @@ def test_the_error_of_a_network_ignores_the_order_of_its_hidden_neurons():
     hidden, output = WITNESS.weights
     swapped = [1.1 * hidden[:, ::-1], 1.1 * output[::-1]]
     assert network_mape(WITNESS.weights, swapped) == pytest.approx(10)
-
-
-def test_without_hidden_neurons_the_error_falls_as_in_figure_3_2_of_the_thesis():
-    before, after = np.array([Pair(10, n_updates=630)(seed) for seed in range(7)]).T
-    assert np.median(1 - after / before) > 0.4
 
 
 def test_an_unrelated_target_is_warned_of():

@@ -59,7 +59,7 @@ def test_the_gradient_matches_finite_differences(hidden):
         np.array([0.05, 0.13, 0.22]),
     )
     log = make_log(circuit, arrivals, now)
-    _simulate(circuit, log, arrivals.times, arrivals.units, now)
+    _simulate(circuit, log, arrivals.times, arrivals.units, np.inf, now)
     gradient = weight_gradient(circuit, log, now, -1.0, desired, 0.15)
 
     def error(index, change):

@@ -1,26 +1,37 @@
 """What the two closed-form estimators share: the solve, and the search over τ and the delays."""
 
 import warnings
+from abc import abstractmethod
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.stats import t as student
+from threadpoolctl import threadpool_limits
 
 from spikeid._runtime.parameters import check_choice, check_number
-from spikeid._runtime.statistics import UPPER_95
 from spikeid._runtime.typing import Floats, Time
 from spikeid._runtime.wording import listed
 from spikeid.data.samples import Samples, too_few_spikes
-from spikeid.data.time import time_range, times_per_input
+from spikeid.data.time import as_duration, time_range, times_per_input
 from spikeid.estimators._closed_form._timing_search import SearchRanges, search_timing
 from spikeid.estimators._deterministic._diagnosis import (
+    Skill,
     ThresholdFit,
     warn_of_mismatch,
+    warn_of_no_skill,
     warn_of_undetermined_weights,
 )
+from spikeid.estimators._deterministic._jitter import allowing_for_bias
 from spikeid.estimators._deterministic._least_squares import solve
+from spikeid.estimators._deterministic._misfit import (
+    EXACT,
+    Misfit,
+    Timed,
+    find_misfit,
+    rows_to_judge,
+)
 from spikeid.estimators._deterministic._neuron import DeterministicNeuron
-from spikeid.estimators._deterministic._threshold_equations import Equations
 from spikeid.exceptions import IdentifiabilityWarning
 
 # A microsecond, the step of the finest acquisition clocks. It keeps the logarithm of τ finite.
@@ -38,6 +49,54 @@ class ClosedForm(DeterministicNeuron):
     tau_range: tuple[Time, Time]
     delay_range: tuple[Time, Time]
     verbose: int
+    # The value of models that were pickled without it.
+    initial_tau: Time | None = None
+
+    def _fit(self, samples: Samples) -> None:
+        check_choice(self.nonnegative, "nonnegative", (True, False))
+        check_choice(self.robust, "robust", ("auto", True, False))
+        check_number(self.ridge, "ridge", closed=True)
+        ranges = self._search_ranges()
+        name = type(self).__name__
+        if timed := self._papers_equations(samples, ranges):
+            best_fit = self._solve(samples, timed, ranges)
+            self._keep(best_fit)
+            is_poor = warn_of_mismatch(best_fit, name, lambda: self._coincidence(samples))
+        else:
+            best_fit, skill = self._solve_with_background(samples, ranges)
+            self._keep(best_fit)
+            is_poor = warn_of_no_skill(best_fit, name, skill)
+        warn_of_undetermined_weights(best_fit)
+        if not is_poor:
+            self._warn_of_range_ends(ranges)
+
+    @abstractmethod
+    def _timed_equations(
+        self, samples: Samples, ranges: SearchRanges, most_rows: int | None = None
+    ) -> Timed:
+        """The paper's equations, after the search for their timing if there is one."""
+
+    @abstractmethod
+    def _solve_with_background(
+        self, samples: Samples, ranges: SearchRanges
+    ) -> tuple[ThresholdFit, Skill | None]:
+        """Set the timing and the background, and return the weights on their final scale."""
+
+    def _papers_equations(self, samples: Samples, ranges: SearchRanges) -> Timed | None:
+        """None if the fit is to allow for background, and there is some to allow for."""
+        if not self.background:
+            return self._timed_equations(samples, ranges)
+        is_asked_for = self.background != "auto"
+        if is_asked_for and ranges.is_search:
+            return None
+        most_rows = rows_to_judge(self.n_features_in_)
+        first_look = self._timed_equations(samples, ranges, most_rows)
+        misfit = find_misfit(first_look)
+        if misfit is Misfit.UNSEEN_DRIVE or (is_asked_for and misfit is not Misfit.NONE):
+            return None
+        self.background_ = is_asked_for
+        is_whole = ranges.is_search and len(first_look.equations.times) < most_rows
+        return first_look if is_whole else self._timed_equations(samples, ranges)
 
     def _search_ranges(self) -> SearchRanges:
         fits_tau = isinstance(self.tau, str)
@@ -52,58 +111,50 @@ class ClosedForm(DeterministicNeuron):
             fits_tau and self.tau == "fit_each",
         )
 
+    def _first_tau(self, ranges: SearchRanges, usual: float) -> Any:
+        """The τ that is given, or the one from which the search starts."""
+        if not ranges.tau_range:
+            return self.tau
+        start = usual if self.initial_tau is None else as_duration(self.initial_tau, "initial_tau")
+        return np.clip(start, *ranges.tau_range)
+
     def _first_delays(self, ranges: SearchRanges) -> Floats:
         if ranges.delay_range:
             return np.full(self.n_features_in_, np.mean(ranges.delay_range))
         return times_per_input(self.delay, "delay", self.n_features_in_, allow_zero=True)
 
-    def _search(
-        self,
-        samples: Samples,
-        equations: Equations,
-        delays: Floats,
-        taus: Floats,
-        ranges: SearchRanges,
-    ) -> tuple[Floats, Floats]:
-        if not (ranges.delay_range or ranges.tau_range):
-            return delays, taus
-        n = len(delays)
-        n_unknowns = n + n * bool(ranges.delay_range) + (n if ranges.tau_for_each else 1)
-        if len(equations.times) <= n_unknowns:
+    def _search(self, samples: Samples, start: Timed, ranges: SearchRanges) -> Timed:
+        if not ranges.is_search:
+            return start
+        n = self.n_features_in_
+        n_taus = n if ranges.tau_for_each else bool(ranges.tau_range)
+        n_unknowns = n + n * bool(ranges.delay_range) + n_taus
+        if len(start.equations.times) <= n_unknowns:
             raise too_few_spikes(samples, f"{n_unknowns + 2} to find τ or the delays too")
-        return search_timing(equations, delays, taus, ranges, self.verbose)
+        # The search makes thousands of small solves, which threads only slow down.
+        with threadpool_limits(1):
+            found = search_timing(start.equations, start.delays, start.taus, ranges, self.verbose)
+        return replace(start, delays=found[0], taus=found[1])
 
-    def _solve(
-        self,
-        samples: Samples,
-        equations: Equations,
-        delays: Floats,
-        taus: Floats,
-    ) -> None:
-        ranges = self._search_ranges()
-        check_choice(self.nonnegative, "nonnegative", (True, False))
-        check_choice(self.robust, "robust", ("auto", True, False))
-        searched = bool(ranges.delay_range or ranges.tau_range)
-        design = equations.design(delays, taus)
-        needed = equations.needed(taus)
-        solution = solve(
-            design,
-            needed,
-            ridge=check_number(self.ridge, "ridge", closed=True),
-            nonnegative=self.nonnegative,
-            robust=searched if self.robust == "auto" else bool(self.robust),
-        )
-        self.weights_ = solution.weights
-        self.rank_ = solution.rank
-        self.standard_errors_ = solution.errors
-        margins = student.ppf(UPPER_95, max(len(needed) - solution.rank, 1)) * solution.errors
-        self.weight_intervals_ = solution.weights[:, None] + np.outer(margins, [-1, 1])
-        self._set_timing(delays, taus)
-        best_fit = ThresholdFit(samples, design, needed, solution)
+    def _solve(self, samples: Samples, timed: Timed, ranges: SearchRanges) -> ThresholdFit:
+        self._set_timing(timed.delays, timed.taus)
+        design = timed.equations.design(timed.delays, timed.taus)
+        needed = timed.equations.needed(timed.taus)
+        is_robust = ranges.is_search if self.robust == "auto" else bool(self.robust)
+        constrained = partial(solve, design, needed, ridge=self.ridge, nonnegative=self.nonnegative)
+        solution = constrained(robust=is_robust)
+        if self.background and np.any(np.abs(solution.residuals) > EXACT * needed):
+            if self.robust == "auto" and not is_robust:
+                solution = constrained(robust=True)
+            solution = allowing_for_bias(solution, timed.equations, design, needed)
+        return ThresholdFit(samples, design, needed, solution)
+
+    def _keep(self, best_fit: ThresholdFit) -> None:
+        self.weights_ = best_fit.solution.weights
+        self.rank_ = best_fit.solution.rank
+        self.standard_errors_ = best_fit.solution.errors
+        self.weight_intervals_ = best_fit.solution.intervals
         self.residual_ = best_fit.residual
-        warn_of_undetermined_weights(best_fit)
-        if not warn_of_mismatch(best_fit, type(self).__name__, lambda: self._coincidence(samples)):
-            self._warn_of_range_ends(ranges)
 
     def _warn_of_range_ends(self, ranges: SearchRanges) -> None:
         matters = np.abs(self.weights_) > _LEAST_RELATIVE_WEIGHT * np.abs(self.weights_).max()
@@ -119,7 +170,3 @@ class ClosedForm(DeterministicNeuron):
                     IdentifiabilityWarning,
                     stacklevel=4,
                 )
-
-    def _synapse_columns(self) -> dict[str, Any]:
-        low, high = self.weight_intervals_.T
-        return super()._synapse_columns() | {"weight_low": low, "weight_high": high}

@@ -1,17 +1,40 @@
 """Closed-form identification of an integrate-and-fire neuron."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from spikeid._runtime.parameters import check_number
 from spikeid._runtime.typing import Floats, Time
-from spikeid.data.samples import Inputs, Target
+from spikeid.data.samples import Inputs, Samples, Target
 from spikeid.data.stream import SpikeStream
 from spikeid.data.time import times_per_input
+from spikeid.data.traces import exponential_trace
 from spikeid.estimators._closed_form._base import ClosedForm
+from spikeid.estimators._closed_form._integrator_background import (
+    best_membrane_tau,
+    leaky_firing_rule,
+    solve_without_leak,
+)
+from spikeid.estimators._closed_form._separation_search import (
+    ROWS_TO_SEARCH,
+    own_timing,
+    search_separation,
+)
+from spikeid.estimators._closed_form._timing_search import SearchRanges
+from spikeid.estimators._deterministic._diagnosis import Skill, ThresholdFit
+from spikeid.estimators._deterministic._discriminant import Contrast, as_threshold_fit, discriminate
+from spikeid.estimators._deterministic._misfit import Timed
+from spikeid.estimators._deterministic._shared_drive import allowing_for_shared_drive
 from spikeid.estimators._deterministic._threshold_equations import IntegrateAndFireEquations
-from spikeid.neurons.integrate_and_fire import interval_charges, simulate_if
+from spikeid.neurons.integrate_and_fire import simulate_if
+from spikeid.neurons.leaky_integrator import (
+    ADAPTATION_TAU,
+    Membrane,
+    response_to_drive,
+    simulate_leaky,
+)
 
 # The search for τ starts from the value in Park and others' simulations, in seconds.
 _STARTING_TAU = 0.005
@@ -29,6 +52,10 @@ class ClosedFormIF(ClosedForm):
     least squares, which is exact once a noise-free neuron has given as many independent intervals
     as it has inputs.
 
+    With background, the neuron also has a steady drive, and may leak and adapt. The leak that best
+    separates the spikes from other times is taken. With one, the same solve runs on centred traces,
+    and gives the ratios of the weights. Without one, it gives their scale too.
+
     Parameters
     ----------
     tau : float, quantity, array of shape (n_inputs,), "fit" or "fit_each"
@@ -44,12 +71,19 @@ class ClosedFormIF(ClosedForm):
         The strength of the penalty ``ridge · Σ w²``, which is added to the mean squared residual.
     robust : bool or "auto"
         Whether to use Tukey's biweight loss, which ignores the equations that jitter or a sorting
-        error has spoilt. "auto" does so when τ or the delays are fitted.
+        error has spoilt. "auto" does so unless the equations are exact; with ``background=False``,
+        only when τ or the delays are fitted. A fit with background has no use for it.
     tau_range : pair of float or quantity
         The shortest and the longest τ that the search tries, in seconds.
     delay_range : pair of float or quantity
         The shortest and the longest delay that the search tries, in seconds. Negative delays allow
         for inputs on a clock that runs late.
+    initial_tau : float or quantity, optional
+        The τ from which the search starts, in seconds; by default 5 ms.
+    background : "auto" or bool
+        Whether to allow for drive that no input explains, as a recorded cell needs. False is the
+        paper's method. "auto" allows for it unless the paper's equations hold, or fail only as
+        jitter would make them.
     verbose : int
         Above 0, the search shows its progress.
 
@@ -61,7 +95,19 @@ class ClosedFormIF(ClosedForm):
         The weights' sandwich standard errors, which take τ and the delays as known. They are
         infinite for a weight that is not determined, and NaN if there is no equation to spare.
     weight_intervals_ : ndarray of shape (n_inputs, 2)
-        The lower and the upper end of each weight's 95 % confidence interval.
+        The lower and the upper end of each weight's 95 % confidence interval. Those of the paper's
+        plain solve, with ``background=False``, are too narrow under jitter.
+    background_ : bool
+        Whether the fit allowed for unseen drive.
+    scale_determined_ : bool
+        False where only the ratios of the weights are determined. Their common scale is then the
+        one that predicts best, and the intervals take it as given.
+    drive_ : float
+        The steady drive, as a potential a second. It is 0 without background.
+    membrane_tau_ : float
+        The time constant of the leak in seconds, which is infinite for the paper's neuron.
+    adaptation_ : float
+        What each spike takes from the potential, to give it back over 100 ms. It is 0 without leak.
     taus_ : ndarray of shape (n_inputs,)
         Each input's time constant in seconds.
     tau_ : float or ndarray of shape (n_inputs,)
@@ -100,6 +146,10 @@ class ClosedFormIF(ClosedForm):
     1.0
     """
 
+    # The values of models that were stored without these.
+    membrane_tau_ = np.inf
+    adaptation_ = 0.0
+
     def __init__(
         self,
         tau: Time = 0.005,
@@ -111,6 +161,8 @@ class ClosedFormIF(ClosedForm):
         robust: bool | str = "auto",
         tau_range: tuple[Time, Time] = (0.0005, 0.1),
         delay_range: tuple[Time, Time] = (0.0, 0.01),
+        initial_tau: Time | None = None,
+        background: bool | str = "auto",
         verbose: int = 0,
     ) -> None:
         self.tau = tau
@@ -121,6 +173,8 @@ class ClosedFormIF(ClosedForm):
         self.robust = robust
         self.tau_range = tau_range
         self.delay_range = delay_range
+        self.initial_tau = initial_tau
+        self.background = background
         self.verbose = verbose
 
     def fit(self, X: Inputs, y: Target) -> Self:
@@ -153,23 +207,82 @@ class ClosedFormIF(ClosedForm):
             If an input is silent, inputs cannot be told apart, there are fewer equations than
             weights, or a fitted τ or delay lies at the end of its range.
         ModelMismatchWarning
-            If no weights make this model describe the target, as with most recorded neurons.
+            If the fitted neuron has no skill: with background, if it is no better than chance.
         """
         samples = self._start_fit(X, y)
-        ranges = self._search_ranges()
         self.threshold_ = check_number(self.threshold, "threshold")
-        tau = np.clip(_STARTING_TAU, *ranges.tau_range) if ranges.tau_range else self.tau
-        taus = times_per_input(tau, "tau", self.n_features_in_)
-        delays = self._first_delays(ranges)
-        equations = IntegrateAndFireEquations.of(samples, self.threshold_)
-        delays, taus = self._search(samples, equations, delays, taus, ranges)
-        self._solve(samples, equations, delays, taus)
+        self.membrane_tau_ = np.inf
+        self.adaptation_ = 0.0
+        self._fit(samples)
         return self
 
-    def _simulate(self, arrivals: SpikeStream, stop: float) -> Floats:
-        return simulate_if(arrivals, self.weights_, self.taus_, self.threshold_, stop)
+    def _first_taus(self, ranges: SearchRanges) -> Floats:
+        return times_per_input(self._first_tau(ranges, _STARTING_TAU), "tau", self.n_features_in_)
 
-    def _potential(self, arrivals: list[Floats], spikes: Floats, times: Floats) -> Floats:
-        resets = np.r_[-np.inf, spikes][np.searchsorted(spikes, times)]
-        parts = zip(arrivals, self.taus_, strict=True)
-        return self.weights_ @ [interval_charges(train, tau, resets, times) for train, tau in parts]
+    def _timed_equations(
+        self, samples: Samples, ranges: SearchRanges, most_rows: int | None = None
+    ) -> Timed:
+        taus = self._first_taus(ranges)
+        delays = self._first_delays(ranges)
+        equations = IntegrateAndFireEquations.of(samples, self.threshold_)
+        equations = equations.thinned(most_rows) if most_rows else equations
+        return self._search(samples, Timed(equations, delays, taus), ranges)
+
+    def _solve_with_background(
+        self, samples: Samples, ranges: SearchRanges
+    ) -> tuple[ThresholdFit, Skill | None]:
+        taus = self._first_taus(ranges)
+        delays = self._first_delays(ranges)
+        equations = IntegrateAndFireEquations.of(samples, self.threshold_)
+        few = Contrast.of(samples, equations.thinned(ROWS_TO_SEARCH))
+        leak = best_membrane_tau(few, delays, taus)
+        if ranges.is_search:
+            few = few.with_neuron(membrane_tau=leak)
+            delays, taus = search_separation(few, delays, taus, ranges, self.verbose)
+            leak = best_membrane_tau(few, delays, taus)
+        contrast = Contrast.of(samples, replace(equations, membrane_tau=leak))
+        delays, taus = own_timing(contrast, delays, taus, ranges)
+        self._set_timing(delays, taus)
+        found = discriminate(contrast, delays, taus, self.ridge, self.nonnegative)
+        leaky = as_threshold_fit(samples, found)
+        lossless = solve_without_leak(
+            samples, equations, delays, taus, self.ridge, self.nonnegative
+        )
+        if lossless.is_better_than(leaky.solution, self.threshold_):
+            self._set_background(True, True, lossless.drive)
+            design = equations.design(delays, taus)
+            # Running freely, it never forgets an unseen input, so coincidences say nothing of it.
+            return ThresholdFit(samples, design, equations.needed(taus), lossless.solution), None
+        self.membrane_tau_ = leak
+        rule = leaky_firing_rule(samples, found.weights, delays, taus, leak)
+        scale = self.threshold_ / rule.reset
+        self._set_background(True, False, scale * (rule.reset - rule.threshold) / leak)
+        self.adaptation_ = scale * rule.jump
+        leaky = replace(leaky, solution=leaky.solution.scaled(scale))
+        return allowing_for_shared_drive(leaky, found, taus, scale), rule.skill
+
+    def _method_note(self) -> str:
+        if not (self.drive_ and np.isinf(self.membrane_tau_)):
+            return super()._method_note()
+        return (
+            f"{super()._method_note()} The neuron has no leak, which determines the weights' scale "
+            "too. It never forgets an unseen input, so its predicted spikes soon fall out of step."
+        )
+
+    def _simulate(self, arrivals: SpikeStream, start: float, stop: float) -> Floats:
+        if not self.drive_ and np.isinf(self.membrane_tau_):
+            return simulate_if(arrivals, self.weights_, self.taus_, self.threshold_, stop)
+        membrane = Membrane(self.membrane_tau_, self.threshold_, self.drive_, self.adaptation_)
+        return simulate_leaky(arrivals, self.weights_, self.taus_, membrane, start, stop)
+
+    def _potential(
+        self, arrivals: list[Floats], spikes: Floats, start: float, times: Floats
+    ) -> Floats:
+        neuron = IntegrateAndFireEquations(
+            arrivals, spikes, times, self.threshold_, self.membrane_tau_
+        )
+        synaptic = neuron.design(np.zeros(len(arrivals)), self.taus_) @ self.weights_
+        ages = times - neuron.resets.clip(min=start)
+        steady = self.drive_ * response_to_drive(ages, self.membrane_tau_)
+        adapted = self.adaptation_ * exponential_trace(spikes, ADAPTATION_TAU, times)
+        return synaptic + steady - adapted

@@ -5,9 +5,19 @@ from typing import Any, Self
 import numpy as np
 
 from spikeid._runtime.typing import Time
-from spikeid.data.samples import Inputs, Target
+from spikeid.data.samples import Inputs, Samples, Target
 from spikeid.estimators._closed_form._base import ClosedForm
-from spikeid.estimators._deterministic._signs import signed_equations
+from spikeid.estimators._closed_form._separation_search import (
+    ROWS_TO_SEARCH,
+    own_timing,
+    search_separation,
+)
+from spikeid.estimators._closed_form._timing_search import SearchRanges
+from spikeid.estimators._deterministic._diagnosis import Skill, ThresholdFit
+from spikeid.estimators._deterministic._discriminant import as_threshold_fit, discriminate
+from spikeid.estimators._deterministic._misfit import Timed
+from spikeid.estimators._deterministic._shared_drive import allowing_for_shared_drive
+from spikeid.estimators._deterministic._signs import signed_contrast, signed_equations
 from spikeid.estimators._deterministic._spike_response_neuron import SpikeResponseNeuron
 from spikeid.estimators._deterministic._threshold_equations import SpikeResponseEquations
 
@@ -29,6 +39,9 @@ class ClosedFormSRM(ClosedForm, SpikeResponseNeuron):
     least-squares method, applied to the neuron of `SpikeLMS` (the kernel "alpha") or to that of
     `GradientSRM` (the kernel "cable").
 
+    With background, the same solve runs on centred traces, which gives the ratios of the weights.
+    Their scale, a steady drive and τ_ahp are then chosen so that the neuron predicts best.
+
     Parameters
     ----------
     kernel : {"alpha", "cable", "double_exponential"}, callable, or pair of callables
@@ -46,7 +59,7 @@ class ClosedFormSRM(ClosedForm, SpikeResponseNeuron):
         and else 20 times the threshold.
     ahp_tau : float or quantity, optional
         The time constant of the after-hyperpolarisation in seconds. By default the inputs' mean τ
-        for the alpha kernel, and else 1.2 ms.
+        for the alpha kernel, and else 1.2 ms; with background, the one that predicts best.
     inhibitory : "auto" or list of unit ids
         The inputs that have the inhibitory kernel. "auto" gives it to those whose weights come out
         negative.
@@ -56,12 +69,19 @@ class ClosedFormSRM(ClosedForm, SpikeResponseNeuron):
         The strength of the penalty ``ridge · Σ w²``, which is added to the mean squared residual.
     robust : bool or "auto"
         Whether to use Tukey's biweight loss, which ignores the equations that jitter or a sorting
-        error has spoilt. "auto" does so when τ or the delays are fitted.
+        error has spoilt. "auto" does so unless the equations are exact; with ``background=False``,
+        only when τ or the delays are fitted. A fit with background has no use for it.
     tau_range : pair of float or quantity
         The shortest and the longest τ that the search tries, in seconds.
     delay_range : pair of float or quantity
         The shortest and the longest delay that the search tries, in seconds. Negative delays allow
         for inputs on a clock that runs late.
+    initial_tau : float or quantity, optional
+        The τ from which the search starts, in seconds; by default 10 ms.
+    background : "auto" or bool
+        Whether to allow for drive that no input explains, as a recorded cell needs. False is the
+        paper's method. "auto" allows for it unless the paper's equations hold, or fail only as
+        jitter would make them.
     verbose : int
         Above 0, the search shows its progress.
 
@@ -73,7 +93,17 @@ class ClosedFormSRM(ClosedForm, SpikeResponseNeuron):
         The weights' sandwich standard errors, which take τ and the delays as known. They are
         infinite for a weight that is not determined, and NaN if there is no equation to spare.
     weight_intervals_ : ndarray of shape (n_inputs, 2)
-        The lower and the upper end of each weight's 95 % confidence interval.
+        The lower and the upper end of each weight's 95 % confidence interval. Those of the paper's
+        plain solve, with ``background=False``, are too narrow under jitter.
+    background_ : bool
+        Whether the fit allowed for unseen drive.
+    scale_determined_ : bool
+        False where only the ratios of the weights are determined. Their common scale is then the
+        one that predicts best, and the intervals take it as given.
+    drive_ : float
+        The steady drive that is added to the potential. It is 0 without background.
+    ahp_tau_ : float
+        The time constant of the after-hyperpolarisation in seconds.
     taus_ : ndarray of shape (n_inputs,)
         Each input's time constant in seconds.
     tau_ : float or ndarray of shape (n_inputs,)
@@ -128,6 +158,8 @@ class ClosedFormSRM(ClosedForm, SpikeResponseNeuron):
         robust: bool | str = "auto",
         tau_range: tuple[Time, Time] = (0.0005, 0.1),
         delay_range: tuple[Time, Time] = (0.0, 0.01),
+        initial_tau: Time | None = None,
+        background: bool | str = "auto",
         verbose: int = 0,
     ) -> None:
         self.kernel = kernel
@@ -142,6 +174,8 @@ class ClosedFormSRM(ClosedForm, SpikeResponseNeuron):
         self.robust = robust
         self.tau_range = tau_range
         self.delay_range = delay_range
+        self.initial_tau = initial_tau
+        self.background = background
         self.verbose = verbose
 
     def fit(self, X: Inputs, y: Target) -> Self:
@@ -174,28 +208,53 @@ class ClosedFormSRM(ClosedForm, SpikeResponseNeuron):
             If an input is silent, inputs cannot be told apart, there are fewer equations than
             weights, or a fitted τ or delay lies at the end of its range.
         ModelMismatchWarning
-            If no weights make this model describe the target, as with most recorded neurons.
+            If the fitted neuron has no skill: with background, if it is no better than chance.
         """
         samples = self._start_fit(X, y)
-        ranges = self._search_ranges()
+        self.threshold_ = self._model().threshold
+        self._fit(samples)
+        return self
+
+    @property
+    def _inhibitory(self) -> Any:
+        return [] if self.nonnegative is True else self.inhibitory
+
+    def _timed_equations(
+        self, samples: Samples, ranges: SearchRanges, most_rows: int | None = None
+    ) -> Timed:
         model = self._model()
-        tau = np.clip(_STARTING_TAU, *ranges.tau_range) if ranges.tau_range else self.tau
+        tau = self._first_tau(ranges, _STARTING_TAU)
         delays = self._first_delays(ranges)
         searched_with = None
-        inhibitory = [] if self.nonnegative is True else self.inhibitory
         # The signs depend on the timing, and the timing on the signs' kernels.
-        for _ in range(_MOST_SIGN_ROUNDS):
-            equations = signed_equations(samples, model, inhibitory, tau, delays)
+        for _ in range(_MOST_SIGN_ROUNDS if ranges.is_search else 1):
+            equations = signed_equations(samples, model, self._inhibitory, tau, delays, most_rows)
             if searched_with is not None and np.array_equal(searched_with, equations.inhibits):
                 break
             searched_with = self._inhibits_ = equations.inhibits
-            delays, taus = self._search(
-                samples, equations, delays, model.taus(tau, searched_with), ranges
-            )
-            if not (ranges.tau_range or ranges.delay_range):
-                break
+            start = Timed(equations, delays, model.taus(tau, searched_with))
+            found = self._search(samples, start, ranges)
+            delays = found.delays
+            tau = found.taus if ranges.tau_range else tau
+        equations = SpikeResponseEquations.of(samples, model, self._inhibits_, found.taus, delays)
+        return Timed(equations, delays, found.taus)
+
+    def _solve_with_background(
+        self, samples: Samples, ranges: SearchRanges
+    ) -> tuple[ThresholdFit, Skill]:
+        model = self._model()
+        tau = self._first_tau(ranges, _STARTING_TAU)
+        delays = self._first_delays(ranges)
+        if ranges.is_search:
+            few = signed_contrast(samples, model, self._inhibitory, tau, delays, ROWS_TO_SEARCH)
+            taus = model.taus(tau, few.at_spikes.inhibits)
+            delays, taus = search_separation(few, delays, taus, ranges, self.verbose)
             tau = taus if ranges.tau_range else tau
-        self.threshold_ = model.threshold
-        equations = SpikeResponseEquations.of(samples, model, self._inhibits_, taus, delays)
-        self._solve(samples, equations, delays, taus)
-        return self
+        contrast = signed_contrast(samples, model, self._inhibitory, tau, delays)
+        self._inhibits_ = contrast.at_spikes.inhibits
+        self._set_timing(*own_timing(contrast, delays, model.taus(tau, self._inhibits_), ranges))
+        found = discriminate(contrast, self.delays_, self.taus_, self.ridge, self.nonnegative)
+        rule = self._best_rule(self._free_course(samples, found.weights), -found.own_weights[0])
+        scale = self._take_rule(rule)
+        best_fit = as_threshold_fit(samples, found, scale)
+        return allowing_for_shared_drive(best_fit, found, self.taus_, scale), rule.skill

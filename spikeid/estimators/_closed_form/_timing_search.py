@@ -11,7 +11,9 @@ import numpy as np
 
 from spikeid._runtime.progress import track
 from spikeid._runtime.typing import Floats
+from spikeid.estimators._deterministic._jitter import delay_slopes, relative_timing_noise
 from spikeid.estimators._deterministic._least_squares import robust_scale, solve, tukey_weights
+from spikeid.estimators._deterministic._misfit import EXACT
 from spikeid.estimators._deterministic._threshold_equations import Equations
 
 # The grid of delays, in seconds: finer than the shortest τ of the default range.
@@ -40,16 +42,10 @@ _SINGULAR_VALUE_CUTOFF = 1e-8
 _LARGEST_DELAY_STEP = 1e-3
 # One step moves log τ by at most this, which is a little over one step of its grid.
 _LARGEST_LOG_TAU_STEP = 0.3
-# The finite difference of a delay, in seconds: far under any τ, and far over the times' rounding.
-_DELAY_DIFFERENCE = 1e-7
 # The finite difference of log τ: small, but far over the error of a kernel's table.
 _LOG_TAU_DIFFERENCE = 1e-5
-# Over `_DELAY_DIFFERENCE`, a smooth entry changes by far less than this share of the largest.
-_LEAST_JUMP = 0.01
 # A floor that only keeps a column of zeros from causing a division by zero.
 _TINY = 1e-300
-# Noise that is not jitter, as a share of the typical residual. It keeps any one equation from ruling.
-_OTHER_NOISE = 0.2
 
 
 @dataclass(frozen=True)
@@ -60,11 +56,31 @@ class SearchRanges:
     tau_range: tuple[float, float] | None
     tau_for_each: bool
 
+    @property
+    def is_search(self) -> bool:
+        return bool(self.delay_range or self.tau_range)
+
 
 def search_timing(
     equations: Equations, delays: Floats, taus: Floats, ranges: SearchRanges, verbose: int = 0
 ) -> tuple[Floats, Floats]:
-    """Return the delays and time constants, starting from those given."""
+    """Return the delays and time constants, starting from those given.
+
+    A short τ leaves narrow minima in the delays. So unless the equations end up exact, the search
+    starts again from the one delay that suits all inputs best.
+    """
+    best = _search_from(equations, delays, taus, ranges, verbose)
+    if ranges.delay_range and best[0] > EXACT * np.median(equations.needed(best[2])):
+        delays = _scan_shared_delay(equations, best[2], ranges.delay_range)
+        again = _search_from(equations, delays, best[2], ranges, verbose)
+        best = min(best, again, key=lambda found: found[0])
+    return best[1:]
+
+
+def _search_from(
+    equations: Equations, delays: Floats, taus: Floats, ranges: SearchRanges, verbose: int
+) -> tuple[float, Floats, Floats]:
+    """Return the scale of the residuals, the delays and the time constants."""
     best = (np.inf, delays, taus)
     for round_ in track(range(_MOST_ROUNDS), "Fitting τ and delays", _MOST_ROUNDS, verbose):
         each = ranges.tau_for_each and round_ > 0
@@ -77,7 +93,7 @@ def search_timing(
         best = min(best, (scale, delays, taus), key=lambda found: found[0])
         if round_ > 1 and not improved:
             break
-    return best[1:]
+    return best
 
 
 def _cost(residuals: Floats, scale: float) -> Floats:
@@ -95,15 +111,27 @@ def _scan_shared_tau(
     equations: Equations, delays: Floats, taus: Floats, tau_range: tuple[float, float]
 ) -> Floats:
     def misfit(tau: float) -> float:
-        shared = np.full(len(taus), tau)
-        design = equations.design(delays, shared)
-        needed = equations.needed(shared)
-        solution = solve(design, needed)
-        return float(
-            np.abs(solution.residuals).mean() / equations.drive_sd(design, solution.weights)
-        )
+        return _misfit(equations, delays, np.full(len(taus), tau))
 
     return np.full(len(taus), min([taus[0], *_tau_grid(tau_range)], key=misfit))
+
+
+def _scan_shared_delay(
+    equations: Equations, taus: Floats, delay_range: tuple[float, float]
+) -> Floats:
+    candidates = (np.full(len(taus), delay) for delay in _delay_grid(delay_range))
+    return min(candidates, key=lambda delays: _misfit(equations, delays, taus))
+
+
+def _misfit(equations: Equations, delays: Floats, taus: Floats) -> float:
+    design = equations.design(delays, taus)
+    solution = solve(design, equations.needed(taus))
+    return float(np.abs(solution.residuals).mean() / equations.drive_sd(design, solution.weights))
+
+
+def _delay_grid(delay_range: tuple[float, float]) -> Floats:
+    n_steps = min(int(np.ptp(delay_range) / _DELAY_GRID_STEP), _MOST_DELAY_GRID_STEPS)
+    return np.linspace(*delay_range, 2 + n_steps)
 
 
 def _scan_inputs(
@@ -117,10 +145,7 @@ def _scan_inputs(
     solution = solve(design, needed, robust=True)
     weights = solution.weights.copy()
     residuals = solution.residuals
-    delay_grid = np.empty(0)
-    if span := ranges.delay_range:
-        n_steps = min(int((span[1] - span[0]) / _DELAY_GRID_STEP), _MOST_DELAY_GRID_STEPS)
-        delay_grid = np.linspace(*span, 2 + n_steps)
+    delay_grid = _delay_grid(ranges.delay_range) if ranges.delay_range else np.empty(0)
     tau_grid = _tau_grid(ranges.tau_range) if ranges.tau_range and each_tau else np.empty(0)
     for index in np.argsort(-np.abs(weights) * design.std(axis=0)):
         for values, grid in ((delays, delay_grid), (taus, tau_grid)):
@@ -156,8 +181,8 @@ def _refine(
     needed = equations.needed(taus)
     weights = solve(design, needed, robust=True).weights
     for _ in range(_MOST_REFINEMENTS):
-        slopes = _delay_slopes(equations, design, delays, taus) * weights
-        noise = _timing_noise(slopes)
+        slopes = delay_slopes(equations, design, delays, taus) * weights
+        noise = relative_timing_noise(slopes)
         jacobian = np.hstack([design, slopes] if ranges.delay_range else [design])
         if ranges.tau_range:
             own = _tau_slopes(equations, design, weights, delays, taus)
@@ -204,19 +229,6 @@ def _apply_step(
         change = step.clip(-_LARGEST_LOG_TAU_STEP, _LARGEST_LOG_TAU_STEP)
         taus = np.clip(taus * np.exp(change), *ranges.tau_range)
     return delays, taus
-
-
-def _timing_noise(slopes: Floats) -> Floats:
-    """How much jitter of the inputs and the output moves each residual, relative to the others."""
-    noise = np.sqrt((slopes**2).sum(axis=1) + slopes.sum(axis=1) ** 2)
-    return np.hypot(noise / (np.median(noise) or 1), _OTHER_NOISE)
-
-
-def _delay_slopes(equations: Equations, design: Floats, delays: Floats, taus: Floats) -> Floats:
-    later = equations.design(delays + _DELAY_DIFFERENCE, taus) - design
-    # A difference that takes a spike across a reset is a jump, and no slope.
-    later[np.abs(later) > _LEAST_JUMP * np.abs(design).max()] = 0
-    return later / _DELAY_DIFFERENCE
 
 
 def _tau_slopes(

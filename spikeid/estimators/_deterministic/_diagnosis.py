@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.stats import chi2
 from sklearn.exceptions import ConvergenceWarning
 
 from spikeid._runtime.typing import Bools, Floats
@@ -14,6 +15,12 @@ from spikeid.data.samples import Samples
 from spikeid.estimators._deterministic._least_squares import Solution, robust_scale
 from spikeid.exceptions import IdentifiabilityWarning, ModelMismatchWarning
 
+# The usual precision in the spike-prediction literature, and about the width of a spike.
+COINCIDENCE_TOLERANCE = 0.002
+# The best of some thirty neurons that predict nothing rarely gets this many standard errors ahead.
+_STANDARD_ERRORS_OF_SKILL = 4
+# The level at which the weights of a fit with background, taken together, must differ from 0.
+_P_VALUE_OF_WEIGHTS = 1e-3
 # A model is rejected where its residual is over the first of a pair, and the coincidence factor of
 # its prediction under the second. Witnesses with 0.5 ms of jitter pass, and recorded cells do not.
 _MISMATCHES = ((0.3, np.inf), (0.1, 0.7), (0.025, 0.1))
@@ -31,6 +38,22 @@ _NULL_SPACE_TOLERANCE = 1e-6
 _CONVERGED_RESIDUAL_RATIO = 2
 # It may have this much on top, since the least-squares residual of exact data is 0.
 _CONVERGED_RESIDUAL_MARGIN = 0.05
+# With background, its weights may be this share further from the closed form's than noise explains.
+_CONVERGED_RATIO_MARGIN = 0.1
+
+
+@dataclass(frozen=True)
+class Skill:
+    """The coincidence factor of a prediction of `n_spikes`, at the target's rate in Hz."""
+
+    coincidence: float
+    n_spikes: int
+    rate_hz: float
+
+    @property
+    def beats_chance(self) -> bool:
+        by_chance = max(2 * COINCIDENCE_TOLERANCE * self.rate_hz * self.n_spikes, 1.0)
+        return self.coincidence * self.n_spikes > _STANDARD_ERRORS_OF_SKILL * by_chance**0.5
 
 
 @dataclass(frozen=True)
@@ -90,7 +113,29 @@ def warn_of_mismatch(
         f"{name} does not describe {best_fit.samples.target_name}: at its spikes the potential "
         f"misses the threshold by {best_fit.residual:.0%}, and the coincidence factor of the "
         f"prediction is {coincidence:.2f}. Do not interpret these weights. For a recorded neuron "
-        "use StochasticSRM; for a precise one, check tau, delay and that no input is missing.",
+        "use background=True or StochasticSRM; for a precise one, check tau and delay.",
+        ModelMismatchWarning,
+        stacklevel=4,
+    )
+    return True
+
+
+def warn_of_no_skill(best_fit: ThresholdFit, name: str, skill: Skill | None) -> bool:
+    """Warn, and return True, if a fit with background has found nothing in the inputs.
+
+    Many weights can fit noise, so they are tested as well as the prediction.
+    """
+    scores = best_fit.solution.z_scores
+    if not len(scores) or chi2.sf(scores @ scores, len(scores)) > _P_VALUE_OF_WEIGHTS:
+        reason = "its weights are no larger than chance makes them"
+    elif skill and not skill.beats_chance:
+        reason = f"its coincidence factor of {skill.coincidence:.2f} is no better than chance"
+    else:
+        return False
+    warnings.warn(
+        f"{name} does not predict {best_fit.samples.target_name}, even with background: {reason}. "
+        "Do not interpret these weights. Check tau and delay, or use StochasticSRM, which finds "
+        "each input's own.",
         ModelMismatchWarning,
         stacklevel=4,
     )
@@ -105,6 +150,22 @@ def warn_if_unconverged(best_fit: ThresholdFit, weights: Floats, name: str, advi
         warnings.warn(
             f"{name} has not converged: its potential misses the threshold by {residual:.0%}, "
             f"where {best_fit.residual:.0%} is possible. {advice}",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
+
+
+def warn_if_ratios_differ(best_fit: ThresholdFit, weights: Floats, name: str, advice: str) -> None:
+    """Warn if learned weights lie far from the closed form's, which are on the same scale."""
+    best = best_fit.solution
+    known = np.isfinite(best.errors)
+    gap = np.linalg.norm((weights - best.weights)[known])
+    size = np.linalg.norm(best.weights[known])
+    allowed = _CONVERGED_RESIDUAL_RATIO * np.linalg.norm(best.errors[known])
+    if gap > allowed + _CONVERGED_RATIO_MARGIN * size:
+        warnings.warn(
+            f"{name} has not converged: its weights are {gap / size:.0%} away from those of the "
+            f"closed form. {advice}",
             ConvergenceWarning,
             stacklevel=4,
         )

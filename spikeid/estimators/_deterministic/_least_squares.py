@@ -1,21 +1,29 @@
 """Solutions of the threshold equations: plain, ridge, non-negative and robust."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import qr
 from scipy.optimize import nnls
+from scipy.stats import t as student
 
+from spikeid._runtime.statistics import UPPER_95
 from spikeid._runtime.typing import Floats
 
 # The standard deviation of Gaussian noise, over its median absolute value.
-_MAD_TO_SD = 1.4826
+MAD_TO_SD = 1.4826
 # Tukey's biweight at this width is 95 % efficient for Gaussian noise, and ignores gross outliers.
 TUKEY_WIDTH = 4.685
 # Kernel tables and float64 times are good to about this, so no smaller singular value is real.
 _RANK_TOLERANCE = 1e-9
+# A matrix of moments has squared singular values, which float64 resolves to about this.
+_MOMENT_TOLERANCE = 1e-13
+# Added to a unit diagonal, so that inputs that are silent or alike leave a matrix solvable.
+_TRACE_OF_RIDGE = 1e-12
 # This bounds the time of a robust fit whose weights do not settle.
 _MOST_REWEIGHTINGS = 50
+# So many show how large the residuals are, and rid exact equations of their outliers.
+_ROUGH_REWEIGHTINGS = 10
 # The first reweightings use Huber's loss. It only has to come near the minimum, so a few do.
 _HUBER_REWEIGHTINGS = 5
 # Reweighting ends once no weight changes by this share, which is far under its standard error.
@@ -41,6 +49,30 @@ class Solution:
     rank: int
     null_projector: Floats
 
+    @classmethod
+    def of_inputs(
+        cls, weights: Floats, errors: Floats, residuals: Floats, null_projector: Floats
+    ) -> "Solution":
+        """From equations whose further unknowns, after the inputs' weights, are of no interest."""
+        own = null_projector[: len(weights), : len(weights)]
+        errors = np.where(np.diag(own) > _NULL_SPACE_TOLERANCE, np.inf, errors)
+        return cls(weights, errors, residuals, len(weights) - round(np.trace(own)), own)
+
+    @property
+    def z_scores(self) -> Floats:
+        """Each weight over its standard error, for those that are determined."""
+        known = np.isfinite(self.errors) & (self.errors > 0)
+        return self.weights[known] / self.errors[known]
+
+    def scaled(self, factor: float) -> "Solution":
+        return replace(self, weights=factor * self.weights, errors=abs(factor) * self.errors)
+
+    @property
+    def intervals(self) -> Floats:
+        """The 95 % confidence intervals, of shape (n_weights, 2)."""
+        quantile = student.ppf(UPPER_95, max(len(self.residuals) - self.rank, 1))
+        return self.weights[:, None] + np.outer(quantile * self.errors, [-1, 1])
+
 
 def solve(
     design: Floats,
@@ -54,13 +86,7 @@ def solve(
     row_weights = np.ones(len(needed))
     weights, inverse, rank, null_projector = _solve_once(design, needed, ridge, nonnegative)
     for step in range(_MOST_REWEIGHTINGS if robust and len(needed) > rank else 0):
-        residuals = design @ weights - needed
-        scale = robust_scale(residuals, needed, rank)
-        # Huber's loss is convex, and brings Tukey's, which is not, near the right minimum.
-        size = np.maximum(np.abs(residuals), scale)
-        row_weights = (
-            scale / size if step < _HUBER_REWEIGHTINGS else tukey_weights(residuals, scale)
-        )
+        row_weights = _row_weights(design @ weights - needed, needed, rank, step)
         root = np.sqrt(row_weights)
         previous = weights
         weights, inverse, *_ = _solve_once(
@@ -83,15 +109,51 @@ def solve(
     return Solution(weights, errors, residuals, rank, null_projector)
 
 
+def solve_roughly(design: Floats, needed: Floats) -> Floats:
+    """Nearly the robust weights, for a first look: by the normal equations, and in few rounds."""
+    row_weights = np.ones(len(needed))
+    for step in range(_ROUGH_REWEIGHTINGS):
+        weighted = design.T * row_weights
+        weights = solve_scaled(weighted @ design, weighted @ needed)
+        row_weights = _row_weights(design @ weights - needed, needed, design.shape[1], step)
+    return weights
+
+
+def solve_scaled(matrix: Floats, goal: Floats) -> Floats:
+    """Solve with a square matrix of moments in any units, which may be singular."""
+    sizes = np.sqrt(np.abs(np.diag(matrix)))
+    scales = np.where(sizes > 0, sizes, 1.0)
+    scaled = matrix / np.outer(scales, scales) + _TRACE_OF_RIDGE * np.eye(len(goal))
+    return np.linalg.solve(scaled, goal / scales) / scales
+
+
+def pseudo_inverse(matrix: Floats) -> tuple[Floats, Floats]:
+    """Of a square matrix of moments in any units; and the projector onto its null space."""
+    sizes = np.sqrt(np.abs(np.diag(matrix)))
+    scales = np.outer(*2 * [np.where(sizes > 0, sizes, 1.0)])
+    left, singular, right = np.linalg.svd(matrix / scales)
+    kept = singular > _MOMENT_TOLERANCE * singular[0]
+    inverse = right[kept].T / singular[kept] @ left[:, kept].T
+    return inverse / scales, right[~kept].T @ right[~kept]
+
+
 def robust_scale(residuals: Floats, needed: Floats, n_fitted: int = 0) -> float:
     """The residuals' standard deviation, unmoved by outliers, and never lost in rounding."""
     # As many residuals as there are parameters can be made 0 whatever the noise.
     sizes = np.sort(np.abs(residuals))[min(n_fitted, len(residuals) - 1) :]
-    return float(max(_MAD_TO_SD * np.median(sizes), _LEAST_RELATIVE_SCALE * needed.mean()))
+    return float(max(MAD_TO_SD * np.median(sizes), _LEAST_RELATIVE_SCALE * needed.mean()))
 
 
 def tukey_weights(residuals: Floats, scale: float) -> Floats:
     return (1 - (residuals / (TUKEY_WIDTH * scale)) ** 2).clip(min=0) ** 2
+
+
+def _row_weights(residuals: Floats, needed: Floats, n_fitted: int, step: int) -> Floats:
+    """Huber's loss is convex, and brings Tukey's, which is not, near the right minimum."""
+    scale = robust_scale(residuals, needed, n_fitted)
+    if step < _HUBER_REWEIGHTINGS:
+        return scale / np.maximum(np.abs(residuals), scale)
+    return tukey_weights(residuals, scale)
 
 
 def _solve_once(

@@ -5,7 +5,9 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from spikeid._runtime.parameters import check_choice
 from spikeid._runtime.typing import Floats
 from spikeid._runtime.wording import listed
 from spikeid.data import Windows
@@ -22,17 +24,24 @@ from spikeid.data.windows import (
     merged,
     spikes_in,
 )
+from spikeid.estimators._deterministic._diagnosis import COINCIDENCE_TOLERANCE
 from spikeid.estimators.base import NeuronEstimator, warn_of_empty_fold
 from spikeid.exceptions import DataWarning
 
-# The usual precision in the spike-prediction literature, and about the width of a spike.
-COINCIDENCE_TOLERANCE = 0.002
 # Trains often stop a little apart. Losing more than this share of the time is worth a warning.
 _MOST_TIME_LOST = 0.5
+# The flag of each row of the table of inputs, where the weights' common scale is not determined.
+RATIO_ONLY = "ratio_only"
 
 
 class DeterministicNeuron(NeuronEstimator):
     """A neuron whose spikes follow from its inputs exactly."""
+
+    # The values of models that were stored without these.
+    background: bool | str = "auto"
+    background_ = False
+    scale_determined_ = True
+    drive_ = 0.0
 
     def score(self, X: Inputs, y: Target) -> float:
         """Return the coincidence factor, within 2 ms, of the predicted spikes with `y`.
@@ -105,24 +114,34 @@ class DeterministicNeuron(NeuronEstimator):
         interval = interval_of(ordered, recording.intervals)
         for index in np.unique(interval[interval >= 0]):
             own = ordered[interval == index]
-            arrivals = self._arrivals(events, recording.intervals[index, 0], own[-1])
+            start = recording.intervals[index, 0]
+            arrivals = self._arrivals(events, start, own[-1])
             trains = [arrivals.times[arrivals.units == unit] for unit in range(arrivals.n_units)]
-            spikes = self._simulate(arrivals, own[-1])
-            values[order[interval == index]] = self._potential(trains, spikes, own)
+            spikes = self._simulate(arrivals, start, own[-1])
+            values[order[interval == index]] = self._potential(trains, spikes, start, own)
         return values.reshape(seconds.shape)
 
     def _start_fit(self, X: Inputs, y: Target) -> Samples:
+        check_choice(self.background, "background", ("auto", True, False))
+        self._set_background(False, True, 0.0)
         return _with_every_input(super()._start_fit(X, y))
+
+    def _set_background(self, is_used: bool, is_scale_determined: bool, drive: float) -> None:
+        self.background_ = is_used
+        self.scale_determined_ = is_scale_determined
+        self.drive_ = drive
 
     def _check_samples(self, X: Any, y: Any) -> Samples:
         return _with_every_input(super()._check_samples(X, y))
 
     @abstractmethod
-    def _simulate(self, arrivals: SpikeStream, stop: float) -> Floats:
+    def _simulate(self, arrivals: SpikeStream, start: float, stop: float) -> Floats:
         """The spikes of the fitted neuron, which starts at rest."""
 
     @abstractmethod
-    def _potential(self, arrivals: list[Floats], spikes: Floats, times: Floats) -> Floats:
+    def _potential(
+        self, arrivals: list[Floats], spikes: Floats, start: float, times: Floats
+    ) -> Floats:
         """The potential at sorted `times`, given each input's arrivals and the neuron's spikes."""
 
     def _arrivals(self, events: SpikeStream, start: float, stop: float) -> SpikeStream:
@@ -134,7 +153,32 @@ class DeterministicNeuron(NeuronEstimator):
         self.tau_ = float(taus[0]) if np.all(taus == taus[0]) else taus
 
     def _synapse_columns(self) -> dict[str, Any]:
-        return {"weight": self.weights_, "delay_ms": 1e3 * self.delays_, "tau_ms": 1e3 * self.taus_}
+        low, high = np.transpose(getattr(self, "weight_intervals_", [np.nan, np.nan]))
+        return {
+            "weight": self.weights_,
+            "weight_low": low,
+            "weight_high": high,
+            "delay_ms": 1e3 * self.delays_,
+            "tau_ms": 1e3 * self.taus_,
+            "flag": "" if self.scale_determined_ else RATIO_ONLY,
+        }
+
+    def _fitted_summary(self) -> tuple[str, pd.DataFrame]:
+        phrase, table = super()._fitted_summary()
+        if self.background_:
+            phrase += ", with background" + ("" if self.scale_determined_ else ", ratios only")
+        return phrase, table
+
+    def _method_note(self) -> str:
+        is_chosen = self.background == "auto"
+        if not self.background_:
+            note = "It used the paper's method (background=False)"
+            return note + (", since the spikes show no unseen drive." if is_chosen else ".")
+        note = "It allowed for unseen drive (background=True)"
+        note += ", since the paper's threshold equations do not hold." if is_chosen else "."
+        if self.scale_determined_:
+            return note
+        return f"{note} Only the ratios of the weights are determined, not their scale."
 
     def _coincidence(self, samples: Samples) -> float:
         predicted = self._predict_times(samples.stretches)
@@ -148,7 +192,7 @@ class DeterministicNeuron(NeuronEstimator):
         stops = dict(zip(interval_indices(stretches).tolist(), stretches.bounds[:, 1], strict=True))
         starts = windows.recording.intervals[:, 0].tolist()
         runs = [
-            self._simulate(self._arrivals(events, starts[index], stop), stop)
+            self._simulate(self._arrivals(events, starts[index], stop), starts[index], stop)
             for index, stop in stops.items()
         ]
         return spikes_in(stretches, np.concatenate(runs))

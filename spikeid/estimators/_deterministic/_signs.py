@@ -9,33 +9,78 @@ from spikeid.data.parts import (
     find_unit,
 )
 from spikeid.data.samples import Samples
-from spikeid.estimators._deterministic._least_squares import solve
+from spikeid.estimators._deterministic._discriminant import Contrast, discriminate
+from spikeid.estimators._deterministic._least_squares import solve, solve_roughly
 from spikeid.estimators._deterministic._threshold_equations import SpikeResponseEquations
 from spikeid.exceptions import SpikeIdError
 from spikeid.neurons.spike_response import SpikeResponse
 
 # A weight near 0 can change sign with its kernel for ever, so the rounds are limited.
 _MOST_SIGN_ROUNDS = 10
+# After so many, only weights that are too small to matter have the wrong kernel.
+_QUICK_SIGN_ROUNDS = 3
 
 
 def signed_equations(
+    samples: Samples,
+    model: SpikeResponse,
+    inhibitory: Any,
+    tau: Time | None,
+    delays: Floats,
+    most_rows: int | None = None,
+) -> SpikeResponseEquations:
+    """Set the equations up with the inhibitory inputs as given or, for "auto", as they show.
+
+    With `most_rows`, they are only for a first look: few, and quickly signed.
+    """
+    equations = _as_given(samples, model, inhibitory, tau, delays)
+    n_rounds = _MOST_SIGN_ROUNDS if _is_auto(inhibitory) else 0
+    if most_rows:
+        equations = equations.thinned(most_rows)
+        n_rounds = min(n_rounds, _QUICK_SIGN_ROUNDS if model.has_two_kernels else 0)
+    for _ in range(n_rounds):
+        taus = model.taus(tau, equations.inhibits)
+        design = equations.design(delays, taus)
+        needed = equations.needed(taus)
+        weights = (
+            solve_roughly(design, needed)
+            if most_rows
+            else solve(design, needed, robust=True).weights
+        )
+        if np.array_equal(weights < 0, equations.inhibits):
+            break
+        equations = equations.with_signs(weights < 0)
+    return equations
+
+
+def signed_contrast(
+    samples: Samples,
+    model: SpikeResponse,
+    inhibitory: Any,
+    tau: Time | None,
+    delays: Floats,
+    most_rows: int | None = None,
+) -> Contrast[SpikeResponseEquations]:
+    """The same for a cell with unseen drive, where a wrong kernel changes hardly any sign."""
+    equations = _as_given(samples, model, inhibitory, tau, delays)
+    contrast = Contrast.of(samples, equations.thinned(most_rows or len(equations.times)))
+    if not (_is_auto(inhibitory) and model.has_two_kernels):
+        return contrast
+    found = discriminate(contrast, delays, model.taus(tau, equations.inhibits))
+    return contrast.with_neuron(inhibits=found.weights < 0)
+
+
+def _is_auto(inhibitory: Any) -> bool:
+    return isinstance(inhibitory, str) and inhibitory == "auto"
+
+
+def _as_given(
     samples: Samples, model: SpikeResponse, inhibitory: Any, tau: Time | None, delays: Floats
 ) -> SpikeResponseEquations:
-    """Set the equations up with the inhibitory inputs as given or, for "auto", as they show."""
-    is_auto = isinstance(inhibitory, str) and inhibitory == "auto"
-    inhibits = (
-        np.zeros(len(delays), dtype=bool) if is_auto else _inhibitory_mask(samples, inhibitory)
-    )
-    equations = SpikeResponseEquations.of(
-        samples, model, inhibits, model.taus(tau, inhibits), delays
-    )
-    for _ in range(_MOST_SIGN_ROUNDS if is_auto else 0):
-        taus = model.taus(tau, equations.inhibits)
-        solution = solve(equations.design(delays, taus), equations.needed(taus), robust=True)
-        if np.array_equal(solution.weights < 0, equations.inhibits):
-            break
-        equations = equations.with_signs(solution.weights < 0)
-    return equations
+    inhibits = np.zeros(len(delays), dtype=bool)
+    if not _is_auto(inhibitory):
+        inhibits = _inhibitory_mask(samples, inhibitory)
+    return SpikeResponseEquations.of(samples, model, inhibits, model.taus(tau, inhibits), delays)
 
 
 def _inhibitory_mask(samples: Samples, inhibitory: Any) -> Bools:

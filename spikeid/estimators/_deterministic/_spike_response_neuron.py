@@ -1,21 +1,20 @@
 """What the estimators of the deterministic spike response model share."""
 
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from spikeid._runtime.typing import Bools, Floats
 from spikeid.data.samples import Samples
 from spikeid.data.stream import SpikeStream
-from spikeid.estimators._deterministic._diagnosis import (
-    ThresholdFit,
-    warn_if_unconverged,
-    warn_of_mismatch,
-    warn_of_undetermined_weights,
+from spikeid.data.traces import exponential_trace
+from spikeid.estimators._deterministic._firing_rule import Course, FiringRule, best_recovery
+from spikeid.estimators._deterministic._free_potential import (
+    Grid,
+    sampled_table,
+    step_for,
+    time_to_peak,
 )
-from spikeid.estimators._deterministic._least_squares import solve
 from spikeid.estimators._deterministic._neuron import DeterministicNeuron
-from spikeid.estimators._deterministic._threshold_equations import SpikeResponseEquations
 from spikeid.neurons.kernel_tables import summed_response
 from spikeid.neurons.layers import Circuit, make_circuit, simulate_layers
 from spikeid.neurons.spike_response import SpikeResponse
@@ -27,49 +26,66 @@ class SpikeResponseNeuron(DeterministicNeuron):
     ahp_amplitude: Any
     ahp_tau: Any
     _inhibits_: Bools
+    # The value of models that were stored without it.
+    ahp_tau_: float | None = None
 
     def _model(self) -> SpikeResponse:
         return SpikeResponse.from_parameters(
             self.kernel, self.threshold, self.ahp_amplitude, self.ahp_tau
         )
 
+    def _set_timing(self, delays: Floats, taus: Floats) -> None:
+        super()._set_timing(delays, taus)
+        self.ahp_tau_ = self._model().recovery(taus)
+
     def _circuit(self) -> Circuit:
         layers = self.weights_ if isinstance(self.weights_, list) else [self.weights_]
-        return make_circuit(self._model(), layers, self._inhibits_, self.taus_)
+        model = self._model()
+        if self.background_:
+            model = replace(model, threshold=model.threshold - self.drive_, ahp_tau=self.ahp_tau_)
+        return make_circuit(model, layers, self._inhibits_, self.taus_)
 
-    def _simulate(self, arrivals: SpikeStream, stop: float) -> Floats:
-        return simulate_layers(self._circuit(), arrivals, stop)[-1].times
+    def _simulate(self, arrivals: SpikeStream, start: float, stop: float) -> Floats:
+        return simulate_layers(self._circuit(), arrivals, stop, start)[-1].times
 
-    def _potential(self, arrivals: list[Floats], spikes: Floats, times: Floats) -> Floats:
+    def _potential(
+        self, arrivals: list[Floats], spikes: Floats, start: float, times: Floats
+    ) -> Floats:
         circuit = self._circuit()
         if len(circuit.sizes) > 2:
             hidden = simulate_layers(circuit, SpikeStream.of_trains(arrivals), times[-1])[-2]
             arrivals = [hidden.times[hidden.units == unit] for unit in range(hidden.n_units)]
         synapses = zip(arrivals, circuit.kernels[-1], circuit.weights[-1, :, 0], strict=False)
-        drive = sum(
+        synaptic = sum(
             w * summed_response(circuit.tables, k, train, times) for train, k, w in synapses
         )
-        depths = (
-            self._model().needed_drive(spikes, self.taus_)
-            - circuit.threshold
-            + circuit.ahp_amplitude
-        )
-        last = np.searchsorted(spikes, times)
-        ages = times - np.r_[-np.inf, spikes][last]
-        return drive - np.r_[0, depths][last] * np.exp(-ages / circuit.ahp_tau)
+        ahp = circuit.ahp_amplitude * exponential_trace(spikes, circuit.ahp_tau, times)
+        return self.drive_ + synaptic - ahp
 
-    def _solve_threshold_equations(self, samples: Samples) -> ThresholdFit:
-        """The best that any weights can do for the threshold equations."""
-        equations = SpikeResponseEquations.of(
-            samples, self._model(), self._inhibits_, self.taus_, self.delays_
+    def _free_course(self, samples: Samples, weights: Floats) -> Course:
+        """The potential that these weights give, on a sample of the time."""
+        tables, index = self._model().tables(self._inhibits_, self.taus_)
+        grid = Grid.over(samples, step_for(min(map(time_to_peak, tables))))
+        kernels = [sampled_table(table, grid.step) for table in tables]
+        potential = grid.summed(
+            [
+                train + delay
+                for train, delay in zip(samples.input_trains, self.delays_, strict=True)
+            ],
+            [weight * kernels[own] for weight, own in zip(weights, index, strict=True)],
         )
-        design = equations.design(self.delays_, self.taus_)
-        needed = equations.needed(self.taus_)
-        solution = solve(design, needed, robust=True)
-        return ThresholdFit(samples, design, needed, solution)
+        return Course(potential, grid.on_grid(samples.target), grid.step)
 
-    def _warn_of_poor_learning(self, best_fit: ThresholdFit, advice: str) -> None:
-        name = type(self).__name__
-        warn_of_undetermined_weights(best_fit)
-        if not warn_of_mismatch(best_fit, name, lambda: self._coincidence(best_fit.samples)):
-            warn_if_unconverged(best_fit, self.weights_, name, advice)
+    def _best_rule(self, course: Course, likely_jump: float = 0.0) -> FiringRule:
+        model = self._model()
+        is_tau_free = getattr(self, "ahp_tau", None) is None
+        ratio = model.ahp_amplitude / model.threshold
+        return best_recovery(course, model.recovery(self.taus_), is_tau_free, ratio, likely_jump)
+
+    def _take_rule(self, rule: FiringRule) -> float:
+        """Set the drive and the recovery, and return the factor that the rule's weights need."""
+        model = self._model()
+        scale = model.ahp_amplitude / rule.jump
+        self.ahp_tau_ = rule.tau
+        self._set_background(True, False, model.threshold - scale * rule.threshold)
+        return scale

@@ -2,14 +2,18 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from spikeid._runtime.typing import Bools, Floats, Ints
+from spikeid._runtime.typing import Bools, Floats
 from spikeid.data.intervals import interval_of
 from spikeid.data.samples import Samples, too_few_spikes
+from spikeid.data.traces import exponential_trace
 from spikeid.neurons.integrate_and_fire import interval_charges
-from spikeid.neurons.kernel_tables import summed_response, tabulate
+from spikeid.neurons.kernel_tables import area, summed_response, tabulate
+from spikeid.neurons.leaky_integrator import leaky_charges, response_to_drive, response_to_rate
 from spikeid.neurons.spike_response import SpikeResponse
 
 # After this many time constants, a spike that was not observed has under 1e-8 of its effect left.
@@ -20,13 +24,21 @@ _SETTLED_SHARE_OF_SUPPORT = 0.75
 _LEAST_SHARE_USED = 0.25
 # and if so few are settled, at least this many for each weight, so that all are determined.
 _EQUATIONS_FOR_WEIGHT = 4
+# In seconds: from relative refractoriness to adaptation. Together they fit most cells' recovery.
+_OWN_TRACE_TAUS = (0.01, 0.03, 0.1)
+# Two traces whose time constants are closer than this factor are nearly one and the same.
+_DISTINCT_TAU_RATIO = 1.5
 
 
 @dataclass(frozen=True)
 class Equations(ABC):
-    """``design(delays, taus) @ weights = needed(taus)``, with a row for each usable spike."""
+    """``design(delays, taus) @ weights = needed(taus)``, with a row for each of `times`.
+
+    `spikes` are all that the target is known to have fired, and `times` the usable ones.
+    """
 
     trains: list[Floats]
+    spikes: Floats
     times: Floats
 
     @abstractmethod
@@ -36,6 +48,32 @@ class Equations(ABC):
     @abstractmethod
     def needed(self, taus: Floats) -> Floats:
         """The potential that the synapses have to supply at the spikes."""
+
+    @abstractmethod
+    def steady_column(self, index: int, tau: float) -> Floats | float:
+        """The mean of `column` for an input that fires at 1 Hz."""
+
+    @abstractmethod
+    def own_traces(self, taus: Floats) -> Floats:
+        """Columns for all that the target's earlier spikes may do to a real cell."""
+
+    def recovery_rates(self, taus: Floats) -> Floats | float:
+        """How fast `needed` falls, a second."""
+        return 0.0
+
+    @property
+    def previous(self) -> Floats:
+        """The target's last spike before each of `times`."""
+        return np.r_[-np.inf, self.spikes][np.searchsorted(self.spikes, self.times)]
+
+    def at(self, times: Floats) -> Self:
+        """The same potentials at other sorted times."""
+        return replace(self, times=times)
+
+    def thinned(self, most_rows: int) -> Self:
+        """At most this many of the rows, evenly spread."""
+        n_rows = min(len(self.times), most_rows)
+        return self.at(self.times[np.arange(n_rows) * len(self.times) // n_rows])
 
     def drive_sd(self, design: Floats, weights: Floats) -> float:
         """How much the inputs' shares of the potential vary from spike to spike.
@@ -51,22 +89,50 @@ class Equations(ABC):
             design[:, index] = self.column(index, delay, tau)
         return design
 
+    @abstractmethod
+    def steady_design(self, taus: Floats) -> Floats:
+        """`steady_column` for all inputs, in a shape that broadcasts to that of the design."""
+
 
 @dataclass(frozen=True)
 class IntegrateAndFireEquations(Equations):
-    resets: Floats
+    """The paper's neuron has no leak, which is an infinite `membrane_tau`."""
+
     threshold: float
+    membrane_tau: float = np.inf
 
     @classmethod
     def of(cls, samples: Samples, threshold: float) -> "IntegrateAndFireEquations":
         """The state before the first spike after a gap is unknown, so it gives no equation."""
-        resets, ends = samples.whole_intervals()
+        ends = samples.whole_intervals()[1]
         if not len(ends):
             raise too_few_spikes(samples, "two in a row")
-        return cls(samples.input_trains, ends, resets, threshold)
+        return cls(samples.input_trains, samples.context.times, ends, threshold)
+
+    @cached_property
+    def resets(self) -> Floats:
+        return self.previous
 
     def column(self, index: int, delay: float, tau: float) -> Floats:
-        return interval_charges(self.trains[index] + delay, tau, self.resets, self.times)
+        arrivals = self.trains[index] + delay
+        if np.isinf(self.membrane_tau):
+            return interval_charges(arrivals, tau, self.resets, self.times)
+        return leaky_charges(arrivals, tau, self.membrane_tau, self.resets, self.times)
+
+    def steady_column(self, index: int, tau: float) -> Floats:
+        return response_to_rate(self.times - self.resets, tau, self.membrane_tau)
+
+    def steady_design(self, taus: Floats) -> Floats:
+        distinct, groups = np.unique(taus, return_inverse=True)
+        columns = np.column_stack([self.steady_column(0, tau) for tau in distinct])
+        return columns if len(distinct) == 1 else columns[:, groups]
+
+    def own_traces(self, taus: Floats) -> Floats:
+        """The charge of a steady drive since the reset, and adaptation."""
+        return np.c_[
+            response_to_drive(self.times - self.resets, self.membrane_tau),
+            exponential_trace(self.spikes, _OWN_TRACE_TAUS[-1], self.times),
+        ]
 
     def needed(self, taus: Floats) -> Floats:
         return np.full(len(self.times), self.threshold)
@@ -74,12 +140,8 @@ class IntegrateAndFireEquations(Equations):
 
 @dataclass(frozen=True)
 class SpikeResponseEquations(Equations):
-    """`spikes` are all that the target is known to have fired, and `times` are ``spikes[places]``."""
-
     model: SpikeResponse
     inhibits: Bools
-    spikes: Floats
-    places: Ints
 
     @classmethod
     def of(
@@ -101,14 +163,8 @@ class SpikeResponseEquations(Equations):
         if usable.sum() < max(len(inhibits), n_by_share):
             n_kept = max(_EQUATIONS_FOR_WEIGHT * len(inhibits), n_by_share)
             usable[np.argsort(-settled_for, kind="stable")[:n_kept]] = True
-        return cls(
-            samples.input_trains,
-            samples.target[usable],
-            model,
-            inhibits,
-            samples.context.times,
-            samples.places_in_context[usable],
-        )
+        spikes = samples.context.times
+        return cls(samples.input_trains, spikes, samples.target[usable], model, inhibits)
 
     def with_signs(self, inhibits: Bools) -> "SpikeResponseEquations":
         return replace(self, inhibits=inhibits)
@@ -118,4 +174,24 @@ class SpikeResponseEquations(Equations):
         return summed_response(table[None], 0, self.trains[index] + delay, self.times)
 
     def needed(self, taus: Floats) -> Floats:
-        return self.model.needed_drive(self.spikes, taus)[self.places]
+        return self.model.needed_drive(self.spikes, taus, self.times)
+
+    def recovery_rates(self, taus: Floats) -> Floats:
+        return (self.needed(taus) - self.model.threshold) / self.model.recovery(taus)
+
+    def steady_column(self, index: int, tau: float) -> float:
+        return area(tabulate(self.model.kernel(self.inhibits[index], tau)))
+
+    def steady_design(self, taus: Floats) -> Floats:
+        tables, index = self.model.tables(self.inhibits, taus)
+        return np.array([area(table) for table in tables])[index]
+
+    def own_taus(self, taus: Floats) -> Floats:
+        """The time constant of the model's own after-hyperpolarisation comes first."""
+        own = self.model.recovery(taus)
+        others = np.array(_OWN_TRACE_TAUS)
+        return np.r_[own, others[np.abs(np.log(others / own)) > np.log(_DISTINCT_TAU_RATIO)]]
+
+    def own_traces(self, taus: Floats) -> Floats:
+        traces = [exponential_trace(self.spikes, tau, self.times) for tau in self.own_taus(taus)]
+        return np.column_stack(traces)

@@ -35,6 +35,13 @@ def resume_history(used: Floats, n_updates: int, stride: int) -> History:
 
 
 @compiled
+def record_all(history: History, times: Floats, weights: Floats) -> None:
+    """`record` for a row of `weights` at each of `times`."""
+    for index, time in enumerate(times):
+        record(history, time, weights[index])
+
+
+@compiled
 def record(history: History, time: float, weights: Floats) -> None:
     """Count an update. When the rows run out, every other one goes and the stride doubles."""
     rows, counts = history

@@ -5,9 +5,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from spikeid._runtime.parameters import as_generator, check_choice, check_count, check_number
+from spikeid._runtime.parameters import (
+    check_choice,
+    check_count,
+    check_number,
+    own_stream,
+    per_input,
+)
 from spikeid._runtime.progress import track
-from spikeid._runtime.typing import Seed, Time
+from spikeid._runtime.typing import Floats, Seed, Time
 from spikeid.data.samples import Inputs, Samples, Target
 from spikeid.data.stream import SpikeStream
 from spikeid.data.time import as_duration, times_per_input
@@ -15,9 +21,11 @@ from spikeid.data.windows import (
     interval_indices,
     split,
 )
+from spikeid.estimators._deterministic._centred_lms import CentredLearner
 from spikeid.estimators._deterministic._diagnosis import warn_of_undetermined_weights
+from spikeid.estimators._deterministic._misfit import Timed, rows_to_judge
 from spikeid.estimators._deterministic._online import OnlineNeuron
-from spikeid.estimators._deterministic._signs import signed_equations
+from spikeid.estimators._deterministic._signs import signed_contrast, signed_equations
 from spikeid.estimators._deterministic._weight_history import resume_history
 from spikeid.estimators._gradient_srm._hidden_layer_start import solved_weights
 from spikeid.estimators._gradient_srm._solver import (
@@ -28,7 +36,7 @@ from spikeid.estimators._gradient_srm._solver import (
     new_learner,
 )
 from spikeid.estimators._gradient_srm._starting_weights import random_weights
-from spikeid.exceptions import ModelMismatchWarning
+from spikeid.exceptions import ModelMismatchWarning, SpikeIdError
 from spikeid.neurons.layers import make_circuit, make_log, unpadded
 from spikeid.neurons.wiring import check_layer_sizes, layer_names, layer_weights, synapse_table
 
@@ -42,6 +50,12 @@ _HALVING = 200.0
 _HALVING_WITH_HIDDEN = 1000.0
 # With larger steps, a network drifts away even from its witness.
 _STEP_WITH_HIDDEN = 0.03
+# The gradient is mostly noise on a cell with unseen drive, and larger steps only scatter the weights.
+_STEP_WITH_BACKGROUND = 0.03
+# The centred equations are followed with the default step of `SpikeLMS`.
+_CENTRED_STEP = 0.002
+# In standard deviations of the potential. The rate then settles within a few hundred spikes.
+_DRIVE_STEP = 0.003
 # Homeostasis averages rates over about this many target spikes, which gives them to about 15 %.
 _SPIKES_IN_RATE = 40.0
 # A network in a local minimum still has a coincidence factor of about 0.8, so this asks for more.
@@ -65,6 +79,11 @@ class GradientSRM(OnlineNeuron):
         E = Σ K(a, a′) + Σ K(b, b′) - 2 Σ K(a, b)
 
     The defaults are the neuron of Vaishnavi's thesis, with potentials in mV.
+
+    With background, learning starts from the solution of the centred equations, which `partial_fit`
+    goes on following, and takes far smaller steps.
+    The steady drive is learned too: it keeps the mean potential as the weights change, and holds the
+    neuron at the target's rate in place of `homeostasis`.
 
     Parameters
     ----------
@@ -116,6 +135,10 @@ class GradientSRM(OnlineNeuron):
         The thesis's T: the time constant with which a spike fades from the error, in seconds.
     random_state : int, Generator or RandomState, optional
         Seeds the random weights, which also set the scale of the steps.
+    background : "auto" or bool
+        Whether to allow for drive that no input explains, as a recorded cell needs. False is the
+        paper's method. "auto" allows for it unless the paper's equations hold, or fail only as
+        jitter would make them. It is for a single neuron, without hidden layers.
     verbose : int
         Above 0, `fit` shows its progress through the starts.
 
@@ -124,6 +147,18 @@ class GradientSRM(OnlineNeuron):
     weights_ : ndarray of shape (n_inputs,), or list of ndarray
         The weights, negative for inhibition. With hidden layers it is a list: a matrix of shape
         (n_sources, n_neurons) for each hidden layer, and a vector for the output.
+    weight_intervals_ : ndarray of shape (n_inputs, 2)
+        The 95 % confidence intervals of `ClosedFormSRM` on the same data, stretched to hold
+        `weights_`. Only `fit` gives them, and only without hidden layers.
+    background_ : bool
+        Whether the fit allowed for unseen drive.
+    scale_determined_ : bool
+        False where only the ratios of the weights are determined. Their common scale is then the
+        one that predicts best, and the intervals take it as given.
+    drive_ : float
+        The steady drive that is added to the potential. It is 0 without background.
+    ahp_tau_ : float
+        The time constant with which the neuron recovers from a spike, in seconds.
     weight_history_ : ndarray of shape (n_rows, n_weights)
         The weights at the start and after each update; in a long run, after evenly spaced ones.
         The layers' weights are flattened and joined.
@@ -185,6 +220,7 @@ class GradientSRM(OnlineNeuron):
         window: Time = 0.5,
         memory: Time = 0.15,
         random_state: Seed = None,
+        background: bool | str = "auto",
         verbose: int = 0,
     ) -> None:
         self.kernel = kernel
@@ -204,6 +240,7 @@ class GradientSRM(OnlineNeuron):
         self.window = window
         self.memory = memory
         self.random_state = random_state
+        self.background = background
         self.verbose = verbose
 
     def fit(self, X: Inputs, y: Target) -> Self:
@@ -232,14 +269,20 @@ class GradientSRM(OnlineNeuron):
         IdentifiabilityWarning
             If an input is silent, inputs cannot be told apart, or there are too few target spikes.
         ModelMismatchWarning
-            If no weights make this model describe the target, or if a network with hidden layers
-            predicts it with a coincidence factor under 0.9.
+            If the fitted neuron has no skill: with background, if it is no better than chance, and
+            with hidden layers, if its coincidence factor is under 0.9.
         ConvergenceWarning
             If a single neuron's weights fit far worse than the least-squares solution does.
         """
         samples = self._start_fit(X, y)
-        rng = as_generator(self.random_state)
+        rng = own_stream(self.random_state, "GradientSRM")
         n_starts = 1 + check_count(self.n_restarts, "n_restarts", least=0)
+        if self._needs_background(samples):
+            self._begin(samples, with_background=True)
+            self._move_anchor(samples)
+            self._train(samples)
+            self._judge_learning(samples, "Lower learning_rate.")
+            return self
         best: tuple[float, dict[str, Any]] = (-np.inf, {})
         for attempt in track(range(n_starts), "Learning", n_starts, self.verbose):
             self._initialise(samples, rng, None if attempt else self.initial_weights)
@@ -271,13 +314,73 @@ class GradientSRM(OnlineNeuron):
         self : object
             The fitted estimator.
         """
-        if self.__sklearn_is_fitted__():
-            samples = self._check_samples(X, y)
-        else:
-            samples = self._start_fit(X, y)
-            self._initialise(samples, as_generator(self.random_state), self.initial_weights)
-        self._pass_over(samples, SpikeStream.of(samples.inputs), np.iinfo(np.int64).max)
+        self._learn_from_chunk(X, y)
         return self
+
+    def _go_on(self, samples: Samples, X: Inputs) -> None:
+        if self.background_:
+            self._move_anchor(samples)
+        self._pass_over(samples, SpikeStream.of(samples.inputs), np.iinfo(np.int64).max)
+
+    def _needs_background(self, samples: Samples) -> bool:
+        if not check_layer_sizes(self.hidden_layer_sizes):
+            return super()._needs_background(samples)
+        if self.background and self.background != "auto":
+            raise SpikeIdError(
+                "background=True is for a single neuron. Drop it, or hidden_layer_sizes."
+            )
+        return False
+
+    def _first_look(self, samples: Samples) -> Timed:
+        model = self._model()
+        delays = self._given_delays()
+        most_rows = rows_to_judge(self.n_features_in_)
+        equations = signed_equations(samples, model, self.inhibitory, self.tau, delays, most_rows)
+        return Timed(equations, delays, model.taus(self.tau, equations.inhibits))
+
+    def _given_delays(self) -> Floats:
+        return times_per_input(self.delay, "delay", self.n_features_in_, allow_zero=True)
+
+    def _begin(self, samples: Samples, with_background: bool) -> None:
+        self._set_background(False, True, 0.0)
+        if not with_background:
+            rng = own_stream(self.random_state, "GradientSRM")
+            self._initialise(samples, rng, self.initial_weights)
+            return
+        model = self._model()
+        delays = self._given_delays()
+        contrast = signed_contrast(samples, model, self.inhibitory, self.tau, delays)
+        self._inhibits_ = contrast.at_spikes.inhibits
+        self.threshold_ = model.threshold
+        self._set_timing(delays, model.taus(self.tau, self._inhibits_))
+        given = self.initial_weights
+        if isinstance(given, str):
+            check_choice(given, "initial_weights, if not numbers,", ("closed_form",))
+        is_given = not (given is None or isinstance(given, str))
+        weights = per_input(given, "initial_weights", len(delays)) if is_given else None
+        self._anchor_ = self._start_centred(samples, weights)
+        self._start_from(samples, [self._anchor_[:, None]])
+        self.background_ = True
+
+    def _move_anchor(self, samples: Samples) -> None:
+        """Move the weights as the centred equations do, and keep what the gradient has added.
+
+        The gradient learns little from a noisy cell, so a stream could not mend a poor start alone.
+        """
+        self._pass_centred(samples, _CENTRED_STEP)
+        scale = self._follow_firing_rule(samples)
+        learner = CentredLearner(*self._centred_)
+        n_inputs = self.n_features_in_
+        anchor = scale * learner.average[:n_inputs]
+        growth = np.linalg.norm(anchor) / (np.linalg.norm(self._anchor_) or 1.0)
+        added = growth * (self.weights_ - self._anchor_)
+        self._anchor_ = anchor
+        self._means_ = learner.means[:n_inputs].copy()
+        self._spread_ = scale * learner.mean_and_spread(n_inputs)[1]
+        self._scales_ = np.array([np.abs(anchor).mean() or 1.0])
+        self.weights_ = anchor + added
+        self.drive_ -= float(added @ self._means_)
+        self.weight_history_ = growth * self.weight_history_
 
     def _initialise(self, samples: Samples, rng: np.random.Generator, start: Any) -> None:
         model = self._model()
@@ -287,7 +390,7 @@ class GradientSRM(OnlineNeuron):
         weights = (
             None if start is None or is_solved else layer_weights(start, sizes, "initial_weights")
         )
-        delays = times_per_input(self.delay, "delay", n_inputs, allow_zero=True)
+        delays = self._given_delays()
         inhibitory = self.inhibitory
         if isinstance(inhibitory, str) and inhibitory == "auto":
             if weights is not None and weights[0].min() < 0:
@@ -300,7 +403,6 @@ class GradientSRM(OnlineNeuron):
         self._set_timing(delays, model.taus(self.tau, self._inhibits_))
         drawn = random_weights(samples, equations, delays, self.taus_, sizes, rng)
         self._scales_ = np.array([np.abs(layer).mean() for layer in drawn])
-        self._target_rate_ = len(samples.target) / samples.stretches.duration
         if len(sizes) == 3 and weights is None:
             circuit = make_circuit(model, drawn, self._inhibits_, self.taus_)
             weights = solved_weights(samples, circuit, self._inhibits_, delays)
@@ -308,6 +410,10 @@ class GradientSRM(OnlineNeuron):
             weights = [self._solve_threshold_equations(samples).solution.weights[:, None]]
         weights = [np.abs(layer) for layer in weights or drawn]
         weights[0][self._inhibits_] *= -1
+        self._start_from(samples, weights)
+
+    def _start_from(self, samples: Samples, weights: list[Floats]) -> None:
+        self._target_rate_ = len(samples.target) / samples.stretches.duration
         self.weights_ = (
             weights[0][:, 0] if len(weights) == 1 else [*weights[:-1], weights[-1][:, 0]]
         )
@@ -335,17 +441,26 @@ class GradientSRM(OnlineNeuron):
         for layer in range(len(signs)):
             signs[layer, : sizes[layer], : sizes[layer + 1]] = 1
         signs[0, np.flatnonzero(self._inhibits_)] *= -1
-        return Rule(
+        step *= check_number(self.learning_rate, "learning_rate")
+        rule = Rule(
             code,
-            step
-            * check_number(self.learning_rate, "learning_rate")
-            * (_STEP_WITH_HIDDEN if has_hidden else 1),
+            step * (_STEP_WITH_HIDDEN if has_hidden else 1),
             _HALVING_WITH_HIDDEN if has_hidden else _HALVING,
             signs,
             self._scales_,
             as_duration(self.window, "window"),
             as_duration(self.memory, "memory"),
             _SPIKES_IN_RATE / self._target_rate_ if self.homeostasis else 0.0,
+            np.empty(0),
+            0.0,
+        )
+        if not self.background_:
+            return rule
+        return rule._replace(
+            step=step * _STEP_WITH_BACKGROUND,
+            rate_tau=0.0,
+            means=self._means_,
+            drive_step=_DRIVE_STEP * self._spread_,
         )
 
     def _pass_over(self, samples: Samples, inputs: SpikeStream, most_updates: int) -> None:
@@ -362,18 +477,20 @@ class GradientSRM(OnlineNeuron):
             arrivals = inputs.within(since, stop).delayed(self.delays_)
             log = make_log(circuit, arrivals, rule.window)
             events = (arrivals.times, arrivals.units, desired)
-            descend(rule, circuit, learner, log, history, *events, start, stop, most_updates)
+            circuit = descend(
+                rule, circuit, learner, log, history, *events, start, stop, most_updates
+            )
         weights = unpadded(circuit, circuit.weights)
         self.weights_ = weights if len(weights) > 1 else weights[0]
+        self.drive_ = self.threshold_ - circuit.threshold
         self._learner_ = list(learner)
         self._keep_history(history)
 
     def _warn_of_poor_fit(self, samples: Samples, coincidence: float) -> None:
-        best_fit = self._solve_threshold_equations(samples)
         if not isinstance(self.weights_, list):
-            self._warn_of_poor_learning(best_fit, "Raise n_updates, or turn homeostasis on.")
+            self._judge_learning(samples, "Raise n_updates, or turn homeostasis on.")
             return
-        warn_of_undetermined_weights(best_fit)
+        warn_of_undetermined_weights(self._solve_threshold_equations(samples))
         if coincidence < _LEARNED_COINCIDENCE:
             warnings.warn(
                 f"GradientSRM predicts {samples.target_name} poorly: the coincidence factor is "

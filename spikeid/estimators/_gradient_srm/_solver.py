@@ -20,8 +20,9 @@ from spikeid.neurons.layers import (
     has_run_away,
     look_ahead,
     receive,
+    with_drive,
 )
-from spikeid.neurons.spike_gradient import weight_gradient
+from spikeid.neurons.spike_gradient import gradients
 
 SGD, MOMENTUM, ADAGRAD, RMSPROP, ADAM = range(5)
 # Each optimiser's code and first step, as a share of the typical weight for a gradient at the cap.
@@ -78,6 +79,8 @@ class Rule(NamedTuple):
     window: float
     memory: float
     rate_tau: float  # of homeostasis; 0 turns it off
+    means: Floats  # of the inputs' potentials; empty without background
+    drive_step: float  # what a target spike adds to the drive, and one of the neuron's own takes
 
 
 class Learner(NamedTuple):
@@ -111,8 +114,11 @@ def descend(
     start: float,
     stop: float,
     most_updates: int,
-) -> None:
-    """Run the learner on these arrivals, and update its weights after each spike from `start` on."""
+) -> Circuit:
+    """Run the learner on these arrivals, and update its weights after each spike from `start` on.
+
+    The weights change in place. A steady drive lowers the threshold, so the circuit is returned.
+    """
     top = len(circuit.sizes) - 1
     mask = log.times.shape[1] - 1
     n_arrived = n_desired_done = n_own_done = 0
@@ -130,7 +136,7 @@ def descend(
                 _apply_homeostasis(rule, circuit, learner, spike)
                 learner.rates[layer, neuron] += 1
             elif not rule.rate_tau and has_run_away(circuit, log, layer, spike):
-                return
+                return circuit
         elif update <= arrival:
             is_desired = after_desired <= after_own
             n_desired_done += is_desired
@@ -145,12 +151,12 @@ def descend(
                 continue
             since = max(start, update - rule.window)
             recent = desired[np.searchsorted(desired, since) : np.searchsorted(desired, update)]
-            _step(
-                rule,
-                circuit,
-                learner,
-                weight_gradient(circuit, log, update, since, recent, rule.memory),
-            )
+            gradient, of_drive = gradients(circuit, log, update, since, recent, rule.memory)
+            if len(rule.means):
+                rise = _centred_step(rule, circuit, learner, gradient, of_drive)
+                circuit = with_drive(circuit, rise + (1 if is_desired else -1) * rule.drive_step)
+            else:
+                _step(rule, circuit, learner, gradient)
             record(history, update, circuit.weights.ravel()[in_use])
         elif arrival < stop:
             receive(circuit, log, 0, sources[n_arrived], arrival)
@@ -158,7 +164,23 @@ def descend(
             horizon = min(times[n_arrived], stop) if n_arrived < len(times) else stop
             look_ahead(circuit, log, 0, top, arrival, horizon)
         else:
-            return
+            break
+    return circuit
+
+
+@compiled
+def _centred_step(
+    rule: Rule, circuit: Circuit, learner: Learner, gradient: Floats, of_drive: float
+) -> float:
+    """Step the weights at a fixed mean potential, and return the change of the drive that fixes it."""
+    mean = 0.0
+    for source, own in enumerate(rule.means):
+        gradient[0, source, 0] -= own * of_drive
+        mean += own * circuit.weights[0, source, 0]
+    _step(rule, circuit, learner, gradient)
+    for source, own in enumerate(rule.means):
+        mean -= own * circuit.weights[0, source, 0]
+    return mean
 
 
 @compiled
@@ -199,7 +221,8 @@ def _step(rule: Rule, circuit: Circuit, learner: Learner, gradient: Floats) -> N
             mean_square = squares[index] / (1 - _ADAM_DECAY**n)
             move = mean / (math.sqrt(mean_square) + _EPSILON)
         moved = weights[index] - step * rule.scales[index // per_layer] * move
-        weights[index] = sign * max(sign * moved, 0.0)
+        # A noisy cell's first signs are not sure, so there a weight may pass through 0.
+        weights[index] = moved if len(rule.means) else sign * max(sign * moved, 0.0)
 
 
 @compiled

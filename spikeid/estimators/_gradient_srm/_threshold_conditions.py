@@ -14,7 +14,9 @@ from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Bools, Floats
 from spikeid.data.samples import Samples
 from spikeid.data.stream import SpikeStream
+from spikeid.data.traces import exponential_trace
 from spikeid.data.windows import interval_indices
+from spikeid.estimators._deterministic._free_potential import time_to_peak
 from spikeid.neurons.kernel_tables import COEFFICIENTS, KNOT, summed_response
 from spikeid.neurons.layers import Circuit
 
@@ -59,7 +61,7 @@ class ThresholdConditions:
         inputs = SpikeStream.of(samples.inputs)
         traces = []
         times = []
-        needed = []
+        on_clock = []
         is_spike = []
         n_laid = 0
         for grid, earliest in _grids(samples, step, n_lead, n_spikes):
@@ -74,15 +76,18 @@ class ThresholdConditions:
             spikes = samples.target[slice(*np.searchsorted(samples.target, grid[[n_lead, -1]]))]
             checked = np.union1d(spikes, grid[n_lead::_STEPS_BETWEEN_CHECKS])
             times.append(checked - grid[0] + n_laid * step)
-            needed.append(checked)
+            on_clock.append(checked)
             is_spike.append(np.isin(checked, spikes))
             n_laid += len(grid)
+        own_trace = exponential_trace(
+            samples.context.times, circuit.ahp_tau, np.concatenate(on_clock)
+        )
         return cls(
             circuit,
             step,
             np.concatenate(traces, axis=1),
             np.concatenate(times),
-            _needed_drive(circuit, samples.context.times, np.concatenate(needed)),
+            circuit.threshold + circuit.ahp_amplitude * own_trace,
             np.concatenate(is_spike),
         )
 
@@ -100,9 +105,8 @@ def _step_and_memory(tables: Floats) -> tuple[float, float]:
     """The grid's step for the fastest kernel, and how long the slowest one lasts."""
     ages = tables[:, :, KNOT]
     heights = np.abs(tables[:, :, COEFFICIENTS])
-    rises = ages[np.arange(len(ages)), heights.argmax(axis=1)]
     is_felt = heights > _FORGOTTEN * heights.max(axis=1, keepdims=True)
-    return float(rises.min()) / _STEPS_IN_RISE, float(ages[is_felt].max())
+    return min(map(time_to_peak, tables)) / _STEPS_IN_RISE, float(ages[is_felt].max())
 
 
 def _grids(
@@ -119,23 +123,6 @@ def _grids(
         n_steps = min(int((min(stop, last) - start) / step) + 1, room)
         room -= n_lead + n_steps
         yield start + step * np.arange(-n_lead, n_steps), earliest
-
-
-@compiled
-def _needed_drive(circuit: Circuit, spikes: Floats, times: Floats) -> Floats:
-    """The threshold, and the after-hyperpolarisation of the spikes before each sorted time."""
-    needed = np.empty(len(times))
-    depth = 0.0
-    last_spike = -math.inf
-    n_past = 0
-    for index, time in enumerate(times):
-        while n_past < len(spikes) and spikes[n_past] < time:
-            depth *= math.exp((last_spike - spikes[n_past]) / circuit.ahp_tau)
-            depth += circuit.ahp_amplitude
-            last_spike = spikes[n_past]
-            n_past += 1
-        needed[index] = circuit.threshold + depth * math.exp((last_spike - time) / circuit.ahp_tau)
-    return needed
 
 
 @compiled

@@ -14,8 +14,10 @@ from spikeid.data.time import ROUNDING, as_duration, times_per_input
 from spikeid.data.windows import (
     interval_indices,
 )
+from spikeid.estimators._deterministic._centred_lms import CentredLearner
+from spikeid.estimators._deterministic._misfit import Timed
 from spikeid.estimators._deterministic._online import OnlineNeuron
-from spikeid.estimators._deterministic._weight_history import resume_history
+from spikeid.estimators._deterministic._weight_history import record_all, resume_history
 from spikeid.estimators._spike_lms._solver import DESIRED, STEPS, TIME, Learner, Rule, learn
 from spikeid.neurons.spike_response import SpikeResponse
 
@@ -35,6 +37,10 @@ class SpikeLMS(OnlineNeuron):
     At each target spike the weight of input i grows by ``ξ p_i``, and at each of the learner's own
     spikes it shrinks by ``ξ p_i``. The two cancel once the trains agree.
 
+    With background, the step is taken on centred traces: towards ``w · (p - μ) = 1`` at each target
+    spike, and towards 0 between them. The weights are then the average over all updates, on the
+    scale with which the neuron predicts best, and `step` does not apply.
+
     Parameters
     ----------
     tau : float or quantity
@@ -42,7 +48,8 @@ class SpikeLMS(OnlineNeuron):
     threshold : float
         The threshold at rest, which is the paper's γ₀.
     learning_rate : float
-        The paper's ξ, for a threshold of 1. Steps scale with the threshold.
+        The paper's ξ, for a threshold of 1. Steps scale with the threshold. With background it
+        is the step for traces of unit variance.
     n_epochs : int
         The number of passes that `fit` makes over the data.
     delay : float, quantity or array of shape (n_inputs,)
@@ -54,6 +61,10 @@ class SpikeLMS(OnlineNeuron):
     initial_weights : float, array of shape (n_inputs,) or "closed_form", optional
         Where learning starts; by default at 0. "closed_form" starts from the robust solution of
         the equations of `ClosedFormSRM`.
+    background : "auto" or bool
+        Whether to allow for drive that no input explains, as a recorded cell needs. False is the
+        paper's method. "auto" allows for it unless the paper's equations hold, or fail only as
+        jitter would make them.
     verbose : int
         Above 0, `fit` shows its progress.
 
@@ -61,6 +72,18 @@ class SpikeLMS(OnlineNeuron):
     ----------
     weights_ : ndarray of shape (n_inputs,)
         The weights after the last update, negative for inhibition.
+    weight_intervals_ : ndarray of shape (n_inputs, 2)
+        The 95 % confidence intervals of `ClosedFormSRM` on the same data, stretched to hold
+        `weights_`. Only `fit` gives them.
+    background_ : bool
+        Whether the fit allowed for unseen drive.
+    scale_determined_ : bool
+        False where only the ratios of the weights are determined. Their common scale is then the
+        one that predicts best, and the intervals take it as given.
+    drive_ : float
+        The steady drive that is added to the potential. It is 0 without background.
+    ahp_tau_ : float
+        The time constant with which the neuron recovers from a spike, in seconds.
     weight_history_ : ndarray of shape (n_rows, n_inputs)
         The weights at the start and after each update; in a long run, after evenly spaced ones.
     history_updates_ : ndarray of shape (n_rows,)
@@ -96,6 +119,8 @@ class SpikeLMS(OnlineNeuron):
     array([0.4, 0.2, 0.5])
     """
 
+    _state_: dict[str, Any]
+
     def __init__(
         self,
         tau: Time = 0.01,
@@ -106,6 +131,7 @@ class SpikeLMS(OnlineNeuron):
         delay: Time = 0.0,
         step: str = "constant",
         initial_weights: Any = None,
+        background: bool | str = "auto",
         verbose: int = 0,
     ) -> None:
         self.tau = tau
@@ -115,6 +141,7 @@ class SpikeLMS(OnlineNeuron):
         self.delay = delay
         self.step = step
         self.initial_weights = initial_weights
+        self.background = background
         self.verbose = verbose
 
     def fit(self, X: Inputs, y: Target) -> Self:
@@ -144,18 +171,20 @@ class SpikeLMS(OnlineNeuron):
             If an input is silent, inputs cannot be told apart, or there are fewer equations than
             weights.
         ModelMismatchWarning
-            If no weights make this model describe the target, as with most recorded neurons.
+            If the fitted neuron has no skill: with background, if it is no better than chance.
         ConvergenceWarning
             If the learned weights fit far worse than the least-squares solution does.
         """
         samples = self._start_fit(X, y)
         n_epochs = check_count(self.n_epochs, "n_epochs")
-        self._initialise(samples)
-        best_fit = self._solve_threshold_equations(samples)
-        for _ in track(range(n_epochs), "Learning", n_epochs, self.verbose):
-            self._learn(samples, follows_on=False)
-        self._warn_of_poor_learning(
-            best_fit, "Raise n_epochs, or start from initial_weights='closed_form'."
+        self._begin(samples, self._needs_background(samples))
+        for epoch in track(range(n_epochs), "Learning", n_epochs, self.verbose):
+            if self.background_:
+                self._learn_centred(samples, is_last=epoch == n_epochs - 1)
+            else:
+                self._learn(samples, follows_on=False)
+        self._judge_learning(
+            samples, "Raise n_epochs, or start from initial_weights='closed_form'."
         )
         return self
 
@@ -163,7 +192,9 @@ class SpikeLMS(OnlineNeuron):
         """Learn from one more chunk of the data, in one pass.
 
         A chunk that follows on from the last one takes over the neuron's state, so chunks in order
-        of time give the weights of one pass of `fit`. The quality of the fit is not checked.
+        of time give the weights of one pass of `fit`; with background, their ratios. The quality of
+        the fit is not checked. The first few hundred spikes are kept until they show whether there
+        is background, and are learned again if they do.
 
         Parameters
         ----------
@@ -186,35 +217,66 @@ class SpikeLMS(OnlineNeuron):
         >>> bool(np.allclose(in_chunks.weights_, SpikeLMS().partial_fit(X, y).weights_))
         True
         """
-        if self.__sklearn_is_fitted__():
-            samples = self._check_samples(X, y)
-        else:
-            self._initialise(samples := self._start_fit(X, y))
-        # Windows say when they start. Plain trains start with their first spike, a little later.
-        gap = samples.stretches.bounds[0, 0] - self._state_["scalars"][TIME]
-        follows_on = abs(gap) < ROUNDING if isinstance(X, Windows) else gap > -ROUNDING
-        self._learn(samples, follows_on=follows_on)
+        self._learn_from_chunk(X, y)
         return self
 
     def _model(self) -> SpikeResponse:
         return SpikeResponse.from_parameters("alpha", self.threshold_, None, None)
 
-    def _initialise(self, samples: Samples) -> None:
+    def _start_fit(self, X: Inputs, y: Target) -> Samples:
+        samples = super()._start_fit(X, y)
         n_inputs = self.n_features_in_
-        start = samples.stretches.bounds[0, 0]
         self.threshold_ = check_number(self.threshold, "threshold")
         self._inhibits_ = np.zeros(n_inputs, dtype=bool)
         self._set_timing(
             times_per_input(self.delay, "delay", n_inputs, allow_zero=True),
             np.full(n_inputs, as_duration(self.tau, "tau")),
         )
+        return samples
+
+    def _first_look(self, samples: Samples) -> Timed:
+        return Timed(self._equations(samples), self.delays_, self.taus_)
+
+    def _begin(self, samples: Samples, with_background: bool) -> None:
+        n_inputs = self.n_features_in_
+        self.__dict__.pop("weights_", None)
+        self._set_background(with_background, not with_background, 0.0)
+        self._set_timing(self.delays_, self.taus_)
         first = 0.0 if self.initial_weights is None else self.initial_weights
-        if isinstance(first, str):
+        if is_solved := isinstance(first, str):
             check_choice(first, "initial_weights, if not numbers,", ("closed_form",))
-            first = self._solve_threshold_equations(samples).solution.weights
-        self._first_row_ = np.r_[start, per_input(first, "initial_weights", n_inputs)]
-        self._state_ = {"squares": np.zeros(n_inputs)} | _at_rest(n_inputs, np.inf)
+        weights = np.zeros(n_inputs) if is_solved else per_input(first, "initial_weights", n_inputs)
+        if with_background:
+            weights = self._start_centred(samples, None if is_solved else weights)
+            self._state_ = {"scale": 1.0}
+        else:
+            if is_solved:
+                weights = self._solve_threshold_equations(samples).solution.weights
+            self._state_ = {"squares": np.zeros(n_inputs)} | _at_rest(n_inputs, np.inf)
+        self._first_row_ = np.r_[samples.stretches.bounds[0, 0], weights]
         self._keep_history(resume_history(self._first_row_[None], 0, 1))
+
+    def _go_on(self, samples: Samples, X: Inputs) -> None:
+        if self.background_:
+            self._learn_centred(samples, is_last=True)
+            return
+        # Windows say when they start. Plain trains start with their first spike, a little later.
+        gap = samples.stretches.bounds[0, 0] - self._state_["scalars"][TIME]
+        follows_on = abs(gap) < ROUNDING if isinstance(X, Windows) else gap > -ROUNDING
+        self._learn(samples, follows_on=follows_on)
+
+    def _learn_centred(self, samples: Samples, is_last: bool) -> None:
+        """One pass. After the last, the weights and their history take the scale that predicts best."""
+        check_choice(self.step, "step", STEPS)
+        averages = self._pass_centred(samples, check_number(self.learning_rate, "learning_rate"))
+        history = self._resume_history()
+        history.rows[:, 1:] /= self._state_["scale"]
+        record_all(history, samples.target, averages)
+        scale = self._follow_firing_rule(samples) if is_last else 1.0
+        history.rows[:, 1:] *= scale
+        self.weights_ = scale * CentredLearner(*self._centred_).average[: self.n_features_in_]
+        self._state_ = {"scale": scale}
+        self._keep_history(history)
 
     def _learn(self, samples: Samples, follows_on: bool) -> None:
         check_choice(self.step, "step", STEPS)

@@ -1,0 +1,114 @@
+"""The integrate-and-fire neuron among unseen inputs: its leak, its steady drive and its scale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spikeid._runtime.typing import Floats
+from spikeid.data.samples import Samples
+from spikeid.estimators._deterministic._discriminant import Contrast, discriminate, recent_rates
+from spikeid.estimators._deterministic._firing_rule import Course, FiringRule, best_reset
+from spikeid.estimators._deterministic._free_potential import Grid, sampled_decay, step_for
+from spikeid.estimators._deterministic._least_squares import Solution, pseudo_inverse
+from spikeid.estimators._deterministic._threshold_equations import IntegrateAndFireEquations
+from spikeid.neurons.integrate_and_fire import interval_charges
+from spikeid.neurons.leaky_integrator import exponential_parts
+
+# In seconds: from a cell under strong synaptic bombardment to one at rest.
+_MEMBRANE_TAUS = (0.002, 0.006, 0.015, 0.04, 0.1)
+# The inputs' recent rates look back over this many intervals, which adds a tenth to the variances.
+_RECENT_INTERVALS = 5
+# A neuron that sums many inputs without loss fires regularly. Where the unseen charge of an interval
+# varies by more than this share of the threshold, which is 1 for a Poisson train, it is not one.
+_LARGEST_UNSEEN_SPREAD = 0.6
+
+
+@dataclass(frozen=True)
+class Integration:
+    """The weights of a neuron without a leak, and its steady drive as a potential a second."""
+
+    solution: Solution
+    drive: float
+
+    def is_better_than(self, leaky: Solution, threshold: float) -> bool:
+        """The kernel that is nearer the truth makes the inputs' effects stand out more."""
+        is_regular = self.solution.residuals.std() < _LARGEST_UNSEEN_SPREAD * threshold
+        lengths = [np.linalg.norm(solution.z_scores) for solution in (self.solution, leaky)]
+        return bool(is_regular and lengths[0] > lengths[1])
+
+
+def best_membrane_tau(
+    contrast: Contrast[IntegrateAndFireEquations], delays: Floats, taus: Floats
+) -> float:
+    def separation(membrane_tau: float) -> float:
+        return discriminate(
+            contrast.with_neuron(membrane_tau=membrane_tau), delays, taus
+        ).separation
+
+    return max(_MEMBRANE_TAUS, key=separation)
+
+
+def solve_without_leak(
+    samples: Samples,
+    equations: IntegrateAndFireEquations,
+    delays: Floats,
+    taus: Floats,
+    ridge: float,
+    nonnegative: bool,
+) -> Integration:
+    """Solve ``design · weights + drive · interval = threshold``, by instrumental variables.
+
+    What unseen inputs add in an interval, beyond their mean, averages 0 whatever the seen ones do
+    next. So the charges in a fixed time after each reset are valid instruments, where the design is
+    not: it depends on when the interval ended. That determines the weights' scale as well.
+    """
+    n_inputs = len(taus)
+    resets = equations.resets
+    intervals = equations.times - resets
+    typical = float(intervals.mean())
+    charges = [
+        interval_charges(train + delay, tau, resets, resets + typical)
+        for train, delay, tau in zip(equations.trains, delays, taus, strict=True)
+    ]
+    expected = typical * recent_rates(samples, resets, _RECENT_INTERVALS * typical)
+    instruments = np.c_[np.column_stack(charges) - expected, np.ones(len(resets))]
+    design = np.c_[equations.design(delays, taus), intervals / typical]
+    is_input = np.arange(n_inputs + 1) < n_inputs
+    matrix = instruments.T @ design / len(design) + ridge * np.diag(is_input)
+    goal = equations.threshold * instruments.mean(axis=0)
+    free = np.ones(n_inputs + 1, dtype=bool)
+    while True:
+        found = pseudo_inverse(matrix * np.outer(free, free))[0] @ goal * free
+        if not (nonnegative and (negative := is_input & (found < 0)).any()):
+            break
+        free &= ~negative
+    inverse, null_projector = pseudo_inverse(matrix)
+    residuals = design @ found - equations.threshold
+    influences = (instruments * residuals[:, None]) @ inverse.T
+    n_spare = len(design) - n_inputs - 1
+    errors = np.full(n_inputs, np.inf)
+    if n_spare > 0:
+        errors = np.sqrt(np.mean(influences**2, axis=0)[:n_inputs] / n_spare)
+    solution = Solution.of_inputs(found[:n_inputs], errors, residuals, null_projector)
+    return Integration(solution, float(found[-1] / typical))
+
+
+def leaky_firing_rule(
+    samples: Samples, weights: Floats, delays: Floats, taus: Floats, membrane_tau: float
+) -> FiringRule:
+    """The reset, the adaptation and the threshold that go best with these weights."""
+    typical_tau = float(np.median(taus))
+    grid = Grid.over(samples, step_for(np.sqrt(typical_tau * membrane_tau)))
+    potentials = []
+    currents = []
+    for weight, tau in zip(weights, taus, strict=True):
+        factor, fast, slow = exponential_parts(tau, membrane_tau)
+        decays = [sampled_decay(own, max(fast, slow), grid.step) for own in (slow, fast)]
+        potentials.append(weight * factor * (decays[0] - decays[1]))
+        # What each current has still to deliver is taken to arrive with the typical τ.
+        factor = exponential_parts(typical_tau, membrane_tau)[0] * typical_tau / tau
+        currents.append(weight * factor * decays[1])
+    arrivals = [train + delay for train, delay in zip(samples.input_trains, delays, strict=True)]
+    course = Course(grid.summed(arrivals, potentials), grid.on_grid(samples.target), grid.step)
+    fast = exponential_parts(typical_tau, membrane_tau)[1]
+    return best_reset(course, grid.summed(arrivals, currents), fast, membrane_tau)

@@ -1,0 +1,75 @@
+"""Whether a fit with background has taken drive that the units share for synapses.
+
+An input's later spikes cannot have caused a spike of the target. So they should get no weight, once
+the earlier ones are allowed for. Drive that is too fast for the recent mean gives both about the same.
+"""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from scipy.stats import chi2
+
+from spikeid._runtime.typing import Floats
+from spikeid.data.intervals import interval_of
+from spikeid.data.samples import Samples
+from spikeid.estimators._deterministic._diagnosis import ThresholdFit
+from spikeid.estimators._deterministic._discriminant import Discriminant, equation_residuals
+from spikeid.estimators._deterministic._least_squares import pseudo_inverse
+from spikeid.estimators._deterministic._threshold_equations import Equations
+from spikeid.exceptions import IdentifiabilityWarning
+
+# The level at which the later spikes' weights, taken together, must differ from 0.
+_P_VALUE = 1e-3
+# Where the kernel's shape is a little off, a bursting input's later spikes get up to this share of
+# its own weight, times their correlation with its earlier ones.
+_SHARE_FROM_BURSTS = 0.6
+# In seconds. This close to the end of an interval, many of the later spikes were not observed.
+_MARGIN = 0.1
+
+
+def allowing_for_shared_drive(
+    best_fit: ThresholdFit, found: Discriminant, taus: Floats, scale: float
+) -> ThresholdFit:
+    """Widen the errors of `found`, times `scale`, by the later spikes' weights, and warn, if need be."""
+    samples = best_fit.samples
+    contrast = found.contrast
+    at_spikes = _later(samples, contrast.at_spikes, contrast.rates_at_spikes, taus)
+    between = _later(samples, contrast.between, contrast.rates_between, taus)
+    moments, by_block = equation_residuals(found, at_spikes, between)
+    n_inputs = len(taus)
+    inverse = scale * pseudo_inverse(found.matrix)[0][:n_inputs, :n_inputs]
+    weights = -inverse @ moments
+    solution = best_fit.solution
+    errors = np.maximum(np.linalg.norm(by_block @ inverse.T, axis=0), solution.errors)
+    from_bursts = _correlations(between, found.between.instruments[:, :n_inputs]) * solution.weights
+    excess = (np.abs(weights) - _SHARE_FROM_BURSTS * np.abs(from_bursts)).clip(min=0)
+    scores = replace(solution, weights=excess, errors=errors).z_scores
+    if not len(scores) or chi2.sf(scores @ scores, len(scores)) > _P_VALUE:
+        return best_fit
+    warnings.warn(
+        f"The inputs' firing is also tied to the earlier spikes of {samples.target_name}, as with "
+        "shared drive or feedback. A weight then need not be a synapse, and the intervals are "
+        "widened by that much. To find the synapses of a network, use NetworkSRM.",
+        IdentifiabilityWarning,
+        stacklevel=5,
+    )
+    widened = replace(solution, errors=np.hypot(solution.errors, weights))
+    return replace(best_fit, solution=widened)
+
+
+def _correlations(first: Floats, second: Floats) -> Floats:
+    """Column by column, of values whose means are 0."""
+    lengths = np.linalg.norm(first, axis=0) * np.linalg.norm(second, axis=0)
+    return np.einsum("ij,ij->j", first, second) / np.where(lengths > 0, lengths, 1.0)
+
+
+def _later(samples: Samples, equations: Equations, rates: Floats, taus: Floats) -> Floats:
+    """Each input's potential with time running backwards, less its recent mean."""
+    times = equations.times
+    intervals = samples.inputs.intervals
+    is_observed = times < intervals[interval_of(times, intervals), 1] - _MARGIN
+    trains = [-train[::-1] for train in equations.trains]
+    backwards = replace(equations, trains=trains, spikes=np.empty(0), times=-times[::-1])
+    potentials = backwards.design(np.zeros(len(taus)), taus)[::-1]
+    return (potentials - rates * backwards.steady_design(taus)) * is_observed[:, None]

@@ -1,0 +1,254 @@
+"""The papers' estimators on cells with drive that no input explains."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import spearmanr
+from sklearn.base import clone
+
+import spikeid
+from spikeid import synthetic
+from spikeid.estimators import ClosedFormIF, ClosedFormSRM, GradientSRM, SpikeLMS
+from spikeid.synthetic import (
+    adapting_witness,
+    hide_units,
+    if_witness,
+    jitter,
+    lms_witness,
+    poisson_inputs,
+    srm_witness,
+)
+
+MODELS = [ClosedFormIF(), ClosedFormSRM(), SpikeLMS(), GradientSRM(n_updates=2000, random_state=0)]
+OWN_WITNESSES = [if_witness, lms_witness, lms_witness, srm_witness]
+each_model = pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
+
+
+@pytest.fixture(scope="module")
+def cell():
+    return adapting_witness(poisson_inputs(12, 10.0, 200.0, random_state=0), random_state=1)
+
+
+def spikes(trains):
+    return np.concatenate([train.magnitude for train in trains])
+
+
+def covered(model, true):
+    if not model.scale_determined_:
+        true = true * (model.weights_ @ true) / (true @ true)
+    low, high = model.weight_intervals_.T
+    return (low <= true) & (true <= high)
+
+
+@each_model
+def test_identifies_and_predicts_a_cell_unlike_the_model(cell, model):
+    X, y = cell.to_xy()
+    model = clone(model).fit(X[:15], y[:15])
+    assert (model.background_, model.scale_determined_) == (True, False)
+    assert "ratios only" in repr(model)
+    assert np.corrcoef(model.weights_, cell.weights)[0, 1] > 0.97
+    assert model.score(X[15:], y[15:]) > 0.05  # Chance is 0 ± 0.01.
+    assert len(spikes(model.predict(X))) == pytest.approx(len(spikes(y)), rel=0.1)
+
+
+@each_model
+def test_the_fitted_neuron_fires_where_its_potential_reaches_the_threshold(cell, model, tmp_path):
+    X, y = cell.to_xy()
+    spikeid.save(clone(model).fit(X, y), tmp_path / "m.npz")
+    model = spikeid.load(tmp_path / "m.npz")
+    fired = spikes(model.predict(X[:1]))
+    fired = fired[fired > 0.05]  # A strong drive can start above the threshold.
+    assert len(fired) > 50
+    assert model.potential(X, fired - 1e-9) == pytest.approx(model.threshold_, rel=1e-3)
+    assert model.potential(X, np.arange(0.05, 10, 1e-4)).max() < 1.001 * model.threshold_
+
+
+@pytest.mark.parametrize(("model", "make"), list(zip(MODELS, OWN_WITNESSES, strict=True)))
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_an_exact_witness_gets_the_papers_method(model, make):
+    X, y = make(random_state=0).to_xy()
+    chosen, papers = (clone(model).set_params(background=b).fit(X, y) for b in ("auto", False))
+    assert (chosen.background_, chosen.scale_determined_, chosen.drive_) == (False, True, 0)
+    assert np.array_equal(chosen.weights_, papers.weights_)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 2**31), st.integers(0, 2))
+def test_the_closed_forms_stay_exact_with_background(seed, n_inhibitory):
+    inputs = poisson_inputs(8, 30.0, 20.0, random_state=seed)
+    weights = np.linspace(1, 0.3, 8) * np.where(np.arange(8) < 8 - n_inhibitory, 1, -1)
+    for model, witness in (
+        (ClosedFormIF(background=True), if_witness(inputs, 0.01 * weights)),
+        (ClosedFormSRM(background=True), lms_witness(inputs, weights)),
+    ):
+        assert model.fit(*witness.to_xy()).weights_ == pytest.approx(witness.weights, rel=1e-6)
+        assert model.scale_determined_
+
+
+def test_a_steady_drive_alone_leaves_the_ratios_exact():
+    # A neuron whose threshold is 0.4 under the model's has a steady drive of 0.4.
+    witness = srm_witness(
+        poisson_inputs(6, 30.0, 60.0, random_state=0),
+        [0.5, 0.4, 0.3, 0.6, -0.3, 0.2],
+        kernel="alpha",
+        threshold=0.6,
+        ahp_amplitude=1.0,
+    )
+    model = ClosedFormSRM(background=True).fit(*witness.to_xy())
+    assert model.weights_ == pytest.approx(witness.weights, rel=1e-3)
+    assert model.drive_ == pytest.approx(0.4, abs=0.01)
+
+
+@pytest.mark.parametrize(("seconds", "n_hidden"), [(1e-4, 0), (5e-4, 0), (1e-3, 0), (0, 4)])
+def test_the_integrators_intervals_cover_its_weights(seconds, n_hidden):
+    hits = []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        witness = jitter(if_witness(random_state=rng), seconds, random_state=rng)
+        witness = hide_units(witness, range(n_hidden)) if n_hidden else witness
+        model = ClosedFormIF().fit(*witness.to_xy(None))
+        assert (model.background_, model.scale_determined_) == (n_hidden > 0, True)
+        hits += covered(model, witness.weights).tolist()
+    assert 0.91 < np.mean(hits) < 0.985  # 95 %, to 2.5 standard errors of so few runs.
+
+
+def test_the_intervals_cover_a_noisy_cells_ratios():
+    witnesses = (
+        adapting_witness(poisson_inputs(20, 10.0, 100.0, random_state=seed), random_state=seed + 50)
+        for seed in range(15)
+    )
+    hits = [covered(ClosedFormSRM().fit(*each.to_xy(None)), each.weights) for each in witnesses]
+    assert 0.91 < np.mean(hits) < 0.985
+
+
+@each_model
+def test_a_target_that_ignores_its_inputs_raises_the_mismatch_warning(model):
+    X, y = poisson_inputs(7, 10.0, 100.0, random_state=0).to_xy(0)
+    with pytest.warns(spikeid.ModelMismatchWarning, match="chance"):
+        clone(model).fit(X, y)
+
+
+def modulated_together(frequency_hz):
+    """Eight inputs and a target that follow one wave, and of which only input 0 is connected."""
+    rng = np.random.default_rng(0)
+    trains = [np.sort(rng.uniform(0, 600, 12_000)) for _ in range(9)]
+    waves = [0.5 + 0.4 * np.cos(2 * np.pi * frequency_hz * train) for train in trains]
+    trains = [
+        train[rng.random(len(train)) < wave] for train, wave in zip(trains, waves, strict=True)
+    ]
+    relayed = trains[0][rng.random(len(trains[0])) < 0.3]
+    return trains[:8], np.sort(np.r_[trains[8], relayed + rng.gamma(2, 0.004, len(relayed))])
+
+
+def test_slow_shared_drive_leaves_unconnected_inputs_near_zero():
+    model = ClosedFormSRM().fit(*modulated_together(0.05))
+    assert np.abs(model.weights_[1:]).max() < 0.1 * model.weights_[0]
+    assert abs(np.mean(model.weights_[1:] / model.standard_errors_[1:])) < 1
+
+
+def test_fast_shared_drive_is_named_and_widens_the_intervals():
+    with pytest.warns(spikeid.IdentifiabilityWarning, match="shared drive"):
+        low, high = ClosedFormSRM().fit(*modulated_together(3.0)).weight_intervals_.T
+    assert low[0] > 0
+    assert np.sum((low[1:] < 0) & (high[1:] > 0)) >= 6
+
+
+def test_a_rare_input_that_never_precedes_a_spike_is_not_sure_to_inhibit(cell):
+    target = cell.recording.spike_times("target")
+    rare = target[:-1][np.diff(target) > 0.15][:4] + 0.001
+    inputs = [cell.recording.spike_times(unit) for unit in cell.input_ids]
+    model = ClosedFormSRM().fit([*inputs, rare], target)
+    assert model.weight_intervals_[-1, 0] < 0 < model.weight_intervals_[-1, 1]
+    assert np.corrcoef(model.weights_[:-1], cell.weights)[0, 1] > 0.97
+
+
+@pytest.mark.parametrize("model", [ClosedFormIF, ClosedFormSRM])
+def test_constraints_and_twins_hold_with_background(cell, model):
+    X, y = cell.to_xy()
+    weights = model(nonnegative=True).fit(X, y).weights_
+    assert np.array_equal(weights > 0, cell.weights > 0)
+    assert weights.min() == 0
+    inputs = [cell.recording.spike_times(unit) for unit in (0, 0, 1, 2)]
+    with pytest.warns(spikeid.IdentifiabilityWarning, match="0, 1 cannot be told apart"):
+        errors = model().fit(inputs, spikes(y)).standard_errors_
+    assert np.isinf(errors).tolist() == [True, True, False, False]
+
+
+def test_finds_a_noisy_cells_delays():
+    delays = np.array([0.001, 0.007, 0.004])
+    inputs = poisson_inputs(3, 15.0, 200.0, random_state=0)
+    witness = adapting_witness(inputs, [3.0, 3.0, 3.0], delay=delays, random_state=1)
+    model = ClosedFormIF(tau=0.001, delay="fit").fit(*witness.to_xy())
+    assert model.background_
+    # A noisy cell fires as a potential rises, so its kernel has to start about a τ early.
+    assert model.delays_ == pytest.approx(delays - 0.001, abs=3e-4)
+
+
+@pytest.mark.parametrize("model", MODELS[2:], ids=["SpikeLMS", "GradientSRM"])
+def test_a_stream_of_small_chunks_comes_to_the_same_ratios(cell, model, tmp_path):
+    X, y = cell.to_xy(0.5)  # A chunk has fewer spikes than there are inputs.
+    streamed = clone(model)
+    for at in [*np.arange(60)[:, None], *np.split(np.arange(60, len(X)), 5)]:
+        streamed.partial_fit(X[at], y[at])
+        if at[0] in (10, 60):
+            spikeid.save(streamed, tmp_path / "m.npz")
+            streamed = spikeid.load(tmp_path / "m.npz")
+    assert streamed.background_
+    least = 0.9999 if isinstance(model, SpikeLMS) else 0.99
+    assert np.corrcoef(streamed.weights_, clone(model).fit(X, y).weights_)[0, 1] > least
+    assert streamed.weight_history_[-1] == pytest.approx(
+        streamed.weights_, abs=0.05 * streamed.weights_.max()
+    )
+    assert streamed.score(X, y) > 0.05
+
+
+def test_bad_choices_of_background_are_refused(cell):
+    with pytest.raises(spikeid.SpikeIdError, match="background must be"):
+        ClosedFormIF(background="yes").fit(*cell.to_xy())
+    with pytest.raises(spikeid.SpikeIdError, match="hidden_layer_sizes"):
+        GradientSRM(hidden_layer_sizes=(2,), background=True).fit(*cell.to_xy())
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [["ClosedFormIF"], ["ClosedFormSRM"], ["ClosedFormSRM", "--set", "tau=fit"], ["SpikeLMS"],
+     ["GradientSRM"], ["StochasticSRM"]],
+    ids="-".join,
+)  # fmt: skip
+def test_identifies_a_real_cortical_cell(cli, data, flags):
+    folder = data("synapses/ghanbari_invitro")
+    command = ("fit", folder / "spikes.npz", "-o", "out", "--target", 96, "--stop", 800)
+    run = cli(*command, "--no-report", "--model", *flags)
+    assert "Warning" not in run.err
+    table = pd.read_csv("out/connections.csv").merge(
+        pd.read_csv(folder / "truth.csv"), on=["pre", "post"]
+    )
+    assert np.sum(np.sign(table["weight_x"]) == np.sign(table["weight_y"])) >= 92
+    assert spearmanr(table["weight_x"], table["weight_y"])[0] >= 0.95
+    X, y = spikeid.read(folder / "spikes.npz").to_xy(96)
+    score = spikeid.load("out/model.npz").score(X[80:], y[80:])
+    if flags == ["StochasticSRM"]:
+        assert score >= 2.16
+        return
+    assert score > 0.06  # Chance is 0 ± 0.005.
+    assert "Only the ratios" in " ".join(run.out.split())
+    assert set(table["flag"]) == {"ratio_only"}
+
+
+def test_unconnected_inputs_of_a_recorded_network_stay_near_zero(data):
+    recording = spikeid.read(data("recordings/mclust_vandermeer"))
+    X, y = recording.to_xy(recording.unit_ids[np.argsort(recording.spike_counts)[-3]])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", spikeid.SpikeIdWarning)
+        low, high = ClosedFormSRM().fit(X, y).weight_intervals_.T
+    assert np.mean((low < 0) & (high > 0)) > 0.85
+
+
+def test_the_adapting_witness_is_seeded_and_hides_half_its_inputs():
+    first, second = (synthetic.adapting_witness(random_state=3) for _ in range(2))
+    assert np.array_equal(*(each.recording.spike_times("target") for each in (first, second)))
+    assert (len(first.recording), first.settings["n_unseen"]) == (21, 20)
