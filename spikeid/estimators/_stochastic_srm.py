@@ -18,18 +18,23 @@ from spikeid.data.intervals import inside
 from spikeid.data.samples import Inputs, Samples, Target, too_few_spikes
 from spikeid.data.time import as_seconds, time_range
 from spikeid.estimators.base import NeuronEstimator, warn_of_empty_fold
-from spikeid.exceptions import IdentifiabilityWarning, SpikeIdError
+from spikeid.exceptions import DataWarning, IdentifiabilityWarning, SpikeIdError
 from spikeid.point_process.covariates import CovariateScales, Unit
 from spikeid.point_process.fitting import NeuronFit, Options, fit_neuron
 from spikeid.point_process.kernels import LAGS
 from spikeid.point_process.neuron import StochasticNeuron
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.steps import Steps
-from spikeid.point_process.timing_scan import LONGEST_LAG, TAUS_SEARCHED, Search
+from spikeid.point_process.timing_scan import LONGEST_LAG, SHORTEST_TAU, TAUS_SEARCHED, Search
 
 _ORDERS = {"exponential": 0.0, "alpha": 1.0, "rounded": 3.0}
-# The kernels' tables cannot hold a briefer pulse.
-_SHORTEST_TAU = 2e-5
+# The default lower end of `tau_range`, in seconds. Finer bins for all inputs would cost too much.
+_USUAL_SHORTEST_TAU = 0.0001
+# An interval leaves out 0 only at these odds of a pulse, which put 2.5 % on none.
+_SURE_LOG_ODDS = np.log(39)
+# With fewer target spikes than this, or than so many an input, only a huge effect would show.
+_FEWEST_SPIKES = 50
+_FEWEST_SPIKES_FOR_INPUT = 2
 # A silent input has a log Bayes factor of minus infinity, which a table shows as this.
 _LOWEST_SCORE = -100
 
@@ -44,6 +49,9 @@ class StochasticSRM(NeuronEstimator):
     where s are input j's spikes, t_k its own, and ε peaks at 1. So a weight is the log of the factor
     by which one input spike raises the rate at the peak. The baseline b follows the neuron's recent
     rate and the covariates. Where the data show that ε has the wrong shape, predictions correct it.
+
+    How common, large and wide the pulses are is learned from all the inputs together, so many weak
+    ones that are alike are shrunk towards 0 and not switched off.
 
     If the target's times lie on a clock, it is taken to fire only at the ticks. Time when it was not
     observed is left out.
@@ -62,7 +70,8 @@ class StochasticSRM(NeuronEstimator):
     history : bool
         Whether the neuron's own recent spikes matter: η.
     delay_range, tau_range : pair of float or quantity
-        Where to look for each input's pulse, in seconds.
+        Where to look for each input's pulse, in seconds. A pulse at the default lower end of
+        `tau_range` is followed further down, as far as the clock allows.
     max_iter : int
         The most Newton steps in each round of the fit.
     random_state : int or numpy.random.Generator, optional
@@ -73,13 +82,14 @@ class StochasticSRM(NeuronEstimator):
     Attributes
     ----------
     weights_ : ndarray of shape (n_inputs,)
-        0 for an input that is switched off, having under 20 to 1 of evidence for a pulse.
+        0 for an input that is switched off: one that is more likely unconnected than not or, where
+        the inputs are not alike, has under 20 to 1 of evidence for a pulse.
     delays_ : ndarray of shape (n_inputs,)
         The pulses' onsets in seconds, and NaN for an input that is switched off.
     taus_ : ndarray of shape (n_inputs,)
         The pulses' time constants in seconds, and NaN for an input that is switched off.
     weight_intervals_ : ndarray of shape (n_inputs, 2)
-        95 % intervals. For an input that is off, the weights that the data do not rule out.
+        95 % intervals. They hold 0 unless the chance of no pulse is under 2.5 %.
     delay_intervals_ : ndarray of shape (n_inputs, 2)
         95 % intervals of the delays.
     tau_intervals_ : ndarray of shape (n_inputs, 2)
@@ -156,6 +166,8 @@ class StochasticSRM(NeuronEstimator):
         -----
         IdentifiabilityWarning
             If an input is silent, or two cannot be told apart.
+        DataWarning
+            If the target has under 50 spikes, or under two for each input.
         ConvergenceWarning
             If Newton's method has not converged.
         """
@@ -273,13 +285,13 @@ class StochasticSRM(NeuronEstimator):
         check_choice(self.history, "history", (True, False))
         is_auto = isinstance(self.alpha, str) and self.alpha == "auto"
         delays = time_range(self.delay_range, "delay_range")
-        taus = time_range(self.tau_range, "tau_range", least=_SHORTEST_TAU)
+        taus = time_range(self.tau_range, "tau_range", least=SHORTEST_TAU)
         if delays[1] + TAUS_SEARCHED * taus[1] > LONGEST_LAG:
             raise SpikeIdError(
                 f"delay_range and tau_range are in seconds, and a pulse must end within {LONGEST_LAG}."
             )
         return Options(
-            Search(delays, taus, _ORDERS[self.kernel], resolution),
+            Search(delays, taus, _ORDERS[self.kernel], resolution, taus[0] == _USUAL_SHORTEST_TAU),
             None if is_auto else check_number(self.alpha, "alpha, if not 'auto',", closed=True),
             self.history,
             check_count(self.max_iter, "max_iter"),
@@ -316,7 +328,8 @@ class StochasticSRM(NeuronEstimator):
         self.tau_intervals_ = self.taus_[:, None] * np.exp(margins("log_tau_sd"))
         intervals = found["weight"].to_numpy()[:, None] + margins("weight_sd")
         with_zero = np.c_[intervals[:, 0].clip(max=0), intervals[:, 1].clip(min=0)]
-        self.weight_intervals_ = np.where(is_on[:, None], intervals, with_zero)
+        is_sure = is_on & (fit.log_odds > _SURE_LOG_ODDS)
+        self.weight_intervals_ = np.where(is_sure[:, None], intervals, with_zero)
         sources = np.concatenate([[term.source] * len(term.coefficients) for term in neuron.terms])
         own_columns = (sources == source for source in range(neuron.n_sources))
         self._kernel_covariances_ = [fit.final.covariance[np.ix_(own, own)] for own in own_columns]
@@ -329,6 +342,16 @@ class StochasticSRM(NeuronEstimator):
                 f"StochasticSRM has not converged for {samples.target_name}, so its estimates may be "
                 "off. Raise max_iter or alpha.",
                 ConvergenceWarning,
+                stacklevel=3,
+            )
+        if len(samples.target) < (
+            fewest := max(_FEWEST_SPIKES, _FEWEST_SPIKES_FOR_INPUT * len(ids))
+        ):
+            warnings.warn(
+                f"Too few spikes: {samples.target_name} has {len(samples.target)}, and under {fewest} "
+                "show only very strong synapses. A weight of 0 says little here. Use a longer "
+                "recording, or fewer inputs.",
+                DataWarning,
                 stacklevel=3,
             )
         problems = [

@@ -8,15 +8,13 @@ import numpy as np
 from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.point_process.intensity import Spikes, followers
-from spikeid.point_process.kernels import KERNEL_SPAN, add_tents, pulse_at
+from spikeid.point_process.kernels import KERNEL_SPAN, PULSE_END, add_tents, pulse_at
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.steps import Steps
 from spikeid.point_process.terms import PULSE, SHAPE, Term, columns_of
 
 # A block of this many times stays in the processor's cache.
 _TIMES_IN_BLOCK = 2048
-# After this many τ, even the most rounded pulse is under 4e-4 of its peak.
-_PULSE_LENGTH = 18.0
 
 
 class Layout(NamedTuple):
@@ -40,7 +38,7 @@ class Layout(NamedTuple):
                 knots[at][: len(term.knots)] = term.knots
                 span = term.knots[-1]
                 if term.kind == PULSE:
-                    span = term.knots[0] + _PULSE_LENGTH * term.knots[1]
+                    span = term.knots[0] + PULSE_END * term.knots[1]
                 spans[term.source] = min(max(spans[term.source], span), KERNEL_SPAN)
         return cls(rows, n_knots, knots, spans, parts[-1].stop)
 
@@ -83,7 +81,7 @@ def _add_kernel_rows(
             delay, tau, order = knots[source, 0, 0], knots[source, 0, 1], knots[source, 0, 2]
             for index in range(first, last):
                 scaled = (times[index] - time - delay) / tau
-                if scaled > _PULSE_LENGTH:
+                if scaled > PULSE_END:
                     break
                 if scaled > 0:
                     design[rows[source, 0], index] += pulse_at(scaled, order)

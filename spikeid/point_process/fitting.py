@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.stats import chi2
 
 from spikeid._runtime.progress import track
-from spikeid._runtime.typing import Floats
+from spikeid._runtime.typing import Bools, Floats
+from spikeid.point_process._pulse_search import EVIDENCE_TO_STAY, PulseSearch, by_lag
 from spikeid.point_process.intensity import Intensity
 from spikeid.point_process.likelihood import Nodes, sample_nodes
 from spikeid.point_process.observation import Observation
@@ -25,12 +25,8 @@ from spikeid.point_process.terms import (
     shape_term,
     slow_term,
 )
-from spikeid.point_process.timing_scan import Search, Synapse, lag_histograms, scan
+from spikeid.point_process.timing_scan import Search, Synapse
 
-# A pulse with this log Bayes factor is tried in the joint fit, where the others may unmask it.
-_EVIDENCE_TO_TRY = -1.0
-# With this one, 20 to 1, a pulse or a smooth kernel stays.
-_EVIDENCE_TO_STAY = 3.0
 # Two rounds move the timing, and the last only fits the coefficients.
 _LAST_ROUND = 2
 # Ten nodes a spike add a tenth to the variances. A busy target can do with five, once it has plenty.
@@ -41,18 +37,6 @@ _PLENTY_OF_NODES = 300_000
 _FIRST_ROUND_SAVING = 3
 # No rate that guides the nodes is above this, far past any neuron's.
 _HIGHEST_GUIDE_HZ = 1e4
-# A lag that no node fell in is expected to hold this share of the mean, and not nothing.
-_EMPTY_BIN_SHARE = 1e-3
-# A broad hump is the running median within this many seconds, of counts smoothed over so many.
-_HUMP_HALF_WIDTH = 4e-3
-_HUMP_SMOOTHING = 0.5e-3
-# This share of the mean count keeps the hump above 0.
-_HUMP_FLOOR = 0.1
-# A peak on a hump is the pulse if it has overwhelming evidence of its own, and this share of the
-# hump's, and is this many times narrower.
-_EVIDENCE_ON_HUMP = 4 * _EVIDENCE_TO_STAY
-_SHARE_OF_HUMPS_EVIDENCE = 0.1
-_NARROWER_THAN_HUMP = 3
 # The p-value at which a pulse's misfit counts as real, so that a correction is tried.
 _MISFIT_P_VALUE = 1e-3
 # Without a trace of penalty, a silent input would have no best coefficient.
@@ -82,34 +66,34 @@ class Options:
 class NeuronFit:
     """`final` predicts. `synapses` are measured in the fit before it, whose pulses keep their shape.
 
-    `collinear` are the pairs of inputs that cannot be told apart.
+    `collinear` are the pairs of inputs that cannot be told apart, and `log_odds` each input's
+    posterior odds of having a pulse.
     """
 
     final: Fit
     synapses: list[Synapse]
     is_on: list[bool]
     collinear: list[tuple[int, int]]
+    log_odds: Floats
 
 
 def fit_neuron(observation: Observation, options: Options) -> NeuronFit:
     """The last of the observation's sources is the neuron itself, and the others are its inputs."""
     inputs = range(observation.n_sources - 1)
-    searches = options.searches or [options.search] * len(inputs)
     n_nodes = _n_nodes(len(observation.target), options)
-    counts = _by_lag(
-        observation, options.search, observation.target, np.ones(len(observation.target))
-    )
-    searched = [(source, slice(len(searches[source].lags))) for source in inputs]
-    synapses = [_first_look(counts[own], searches[own[0]]) for own in searched]
-    terms = _first_terms(observation, options)
+    search = PulseSearch.of(observation, options.search, options.searches)
+    found = search.first_look()
+    # Among many weak synapses and no shared drive, slow kernels would only take their effect.
+    waiting = [one for one in inputs if found.have_common_kind and not search.shares_drive[one]]
+    terms = _first_terms(observation, options, [one for one in inputs if one not in waiting])
     nodes = None
     rounds = range(_LAST_ROUND + 1) if inputs else [_LAST_ROUND]
     for round_ in track(rounds, "Fitting", len(rounds), options.verbose):
         kept = [
             term for term in terms if term.kind != PULSE and (not round_ or _has_evidence(term))
         ]
-        needed = _EVIDENCE_TO_STAY if round_ == _LAST_ROUND else _EVIDENCE_TO_TRY
-        terms = kept + _pulses(synapses, needed, options)
+        wanted = found.are_kept if round_ == _LAST_ROUND else found.are_worth_trying
+        terms = kept + _pulses(found.synapses, wanted, options)
         if nodes is None or round_ == 1:
             nodes = _nodes(
                 observation, terms, n_nodes if round_ else n_nodes // _FIRST_ROUND_SAVING
@@ -117,19 +101,18 @@ def fit_neuron(observation: Observation, options: Options) -> NeuronFit:
         fit = maximise(observation, terms, nodes, options.max_iter)
         terms = fit.terms
         if round_ < _LAST_ROUND:
-            expected = _expected_without_pulses(observation, fit, options.search)
-            synapses = [
-                scan(counts[own], expected[own], searches[own[0]], fit.dispersion)
-                for own in searched
-            ]
+            found = search.given(fit)
+    synapses = list(found.synapses)
     pulses = {term.source: term for term in terms if term.kind == PULSE}
     for source, term in pulses.items():
         variance = term.covariance[0, 0] + synapses[source].timing_variance
         synapses[source] = replace(
             synapses[source], weight=term.coefficients[0], weight_sd=variance**0.5
         )
-    final = _with_shapes(observation, fit, counts, n_nodes, options)
-    return NeuronFit(final, synapses, [source in pulses for source in inputs], _collinear(fit))
+    final = _with_slow_kernels(observation, fit, waiting, options)
+    final = _with_shapes(observation, final, search.counts, n_nodes, options)
+    is_on = [source in pulses for source in inputs]
+    return NeuronFit(final, synapses, is_on, _collinear(fit), found.log_odds)
 
 
 def _n_nodes(n_spikes: int, options: Options) -> int:
@@ -142,50 +125,27 @@ def _nodes(observation: Observation, terms: list[Term], n_nodes: int) -> Nodes:
     return sample_nodes(observation, intensity, observation.drive(terms), n_nodes)
 
 
-def _by_lag(observation: Observation, search: Search, times: Floats, counts: Floats) -> Floats:
-    spikes, n_sources = observation.spikes, observation.n_sources
-    return lag_histograms(spikes, n_sources, times, counts, search.bin_width, len(search.lags))
-
-
-def _expected_without_pulses(observation: Observation, fit: Fit, search: Search) -> Floats:
-    """By source and lag, the spikes that the fit expects once that source's pulse is taken out."""
-    expected = _by_lag(observation, search, fit.nodes.times, fit.expected_counts)
-    for term in fit.terms:
-        if term.kind == PULSE:
-            expected[term.source] *= np.exp(-term.basis(search.lags) @ term.coefficients)
-    return expected + _EMPTY_BIN_SHARE * expected.mean(axis=1, keepdims=True)
-
-
-def _first_look(counts: Floats, search: Search) -> Synapse:
-    """Scan the bare correlogram. A narrow peak on a broad hump is the pulse, and the hump is slow."""
-    on_flat = scan(counts, np.ones(len(counts)), search)
-    if on_flat.log_evidence < _EVIDENCE_TO_STAY or on_flat.weight < 0:
-        return on_flat
-    smoothed = uniform_filter1d(counts, 1 + int(_HUMP_SMOOTHING / search.bin_width))
-    hump = median_filter(smoothed, 1 + 2 * int(_HUMP_HALF_WIDTH / search.bin_width), mode="nearest")
-    on_hump = scan(counts, hump + _HUMP_FLOOR * counts.mean(), search)
-    needed = max(_EVIDENCE_ON_HUMP, _SHARE_OF_HUMPS_EVIDENCE * on_flat.log_evidence)
-    is_narrow_peak = on_hump.weight > 0 and on_hump.tau < on_flat.tau / _NARROWER_THAN_HUMP
-    return on_hump if is_narrow_peak and on_hump.log_evidence > needed else on_flat
-
-
-def _first_terms(observation: Observation, options: Options) -> list[Term]:
+def _first_terms(observation: Observation, options: Options, with_slow: list[int]) -> list[Term]:
     own = observation.n_sources - 1
     return [
         baseline_term(observation.mean_rate),
         *(covariate_term(feature.values.shape[1]) for feature in observation.features[1:]),
-        *(_penalised(slow_term(source), options) for source in range(own)),
+        *(_penalised(slow_term(source), options) for source in with_slow),
         *([history_term(own, observation.resolution)] if options.history else []),
     ]
 
 
-def _pulses(synapses: list[Synapse], needed: float, options: Options) -> list[Term]:
-    order = options.search.order
-    return [
-        _penalised(pulse_term(source, synapse.weight, synapse.delay, synapse.tau, order), options)
-        for source, synapse in enumerate(synapses)
-        if synapse.log_evidence > needed or options.searches
-    ]
+def _pulses(synapses: list[Synapse], wanted: Bools, options: Options) -> list[Term]:
+    terms = []
+    for source, synapse in enumerate(synapses):
+        if wanted[source] or options.searches:
+            term = pulse_term(
+                source, synapse.weight, synapse.delay, synapse.tau, options.search.order
+            )
+            terms.append(
+                _penalised(replace(term, prior_precision=synapse.prior_precision), options)
+            )
+    return terms
 
 
 def _penalised(term: Term, options: Options) -> Term:
@@ -198,14 +158,26 @@ def _penalised(term: Term, options: Options) -> Term:
 def _has_evidence(term: Term) -> bool:
     """Only a slow kernel or a shape whose prior is learned has to show that it is needed."""
     is_optional = term.kind in (SLOW, SHAPE) and term.learns_precision
-    return not is_optional or log_bayes_factor(term) > _EVIDENCE_TO_STAY
+    return not is_optional or log_bayes_factor(term) > EVIDENCE_TO_STAY
+
+
+def _with_slow_kernels(
+    observation: Observation, fit: Fit, sources: list[int], options: Options
+) -> Fit:
+    """Give these inputs slow kernels too, where the evidence says so."""
+    if not sources:
+        return fit
+    added = [_penalised(slow_term(source), options) for source in sources]
+    tried = maximise(observation, fit.terms + added, fit.nodes, options.max_iter)
+    terms = [term for term in tried.terms if _has_evidence(term)]
+    return maximise(observation, terms, fit.nodes, options.max_iter)
 
 
 def _with_shapes(
     observation: Observation, fit: Fit, counts: Floats, n_nodes: int, options: Options
 ) -> Fit:
     """Let synapses depart from the pulse's shape, where a score test and then the evidence say so."""
-    by_source = _by_lag(observation, options.search, fit.nodes.times, fit.expected_counts)
+    by_source = by_lag(observation, options.search, fit.nodes.times, fit.expected_counts)
     shapes = []
     for term in (term for term in fit.terms if term.kind == PULSE):
         shape = shape_term(term, observation.resolution)

@@ -9,6 +9,8 @@ from spikeid._runtime.typing import Array, Floats
 
 # A spike has no effect after this long, which is past any PSP or burst. The baseline takes the rest.
 KERNEL_SPAN = 0.25
+# After this many τ, even the most rounded pulse is under 4e-4 of its peak.
+PULSE_END = 18.0
 # With this many cells, a table resolves the narrowest pulse that a fit looks for.
 _N_CELLS = 2048
 # The lags at which kernels are tabulated: 0.02 ms apart at 2 ms, and 0.15 ms apart at 100 ms.
@@ -86,6 +88,11 @@ def table_position(age: float) -> tuple[int, float]:
     position = math.sqrt(age * (_N_CELLS**2 / KERNEL_SPAN))
     cell = min(int(position), _N_CELLS - 1)
     return cell, position - cell
+
+
+def table_step(lag: float) -> float:
+    """How far apart `LAGS` are at this lag."""
+    return 2 * math.sqrt(lag * KERNEL_SPAN) / _N_CELLS
 
 
 def table_spans(tables: Array) -> Floats:

@@ -6,18 +6,29 @@ for a synapse, and the posterior of its timing, without being caught in a local 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Floats
 from spikeid.point_process.intensity import Spikes, followers
-from spikeid.point_process.kernels import pulse_at
+from spikeid.point_process.kernels import PULSE_END, pulse_at, table_step
 from spikeid.point_process.terms import WEIGHT_SD
 
 # The lags are binned at about this width, that of the narrowest pulse.
 _BIN_WIDTH = 1e-4
+# The kernels' tables cannot hold a briefer pulse, and a close search bins the lags at half of it.
+SHORTEST_TAU = 2e-5
+_FINE_BIN_WIDTH = SHORTEST_TAU / 2
+# On a clock, τ is at least this share of a step. At the second, a pulse all but ends within a tick.
+_TAU_IN_TICKS = 0.5
+_CLOSE_TAU_IN_TICKS = 0.2
+# A τ within this factor of the shortest may be held up by it.
+_AT_LOWER_END = 1.4
+# In that τ, where the onset of a narrower pulse with the same peak can lie.
+_CLOSE_DELAYS = (-2.0, 3.0)
 # A search covers its latest delay and this many of its longest τ, and must end within the kernels.
 TAUS_SEARCHED = 4
 LONGEST_LAG = 0.2
@@ -52,31 +63,56 @@ _LONGEST_STEP_DOWN = 2.0
 
 @dataclass(frozen=True)
 class Search:
-    """Where to look, the order of the pulse, and the clock's step."""
+    """Where to look, the order of the pulse, and the clock's step.
+
+    A pulse at the lower end of `tau_range` is followed further down if it `may_narrow`. Such a
+    search `is_close`: it has finer bins, which go on up to `reach`.
+    """
 
     delay_range: tuple[float, float]
     tau_range: tuple[float, float]
     order: float
     resolution: float
+    may_narrow: bool = False
+    is_close: bool = False
+    reach: float = 0.0
 
     @property
     def bin_width(self) -> float:
         """A whole number of ticks."""
-        step = self.resolution or _BIN_WIDTH
-        return step * max(round(_BIN_WIDTH / step), 1)
+        wanted = _FINE_BIN_WIDTH if self.is_close else _BIN_WIDTH
+        step = self.resolution or wanted
+        return step * max(round(wanted / step), 1)
+
+    @property
+    def shortest_tau(self) -> float:
+        on_clock = self.resolution * (_CLOSE_TAU_IN_TICKS if self.is_close else _TAU_IN_TICKS)
+        return min(max(self.tau_range[0], on_clock), self.tau_range[1])
+
+    def closer(self, synapse: "Synapse") -> "Search | None":
+        """The search that follows this pulse down to what the clock and the tables resolve, if any."""
+        shortest = self.shortest_tau
+        if not self.may_narrow or synapse.tau > _AT_LOWER_END * shortest:
+            return None
+        delays = np.clip(synapse.delay + shortest * np.array(_CLOSE_DELAYS), *self.delay_range)
+        taus = max(SHORTEST_TAU, table_step(delays[1])), _AT_LOWER_END**2 * shortest
+        return replace(
+            self, delay_range=tuple(delays), tau_range=taus, is_close=True, reach=self.lags[-1]
+        )
 
     @property
     def lags(self) -> Floats:
         """The bins' centres. The zero bin is left out: it cannot tell cause from effect."""
         longest = min(self.delay_range[1] + TAUS_SEARCHED * self.tau_range[1], LONGEST_LAG)
-        return self.bin_width * np.arange(1.0, int(longest / self.bin_width) + 2)
+        return self.bin_width * np.arange(1.0, int(max(longest, self.reach) / self.bin_width) + 2)
 
 
 @dataclass(frozen=True)
 class Synapse:
     """Posterior means, with the standard deviations of the delay and of log τ.
 
-    `timing_variance` is what the uncertain timing adds to the weight's variance.
+    `timing_variance` is what the uncertain timing adds to the weight's variance, and
+    `prior_precision` that of the weight's prior.
     """
 
     log_evidence: float
@@ -87,48 +123,150 @@ class Synapse:
     delay_sd: float
     tau: float
     log_tau_sd: float
+    prior_precision: float = WEIGHT_SD**-2
 
 
 @dataclass(frozen=True)
-class _Grid:
-    """By delay and τ: the log posterior up to a constant, the best weight and its variance."""
+class Kind:
+    """Synapses with Gaussian delays and log τ, within these ranges, and Gaussian weights around 0."""
+
+    delay: float
+    delay_sd: float
+    log_tau: float
+    log_tau_sd: float
+    weight_sd: float
+    delay_range: tuple[float, float]
+    log_tau_range: tuple[float, float]
+
+    def log_density(self, delays: Floats, log_taus: Floats) -> Floats:
+        """By delay and τ, over that of an even spread."""
+        by_delay = _log_gaussian(delays, self.delay, self.delay_sd, self.delay_range)
+        by_tau = _log_gaussian(log_taus, self.log_tau, self.log_tau_sd, self.log_tau_range)
+        return by_delay[:, None] + by_tau
+
+
+@dataclass(frozen=True)
+class Grid:
+    """By delay and τ: the log Bayes factor, the best weight and its variance.
+
+    `log_prior` is the timing's density over that of an even spread, and `precisions` are those of
+    the weight's prior.
+    """
 
     delays: Floats
     log_taus: Floats
-    log_posterior: Floats
+    log_prior: Floats
+    log_factors: Floats
     weights: Floats
     variances: Floats
+    precisions: Floats | float = WEIGHT_SD**-2
+
+    @property
+    def log_posterior(self) -> Floats:
+        """Up to a constant."""
+        return self.log_factors + self.log_prior
+
+    def for_size(self, weight_sd: float) -> "Grid":
+        """Under another prior on the weight, taking the likelihood as Gaussian."""
+        pull = self.weights / self.variances
+        variances = 1 / (1 / self.variances - self.precisions + weight_sd**-2)
+        widening = variances / self.variances / (self.precisions * weight_sd**2)
+        factors = self.log_factors + (pull**2 * (variances - self.variances) + np.log(widening)) / 2
+        return replace(
+            self,
+            log_factors=factors,
+            weights=pull * variances,
+            variances=variances,
+            precisions=weight_sd**-2,
+        )
+
+    def mixed_with(self, kind: Kind, share: float) -> "Grid":
+        """Under a prior by which this share of the synapses are of `kind`."""
+        like = self.for_size(kind.weight_sd)
+        of_like = np.log(share) + like.log_factors + kind.log_density(self.delays, self.log_taus)
+        total = np.logaddexp(np.log1p(-share) + self.log_posterior, of_like)
+        chance = np.exp(of_like - total)
+        names = ("weights", "variances", "precisions")
+        mixed = {n: chance * getattr(like, n) + (1 - chance) * getattr(self, n) for n in names}
+        return replace(self, log_prior=0 * total, log_factors=total, **mixed)
 
 
-def scan(counts: Floats, expected: Floats, search: Search, dispersion: float = 1.0) -> Synapse:
-    """Scan coarsely, then finely where the posterior lies. `dispersion` inflates the variance."""
-    first, last = search.delay_range
-    shortest = min(max(search.tau_range[0], search.resolution / 2), search.tau_range[1])
+def first_grid(
+    counts: Floats, expected: Floats, search: Search, dispersion: float = 1.0
+) -> Grid | None:
+    """The coarse grid over the whole search, or None without data. `dispersion` inflates variances."""
     if not counts.sum() or not expected.any():
-        return Synapse(-np.inf, 0.0, WEIGHT_SD, 0.0, first, np.inf, shortest, np.inf)
-    expected = expected * counts.sum() / expected.sum()
-    data = (counts / dispersion, expected / dispersion, search.lags, search.order)
-    delays = _centres(first, last, 1 + int((last - first) / _FIRST_DELAY_STEP))
-    log_taus = _centres(np.log(shortest), np.log(search.tau_range[1]), _N_FIRST_TAUS)
+        return None
+    first, last = search.delay_range
+    n_delays = _N_DELAYS if search.is_close else 1 + int((last - first) / _FIRST_DELAY_STEP)
+    log_taus = _centres(np.log(search.shortest_tau), np.log(search.tau_range[1]), _N_FIRST_TAUS)
+    delays = _centres(first, last, n_delays)
+    return _grid(counts, expected, search, dispersion, delays, log_taus, _FIRST_POOLING)
+
+
+def scan(
+    counts: Floats,
+    expected: Floats,
+    search: Search,
+    dispersion: float = 1.0,
+    *,
+    start: Grid | None = None,
+    kind: Kind | None = None,
+    share: float = 0.0,
+) -> Synapse:
+    """Scan coarsely, unless that is given as `start`, and then finely where the posterior lies.
+
+    `share` of the synapses are expected to be of `kind`.
+    """
+    if not (grid := start or first_grid(counts, expected, search, dispersion)):
+        first = search.delay_range[0]
+        return Synapse(-np.inf, 0.0, WEIGHT_SD, 0.0, first, np.inf, search.shortest_tau, np.inf)
     share_of_prior = 1.0
-    for level in range(_N_GRIDS):
-        pooling = _FIRST_POOLING / _POOLING_FALL**level
-        evidence, weights, variances = _best_weights(*data, delays, np.exp(log_taus), pooling)
-        evidence += _log_delay_prior(delays, first, last)[:, None]
-        grid = _Grid(delays, log_taus, evidence, weights, variances)
+    for level in range(1, _N_GRIDS + 1):
+        grid = grid.mixed_with(kind, share) if kind else grid
+        evidence = grid.log_posterior
         mean_factor = np.exp(evidence - evidence.max()).mean()
         log_evidence = float(evidence.max() + np.log(mean_factor * share_of_prior))
-        delay_span = _likely_span(delays, evidence.max(axis=1))
-        tau_span = _likely_span(log_taus, evidence.max(axis=0))
-        if np.ptp(delay_span) > _WIDEST_TO_REFINE or not (np.ptp(delay_span) or np.ptp(tau_span)):
+        delay_span = _likely_span(grid.delays, evidence.max(axis=1))
+        tau_span = _likely_span(grid.log_taus, evidence.max(axis=0))
+        is_one_cell = not (np.ptp(delay_span) or np.ptp(tau_span))
+        if level == _N_GRIDS or np.ptp(delay_span) > _WIDEST_TO_REFINE or is_one_cell:
             break
-        share_of_prior *= _share_of(delays, delay_span) * _share_of(log_taus, tau_span)
+        share_of_prior *= _share_of(grid.delays, delay_span) * _share_of(grid.log_taus, tau_span)
         delays = _centres(*delay_span, _N_DELAYS)
         log_taus = _centres(*tau_span, _N_TAUS)
+        pooling = _FIRST_POOLING / _POOLING_FALL**level
+        grid = _grid(counts, expected, search, dispersion, delays, log_taus, pooling)
     return _summary(grid, log_evidence, search.bin_width)
 
 
-def _summary(grid: _Grid, log_evidence: float, bin_width: float) -> Synapse:
+def _grid(
+    counts: Floats,
+    expected: Floats,
+    search: Search,
+    dispersion: float,
+    delays: Floats,
+    log_taus: Floats,
+    pooling: float,
+) -> Grid:
+    expected = expected * counts.sum() / expected.sum()
+    data = (counts / dispersion, expected / dispersion, search.lags, search.order)
+    log_prior = _log_delay_prior(delays, *search.delay_range)[:, None]
+    return Grid(
+        delays, log_taus, log_prior, *_best_weights(*data, delays, np.exp(log_taus), pooling)
+    )
+
+
+def _log_gaussian(values: Floats, mean: float, sd: float, span: tuple[float, float]) -> Floats:
+    """The log density of a Gaussian that is cut to `span`, over that of an even spread."""
+    if span[1] <= span[0]:
+        return np.zeros(len(values))
+    inside = ndtr((span[1] - mean) / sd) - ndtr((span[0] - mean) / sd)
+    height = (span[1] - span[0]) / (sd * math.sqrt(2 * math.pi) * inside)
+    return math.log(height) - ((values - mean) / sd) ** 2 / 2
+
+
+def _summary(grid: Grid, log_evidence: float, bin_width: float) -> Synapse:
     posterior = np.exp(grid.log_posterior - grid.log_posterior.max())
     posterior /= posterior.sum()
 
@@ -152,6 +290,7 @@ def _summary(grid: _Grid, log_evidence: float, bin_width: float) -> Synapse:
         math.sqrt(delay_variance + bin_width**2 / 12),
         math.exp(log_tau),
         math.sqrt(log_tau_variance),
+        moments(grid.precisions + 0 * posterior)[0],
     )
 
 
@@ -183,18 +322,33 @@ def _share_of(centres: Floats, span: tuple[float, float]) -> float:
     return (span[1] - span[0]) / (np.ptp(centres) * len(centres) / (len(centres) - 1))
 
 
+def no_pulses(n_sources: int) -> Floats:
+    """The `without` of `lag_histograms` that takes nothing out."""
+    return np.tile([0.0, 0.0, 1.0, 1.0], (n_sources, 1))
+
+
 @compiled
 def lag_histograms(
-    spikes: Spikes, n_sources: int, times: Floats, counts: Floats, width: float, n_bins: int
+    spikes: Spikes, without: Floats, times: Floats, counts: Floats, width: float, n_bins: int
 ) -> Floats:
-    """For each source, the `counts` at sorted `times`, summed by their lag after its spikes."""
+    """For each source, the `counts` at sorted `times`, summed by their lag after its spikes.
+
+    `without` has a row a source: the weight, delay, τ and order of a pulse to divide them by. A bin
+    can be wider than the pulse, so that is done at each time's own lag.
+    """
+    n_sources = len(without)
     sums = np.zeros((n_sources, n_bins + 2))
     spans = np.full(n_sources, (n_bins + 0.5) * width)
     for spike, first, last in followers(spikes, spans, times, 0.0):
         own, time = sums[spikes.sources[spike]], spikes.times[spike]
+        weight, delay, tau, order = without[spikes.sources[spike]]
         for index in range(first, last):
+            count = counts[index]
+            scaled = (times[index] - time - delay) / tau
+            if weight and 0 < scaled < PULSE_END:
+                count *= math.exp(-weight * pulse_at(scaled, order))
             # The nudge keeps a tick that lies on a bin's edge from falling either way.
-            own[int((times[index] - time) / width + 0.501)] += counts[index]
+            own[int((times[index] - time) / width + 0.501)] += count
     return sums[:, 1:-1].copy()
 
 

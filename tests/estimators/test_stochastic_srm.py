@@ -6,7 +6,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import spikeid
 from spikeid.estimators import StochasticSRM
-from spikeid.synthetic import poisson_inputs, stochastic_witness
+from spikeid.synthetic import noisy_network, poisson_inputs, stochastic_witness
 from spikeid.validation import time_rescaling
 
 
@@ -97,3 +97,67 @@ def test_predicts_recorded_thalamic_cells(data, name, target, least):
     recording = spikeid.read(data(f"recordings/pairsdb_{name}/spikes.csv.gz"))
     X, y = recording.to_xy(target, ["retina"], window=recording.duration / 10)
     assert StochasticSRM().fit(X[:8], y[:8]).score(X[8:], y[8:]) >= least
+
+
+def excludes_zero(model):
+    return (model.weight_intervals_[:, 0] > 0) | (model.weight_intervals_[:, 1] < 0)
+
+
+def test_many_weak_inputs_show_their_common_timing_together():
+    weights = np.r_[np.tile([0.35, -0.35], 12), np.zeros(6)]
+    inputs = poisson_inputs(30, 10.0, 300.0, random_state=0)
+    witness = stochastic_witness(inputs, weights, tau=0.003, delay=0.002, random_state=1)
+    model = StochasticSRM().fit(*witness.to_xy())
+    assert np.sum(np.sign(model.weights_[:24]) == np.sign(weights[:24])) >= 22
+    assert np.nanmedian(model.delays_) == pytest.approx(0.002, abs=0.001)
+    assert not excludes_zero(model)[24:].any()
+    alone = StochasticSRM().fit(*witness.recording.to_xy("target", [1]))
+    assert alone.weights_[0] == 0
+
+
+def test_shared_drive_is_not_taken_for_many_weak_synapses():
+    recording = noisy_network(20, 400.0, strength=0, shared_drive=1.5, random_state=0).recording
+    assert not excludes_zero(StochasticSRM().fit(*recording.to_xy(0))).any()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_bursting_target_gives_unconnected_inputs_no_weight(seed):
+    rng = np.random.default_rng(seed)
+    inputs = [np.sort(rng.uniform(0, 300, 2300)) for _ in range(5)]
+    relayed = inputs[0][rng.random(2300) < 0.07]
+    bursts = [np.r_[rng.uniform(0, 300, 300), relayed + 0.002 + rng.gamma(2, 3e-4, len(relayed))]]
+    for chance in [1.0] + 20 * [0.7]:
+        going_on = bursts[-1][rng.random(len(bursts[-1])) < chance]
+        bursts.append(going_on + rng.uniform(0.003, 0.006, len(going_on)))
+    model = StochasticSRM().fit(inputs, np.sort(np.concatenate(bursts)))
+    assert excludes_zero(model).tolist() == [True, False, False, False, False]
+
+
+def test_only_one_input_acts_on_the_bursting_file(data):
+    recording = spikeid.read(data("awkward/bursting_target/bursts.csv"))
+    assert (StochasticSRM().fit(*recording.to_xy(3)).weights_ != 0).tolist() == [True, False, False]
+
+
+def test_a_pulse_may_be_narrower_than_the_default_range_unless_that_is_set():
+    inputs = poisson_inputs(1, 10.0, 300.0, random_state=0)
+    X, y = stochastic_witness(inputs, [5.0], tau=4e-5, delay=0.002, random_state=1).to_xy()
+    free, held = (StochasticSRM(**own).fit(X, y) for own in ({}, {"tau_range": (2e-4, 0.008)}))
+    assert free.taus_[0] == pytest.approx(4e-5, rel=0.2)
+    assert free.weights_[0] == pytest.approx(5, rel=0.1)
+    assert held.taus_[0] >= 2e-4
+
+
+def test_a_pulse_may_lie_in_one_tick():
+    rng = np.random.default_rng(0)
+    source = np.unique(rng.integers(0, 300_000, 3000))
+    target = np.union1d(source[rng.random(len(source)) < 0.3] + 3, rng.integers(0, 300_000, 1500))
+    kernels = StochasticSRM().fit([source / 1e3], target / 1e3).kernels().query("source == 0")
+    before, peak, after = np.interp([2, 3, 4], kernels["lag_ms"], kernels["log_gain"])
+    assert peak == pytest.approx(np.log(0.3 / 0.005), abs=0.2)
+    assert max(abs(before), abs(after)) < 0.5
+
+
+def test_too_few_target_spikes_raise_a_warning(witness):
+    X, y = witness.to_xy(1.0)
+    with pytest.warns(spikeid.DataWarning, match="Too few spikes"):
+        StochasticSRM().fit(X[:2], y[:2])
