@@ -38,7 +38,7 @@ _JITTER = 1e-4
 
 def run(effort: Effort) -> Outcome:
     outcome = Outcome()
-    sweep = partial(effort.sweep, ClosedFormIF(), _short_witness)
+    sweep = partial(effort.sweep, ClosedFormIF(background=False), _short_witness)
     at_twenty = partial(sweep, n_runs=_RUNS, n_spikes=_TWENTY_INTERVALS)
     tables = {
         "n_spikes": sweep(
@@ -68,15 +68,16 @@ def run(effort: Effort) -> Outcome:
         outcome.add(
             "Fig. 4", f"spikes predicted within 5 ms, {step} ms clock", recall, "one raster"
         )
-    outcome.add(
-        "Fig. 5", "log-log slope of error on precision", _slope(error["precision"][:5]), "1"
-    )
-    outcome.add(
-        "Fig. 6", "log-log slope on input jitter", _slope(error["input_jitter"][:3]), "rises"
-    )
-    outcome.add(
-        "Fig. 6", "log-log slope on output jitter", _slope(error["output_jitter"][:3]), "alike"
-    )
+    # The error is linear only while it is small, so each slope is also given over all the values.
+    for figure, name, n_small, paper in (
+        ("Fig. 5", "precision", 5, "1"),
+        ("Fig. 6", "input_jitter", 3, "rises"),
+        ("Fig. 6", "output_jitter", 3, "alike"),
+    ):
+        small = error[name].iloc[:n_small]
+        label = f"log-log slope of the median error on {name.replace('_', ' ')}"
+        outcome.add(figure, f"{label}, up to {1e3 * small.index[-1]:.2g} ms", _slope(small), paper)
+        outcome.add(figure, f"{label}, up to 10 ms", _slope(error[name]), paper)
     later, earlier = error["shift"][_SHIFTS], error["shift"][-_SHIFTS]
     outcome.add("Fig. 7", "log-log slope on a positive shift", _slope(later), "nearly 1")
     ratio = earlier.iloc[-1] / later.iloc[-1]
@@ -107,7 +108,7 @@ def _on_clock(seed: int, step: float) -> tuple[Floats, Floats]:
     witness = _short_witness(seed, 60.0)
     rounded = round_to_clock(witness, step).recording
     with collected_warnings():
-        model = ClosedFormIF().fit(
+        model = ClosedFormIF(background=False).fit(
             *rounded.between(stop=rounded.spike_times("target")[_SPIKES_OF_FIG_4]).to_xy("target")
         )
     inputs = poisson_inputs(duration=5.0, random_state=seed + 1)
@@ -127,7 +128,7 @@ def _fit_timing(seed: int) -> tuple[float, float, float]:
     inputs = poisson_inputs(duration=200.0, random_state=rng)
     witness = if_witness(inputs, delay=rng.uniform(*_DELAYS, 10), random_state=rng)
     with collected_warnings():
-        model = ClosedFormIF(tau="fit", delay="fit").fit(
+        model = ClosedFormIF(tau="fit", delay="fit", background=False).fit(
             *jitter(witness, _JITTER, random_state=rng).to_xy()
         )
     return (

@@ -85,7 +85,10 @@ class Pair:
         }
         with collected_warnings():
             model = GradientSRM(
-                initial_weights=self.start_factor * start, random_state=0, **options
+                initial_weights=self.start_factor * start,
+                background=False,
+                random_state=0,
+                **options,
             )
             return witness, model.fit(*witness.to_xy(None))
 

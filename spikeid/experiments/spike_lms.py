@@ -63,7 +63,10 @@ def _witnesses(tau: float, seed: int) -> tuple[Witness, Witness]:
 def _learn(tau: float, seed: int) -> Floats:
     exact, noisy = _witnesses(tau, seed)
     X, y = noisy.to_xy(None)
-    models = [SpikeLMS(tau, step=step) for step in _STEPS] + [ClosedFormSRM(tau=tau)]
+    models = [
+        *(SpikeLMS(tau, step=step, background=False) for step in _STEPS),
+        ClosedFormSRM(tau=tau, background=False),
+    ]
     errors = [np.abs(model.fit(X, y).weights_ - exact.weights).max() for model in models]
     predicted = models[0].predict(X)
     last_spikes = (
@@ -79,7 +82,7 @@ def _figure(seed: int) -> Figure:
     for ax, tau in ((axes[1], 0.05), (axes[0], 0.01)):
         exact, noisy = _witnesses(tau, seed)
         X, y = noisy.to_xy(None)
-        model = SpikeLMS(tau).fit(X, y)
+        model = SpikeLMS(tau, background=False).fit(X, y)
         plot_weight_tracks(model, exact.weights, ax=ax).set_title(f"τ = {1e3 * tau:g} ms")
     plot_raster(y, model.predict(X), start=joined_times(y)[-_LAST_SPIKES], ax=axes[2]).set_title(
         "The last 12 spikes"

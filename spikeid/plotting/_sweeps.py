@@ -24,6 +24,7 @@ _METRICS = {
     "weight_distance": "Euclidean weight error",
     "weight_error": "relative weight error",
     "weight_mape": "weight MAPE (%)",
+    "ratio_error": "error of the weights' ratios",
     "score": "held-out score",
     "van_rossum": "van Rossum distance per spike",
 }
@@ -43,7 +44,7 @@ def plot_sweep(
     ----------
     table : DataFrame
         The result of `spikeid.validation.sweep`, for one parameter.
-    metric : {"weight_error", "weight_distance", "weight_mape", "score", "van_rossum"}
+    metric : {"weight_error", "weight_distance", "weight_mape", "ratio_error", "score", "van_rossum"}
         The column to draw. Errors of the weights get a logarithmic axis if the band stays above 0.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default on a new figure.
@@ -89,7 +90,7 @@ def plot_sweep(
         and table["value"].max() > _RATIO_FOR_LOG_AXIS * table["value"].min()
     ):
         ax.set_xscale("log")
-    if metric.startswith("weight") and lowest > 0:
+    if metric.startswith(("weight", "ratio")) and lowest > 0:
         ax.set_yscale("log")
     ax.set(xlabel=_PARAMETERS[parameter], ylabel=_METRICS[metric])
     if table["estimator"].nunique() > 1:

@@ -63,7 +63,7 @@ def full_checks(
     checks.verdict += [
         f"Held-out score: {scores.mean():.3g} ± {scores.std():.2g} over {len(scores)} folds, "
         f"{_scale(model)}.",
-        f"The model {outcome}: with the target's intervals shuffled it scores "
+        f"The model {outcome}: with the inputs' intervals shuffled it scores "
         f"{chance.surrogate_scores.mean():.3g} (p = {chance.p_value:.2g}).",
     ]
     checks.tables |= {

@@ -6,23 +6,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.model_selection import check_cv
 
 from spikeid._runtime.parameters import check_number
-from spikeid._runtime.typing import Floats, Seed, Time
-from spikeid.data import Windows
+from spikeid._runtime.typing import Floats, Seed, Time, UnitId
+from spikeid.data import Recording, Windows
+from spikeid.data.intervals import split_by_window
 from spikeid.data.neo_objects import make_train
+from spikeid.data.parts import with_trains
 from spikeid.data.samples import Samples, as_samples, as_windows
-from spikeid.data.time import as_duration
+from spikeid.data.time import ROUNDING, as_duration
 from spikeid.data.windows import (
     laid_end_to_end,
     split,
+    with_recording,
     with_target,
 )
 from spikeid.exceptions import SpikeIdError
 from spikeid.validation._scorers import last_step
 from spikeid.validation._split import BlockedKFold
 from spikeid.validation.repeats import collected_warnings, repeat, seeded_clone
+from spikeid.validation.weight_errors import on_scale_of
 
 # With fewer blocks, the resamples are too few and too alike to say anything.
 FEWEST_BLOCKS = 5
@@ -35,11 +40,11 @@ class ChanceLevel:
     Attributes
     ----------
     score : float
-        The estimator's mean score over the folds, on the real target.
+        The estimator's mean score over the folds, on the real inputs.
     surrogate_scores : ndarray of shape (n_surrogates,)
-        The same for each surrogate target.
+        The same for each surrogate of the inputs.
     p_value : float
-        ``(1 + k) / (1 + n_surrogates)``, where k surrogates score at least as well as the target.
+        ``(1 + k) / (1 + n_surrogates)``, where k surrogates score at least as well as those.
     """
 
     score: float
@@ -61,7 +66,8 @@ def bootstrap_weights(
     """Return confidence intervals for the weights, by the block bootstrap.
 
     The estimator is fitted again on windows drawn with replacement. A window is the block, so make
-    it longer than the slowest correlation that matters.
+    it longer than the slowest correlation that matters. If the fit to all the data allows for
+    background, so does each refit, on the same scale where only the ratios are determined.
 
     Parameters
     ----------
@@ -118,7 +124,10 @@ def bootstrap_weights(
             "The bootstrap cannot resample a model with hidden neurons, which can swap places, "
             "or with covariates, which stay on their own clock."
         )
-    refit = partial(_refit_resampled, estimator, windows, samples)
+    if getattr(model, "background_", False):
+        names = [name for name in estimator.get_params() if name.endswith("background")]
+        estimator = clone(estimator).set_params(**dict.fromkeys(names, True))
+    refit = partial(_refit_resampled, estimator, windows, samples, model.weights_)
     draws = pd.DataFrame(repeat(refit, n_resamples, random_state, n_jobs, "Bootstrap", verbose))
     draws = draws.reindex(columns=model.input_ids_)
     low, high = draws.quantile([tail, 1 - tail]).to_numpy()
@@ -141,10 +150,11 @@ def chance_level(
     random_state: Seed = 0,
     verbose: int = 0,
 ) -> ChanceLevel:
-    """Cross-validate on the target, and on surrogates of it that owe nothing to the inputs.
+    """Cross-validate on the inputs, and on surrogates of them that know nothing of the target.
 
-    The default surrogates keep the target's interspike intervals, so the chance level includes
-    what refractoriness and bursts alone can predict.
+    The target stays as it is, so the chance level includes all that its own refractoriness, bursts
+    and drift can predict, and any covariates. The default surrogates keep each input's interspike
+    intervals.
 
     Parameters
     ----------
@@ -159,7 +169,7 @@ def chance_level(
         The folds. By default those of ``BlockedKFold()``. A number gives scikit-learn's ``KFold``,
         which leaves no gap.
     n_surrogates : int
-        The number of surrogate targets. The smallest possible p-value is 1 / (n_surrogates + 1).
+        The number of surrogates. The smallest possible p-value is 1 / (n_surrogates + 1).
     method : str
         A method of Elephant's ``surrogates``, such as "shuffle_isis" or "dither_spikes".
     dt : float or quantity, optional
@@ -194,11 +204,12 @@ def chance_level(
     windows = as_windows(X)
     target = samples.target
     observed = samples.stretches.bounds
+    windows = with_target(windows, target, observed)
     folds = list(check_cv(BlockedKFold() if cv is None else cv).split(windows))
     check_folds(windows, target, folds)
-    score = _mean_score(estimator, windows, folds, target, observed, 0)
+    score = _mean_score(estimator, windows, folds, target, 0)
     seconds = None if dt is None else as_duration(dt, "dt")
-    run = partial(_score_surrogate, estimator, windows, folds, samples, method, seconds)
+    run = partial(_score_surrogate, estimator, windows, folds, target, method, seconds)
     scores = np.array(repeat(run, n_surrogates, random_state, n_jobs, "Surrogates", verbose))
     return ChanceLevel(score, scores, float((1 + np.sum(scores >= score)) / (1 + len(scores))))
 
@@ -212,25 +223,26 @@ def check_folds(windows: Windows, target: Floats, folds: list[tuple[Any, Any]]) 
             raise SpikeIdError(
                 f"Fold {number}, from {start:g} to {stop:g} s, has no target spike to "
                 f"{'train on' if counts[test].any() else 'score'}. Use fewer folds, or keep to the "
-                "time when the target fires with --start and --stop."
+                "time when the target fires (--start and --stop, or Recording.between)."
             )
 
 
 def _refit_resampled(
-    estimator: Any, windows: Windows, samples: Samples, seed: int
+    estimator: Any, windows: Windows, samples: Samples, of_all: Floats, seed: int
 ) -> dict[Any, float]:
     drawn = windows[np.random.default_rng(seed).integers(len(windows), size=len(windows))]
     X, y = laid_end_to_end(drawn, samples.context)
     with collected_warnings():
         model = last_step(seeded_clone(estimator, seed).fit(X, y))
-    return dict(zip(model.input_ids_, model.weights_, strict=True))
+    weights = model.weights_
+    if not getattr(model, "scale_determined_", True) and len(weights) > 1:
+        weights = on_scale_of(of_all, weights)
+    return dict(zip(model.input_ids_, weights, strict=True))
 
 
 def _mean_score(
-    estimator: Any, windows: Windows, folds: list[Any], target: Floats, observed: Floats, seed: int
+    estimator: Any, windows: Windows, folds: list[Any], target: Floats, seed: int
 ) -> float:
-    # The target and its surrogates get the same context: their own spikes in the observed time.
-    windows = with_target(windows, target, observed)
     fits = (
         (seeded_clone(estimator, seed).fit(windows[train], target), test) for train, test in folds
     )
@@ -241,32 +253,37 @@ def _score_surrogate(
     estimator: Any,
     windows: Windows,
     folds: list[Any],
-    samples: Samples,
+    target: Floats,
     method: str,
     dt: float | None,
     seed: int,
 ) -> float:
-    import quantities as pq
-    from elephant.spike_train_surrogates import surrogates
-
-    stretches = samples.stretches
-    parts = []
+    inputs = windows.recording
     # Elephant draws from NumPy's global generator, which is the user's too.
     state = np.random.get_state()  # noqa: NPY002
     np.random.seed(seed)  # noqa: NPY002
     try:
-        for spikes, span in zip(split(stretches, samples.target), stretches.bounds, strict=True):
-            train = make_train(spikes - span[0], span - span[0], None)
-            made = (
-                surrogates(train, 1, method, dt=None if dt is None else dt * pq.s)[0]
-                if len(train)
-                else train
-            )
-            parts.append(made.rescale("s").magnitude + span[0])
+        trains = {unit: _surrogate_train(inputs, unit, method, dt) for unit in inputs}
     except ValueError as error:
         raise SpikeIdError(f"Elephant cannot make {method!r} surrogates: {error}") from error
     finally:
         np.random.set_state(state)  # noqa: NPY002
     with collected_warnings():
-        surrogate = np.unique(np.concatenate(parts))
-        return _mean_score(estimator, windows, folds, surrogate, stretches.bounds, seed)
+        surrogate = with_recording(windows, with_trains(inputs, trains))
+        return _mean_score(estimator, surrogate, folds, target, seed)
+
+
+def _surrogate_train(inputs: Recording, unit: UnitId, method: str, dt: float | None) -> Floats:
+    import quantities as pq
+    from elephant.spike_train_surrogates import surrogates
+
+    intervals = inputs.unit_intervals(unit)
+    by_interval = split_by_window(inputs.spike_times(unit), intervals, intervals)
+    parts = [np.empty(0)]
+    for spikes, span in zip(by_interval, intervals, strict=True):
+        if len(spikes):
+            # Shuffled intervals add up to a rounding error more than they did.
+            train = make_train(spikes - span[0], span - span[0] + [0, ROUNDING], None)
+            made = surrogates(train, 1, method, dt=None if dt is None else dt * pq.s)[0]
+            parts.append(made.rescale("s").magnitude + span[0])
+    return np.unique(np.concatenate(parts))

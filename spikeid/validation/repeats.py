@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from sklearn.base import clone
 
-from spikeid._runtime.parameters import as_generator, check_count, check_jobs
+from spikeid._runtime.parameters import as_generator, check_count, check_jobs, own_stream
 from spikeid._runtime.typing import Seed
 from spikeid._runtime.work import Work
 
@@ -34,11 +34,11 @@ def repeat(
 
 
 def seeded_clone(estimator: Any, seed: int) -> Any:
-    """A quiet clone, with this seed wherever it has none."""
+    """A quiet clone, with a seed of its own for each step that has none. `seed` decides those."""
     fresh = clone(estimator)
     for name, value in fresh.get_params().items():
         if name.endswith("random_state") and value is None:
-            fresh.set_params(**{name: seed})
+            fresh.set_params(**{name: int(own_stream(seed, name).integers(2**31))})
         elif name.endswith("verbose"):
             fresh.set_params(**{name: 0})
     return fresh

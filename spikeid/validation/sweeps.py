@@ -24,11 +24,11 @@ from spikeid.exceptions import SpikeIdError
 from spikeid.validation._distances import van_rossum_distance
 from spikeid.validation._scorers import last_step
 from spikeid.validation.repeats import collected_warnings, repeat, seeded_clone
-from spikeid.validation.weight_errors import flattened, weight_distance, weight_mape
+from spikeid.validation.weight_errors import flattened, on_scale_of, weight_distance, weight_mape
 
 TIMES = ("precision", "input_jitter", "output_jitter", "shift")
 PARAMETERS = ("n_spikes", *TIMES, "tau_ratio", "missed", "false", "unobserved")
-_METRICS = ("weight_distance", "weight_error", "weight_mape", "score", "van_rossum")
+_METRICS = ("weight_distance", "weight_error", "weight_mape", "score", "van_rossum", "ratio_error")
 # A conventional split: most of the time to train on, and enough left for a steady score.
 _TRAINING_SHARE = 0.7
 
@@ -66,7 +66,7 @@ def sweep(
         - "precision": the step of a clock to which all times are rounded
         - "input_jitter", "output_jitter": the standard deviation of noise on the spike times
         - "shift": a constant added to the input times, of either sign
-        - "tau_ratio": the τ assumed, over the true one. An estimator that fits τ goes on doing so
+        - "tau_ratio": the τ assumed, over the true one. An estimator that fits τ starts from it
         - "missed", "false": a share of each unit's spikes, which is removed or added
         - "unobserved": a number of inputs to hide, chosen at random
     values : iterable of float, or quantity
@@ -92,7 +92,9 @@ def sweep(
         ``weight_distance`` is Euclidean, ``weight_error`` is that over the true weights' length,
         and ``weight_mape`` is in per cent. ``score`` is the estimator's own, and ``van_rossum``
         the distance per spike, both on the held-out time. ``note`` names the fit's warnings, or
-        says why it failed and left NaN.
+        says why it failed and left NaN. ``ratio_error`` is ``weight_error`` once the weights are
+        scaled to the true ones' length. Where a fit determines only their ratios, all the errors
+        are taken on that scale.
 
     Raises
     ------
@@ -127,7 +129,7 @@ def sweep(
     table = pd.DataFrame([row | {"run": index} for index, rows in enumerate(runs) for row in rows])
     if table["score"].isna().all():
         raise SpikeIdError(f"Every fit of the sweep failed. {table['note'].iloc[0]}")
-    return table[["estimator", "parameter", "value", "run", *_METRICS, "note"]]
+    return table[["estimator", "parameter", "value", "run", *_METRICS[:-1], "note", _METRICS[-1]]]
 
 
 @dataclass(frozen=True)
@@ -223,17 +225,25 @@ class _Run:
                 return dict.fromkeys(_METRICS, np.nan) | {"note": str(error)}
         model = last_step(estimator)
         true = flattened([*(truth.weights.get(unit, 0.0) for unit in model.input_ids_), truth.rest])
-        comparable = true.any() and len(true) == len(flattened(model.weights_))
-        return {
-            "weight_distance": weight_distance(true, model.weights_) if comparable else np.nan,
-            "weight_error": weight_distance(true, model.weights_, relative=True)
-            if comparable
-            else np.nan,
-            "weight_mape": weight_mape(true, model.weights_) if comparable else np.nan,
+        return _weight_errors(true, model) | {
             "score": score,
             "van_rossum": van_rossum_distance(split(test, spikes), predicted, scale="per_spike"),
             "note": ", ".join(sorted({warning.category.__name__ for warning in caught})),
         }
+
+
+def _weight_errors(true: Floats, model: Any) -> dict[str, float]:
+    weights = flattened(model.weights_)
+    if not true.any() or len(true) != len(weights):
+        return dict.fromkeys(_METRICS, np.nan)
+    scaled = on_scale_of(true, weights)
+    weights = weights if getattr(model, "scale_determined_", True) else scaled
+    return {
+        "weight_distance": weight_distance(true, weights),
+        "weight_error": weight_distance(true, weights, relative=True),
+        "weight_mape": weight_mape(true, weights),
+        "ratio_error": weight_distance(true, scaled, relative=True),
+    }
 
 
 def _corrupt(case: _Dataset, parameter: str, value: float, rng: np.random.Generator) -> _Dataset:
@@ -262,7 +272,10 @@ def _corrupt(case: _Dataset, parameter: str, value: float, rng: np.random.Genera
 
 def _assume_taus(estimator: Any, taus: Floats) -> None:
     model = last_step(estimator)
-    if isinstance(getattr(model, "tau", "fit"), str) or np.isnan(taus).all():
+    if not hasattr(model, "tau") or np.isnan(taus).all():
+        return
+    if isinstance(model.tau, str):
+        model.set_params(initial_tau=float(np.nanmedian(taus)))
         return
     shared = isinstance(estimator, Pipeline) or np.all(taus == taus[0])
     model.set_params(tau=float(np.nanmedian(taus)) if shared else taus)

@@ -76,6 +76,11 @@ def weight_mape(true: Any, estimated: Any) -> float:
     return float(100 * np.mean(np.abs(estimated - true)[true != 0] / np.abs(true[true != 0])))
 
 
+def on_scale_of(true: Floats, estimated: Floats) -> Floats:
+    """Weights of which only the ratios count, brought to the length of the true ones."""
+    return estimated * np.linalg.norm(true) / (np.linalg.norm(estimated) or 1.0)
+
+
 def flattened(weights: Any) -> Floats:
     parts = weights if isinstance(weights, list) else [weights]
     return np.concatenate([np.ravel(part) for part in parts], dtype=float)

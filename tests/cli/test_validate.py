@@ -68,7 +68,17 @@ def test_benchmark_scores_a_folder_beside_tspe(cli, tmp_path):
     assert "truth.csv" in cli("benchmark", tmp_path).refusal
 
 
-@pytest.mark.parametrize("name", ["closed_form_if", "spike_lms", "error_modulated_stdp"])
-def test_benchmark_prints_our_figures_beside_the_papers(cli, name):
+@pytest.mark.parametrize(
+    ("name", "quantity", "low", "high"),
+    [
+        ("closed_form_if", "weight error, 10 intervals", 0, 1e-12),
+        ("closed_form_if", "error at τ + 10 % over that at + 1 %", 7, 13),
+        ("spike_lms", "largest weight error at τ = 10 ms, worst", 1e-4, 0.015),
+        ("error_modulated_stdp", "RMSE, rate, sine", 0.01, 0.05),
+    ],
+)
+def test_benchmark_prints_our_figures_beside_the_papers(cli, name, quantity, low, high):
     rows = json.loads(cli("benchmark", name, "--json", "--runs", 1, "-j", 1).out)["results"]
-    assert any(row["paper"] and row["ours"] for row in rows)
+    (row,) = (row for row in rows if row["quantity"] == quantity)
+    assert row["paper"]
+    assert low <= row["ours"] <= high

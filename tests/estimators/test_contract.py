@@ -1,6 +1,7 @@
 """What every estimator of spike trains promises."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -97,18 +98,27 @@ def test_no_held_out_target_spike_is_trained_on(case):
     if y is None:
         train, test = list(BlockedKFold(gap=0.0).split(X))[2]
         (start, _), (_, stop) = X.bounds[test[[0, -1]]]
-        emptied = X.recording.restrict([(0, start), (stop, 200)])
-        assert model.fit(X[train]).connections_.equals(clone(model).fit(emptied).connections_)
+        trains = {unit: X.recording.spike_times(unit) for unit in X.unit_ids}
+        is_held_out = (trains["target"] > start) & (trains["target"] < stop)
+        relayed = trains[0][(trains[0] > start) & (trains[0] < stop - 0.01)] + 0.008
+        trains["target"] = np.r_[trains["target"][~is_held_out], relayed]
+        other = spikeid.Recording(trains, intervals=X.recording.intervals).windows()
+        assert model.fit(X[train]).connections_.equals(clone(model).fit(other[train]).connections_)
+        assert not model.fit(X).connections_.equals(clone(model).fit(other).connections_)
         return
     # The gap keeps the held-out spikes out of the training windows' context too.
     train, test = list(BlockedKFold(gap=1.0).split(X))[2]
     trains = {unit: X.recording.spike_times(unit) for unit in X.unit_ids}
     trains["target"] = np.r_[spikes(np.delete(y, test)), X.bounds[test].mean(axis=1)]
     other_X, other_y = spikeid.Recording(trains, intervals=X.recording.intervals).to_xy("target")
-    assert np.array_equal(
-        model.fit(X[train], y[train]).weights_,
-        clone(model).fit(other_X[train], other_y[train]).weights_,
-    )
+    assert len(spikes(other_y[test])) < len(spikes(y[test])) / 10
+    weights = model.fit(X[train], y[train]).weights_
+    assert np.array_equal(weights, clone(model).fit(other_X[train], other_y[train]).weights_)
+    # The same spikes do move a fit that is given their windows.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        seeing = [clone(model).fit(*each).weights_ for each in ((X, y), (other_X, other_y))]
+    assert not np.array_equal(*seeing)
 
 
 @pytest.mark.filterwarnings("ignore::spikeid.ModelMismatchWarning")

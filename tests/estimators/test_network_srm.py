@@ -197,3 +197,20 @@ def test_bursts_give_no_dense_graph_and_shifted_units_no_graph(data):
     recording = spikeid.read(next(data("recordings/h5_eglen_retina").glob("*.h5")))
     assert len(calls(recording)[0]) < 10
     assert len(calls(shift_apart(recording, random_state=0))[0]) <= 1
+
+
+def test_a_q_value_is_the_mean_chance_of_error_among_the_pairs_as_sure_and_fdr_cuts_there():
+    simulation = noisy_network(20, 200.0, random_state=0)
+    strict, lax = (
+        NetworkSRM(fdr=fdr, refit=False).fit(simulation.recording).connections_
+        for fdr in (0.01, 0.3)
+    )
+    table = lax[lax["flag"] == ""].sort_values("score", ascending=False)
+    chances = 1 / (1 + np.exp(table["score"].clip(upper=700)))
+    expected = np.where(chances < 0.5, chances.expanding().mean(), chances)
+    assert table["q_value"].to_numpy() == pytest.approx(expected, abs=1e-6)
+    for found, fdr in ((strict, 0.01), (lax, 0.3)):
+        assert (found["sign"] != 0).equals(found["q_value"] <= fdr)
+    n_false = [score_connections(found, simulation.truth).n_false for found in (strict, lax)]
+    assert (lax["sign"] != 0).sum() > (strict["sign"] != 0).sum()
+    assert n_false[0] <= n_false[1] < 0.3 * (lax["sign"] != 0).sum()

@@ -1,10 +1,20 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
 import spikeid
 from spikeid import validation
-from spikeid.estimators import ClosedFormIF, NetworkSRM
-from spikeid.synthetic import if_witness, jitter, noisy_network, shift_apart
+from spikeid.estimators import ClosedFormIF, ClosedFormSRM, GradientSRM, NetworkSRM, StochasticSRM
+from spikeid.synthetic import (
+    adapting_witness,
+    if_witness,
+    jitter,
+    noisy_network,
+    poisson_inputs,
+    shift_apart,
+    srm_witness,
+)
 
 SPOILT = {
     "precision": (0, 1e-3), "input_jitter": (0, 1e-3), "output_jitter": (0, 1e-3), "shift": (0, -1e-3),
@@ -86,3 +96,50 @@ def test_shifting_apart_keeps_the_spikes_the_gaps_and_the_clock():
     assert shifted.spike_counts == pytest.approx(recording.spike_counts, abs=1)
     assert np.abs(ticks - ticks.round()).max() < 1e-3
     assert not np.any((ticks > 4.001e5) & (ticks < 6e5))
+
+
+def test_a_learner_does_not_start_from_its_witnesses_draw():
+    inputs = poisson_inputs(15, 10.0, 20.0, random_state=0)
+    table = validation.sweep(
+        GradientSRM(n_updates=1), partial(srm_witness, inputs), "input_jitter", [0], n_runs=3
+    )
+    assert table["weight_mape"].min() > 15
+    witness = srm_witness(inputs, random_state=4)
+    start = GradientSRM(random_state=4).partial_fit(*witness.to_xy()).weight_history_[0]
+    assert validation.weight_mape(witness.weights, start) > 15
+
+
+def test_a_drifting_target_does_not_beat_chance_with_an_unrelated_input():
+    p_values = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        times = rng.uniform(0, 100, 2000)
+        target = times[rng.random(2000) < 0.5 + 0.45 * np.sin(times / 5)]
+        X, y = spikeid.Recording({0: rng.uniform(0, 100, 700), 1: target}).to_xy(1)
+        folds = [(np.arange(6), np.arange(6, 10))]
+        p_values.append(
+            validation.chance_level(StochasticSRM(), X, y, cv=folds, n_surrogates=4).p_value
+        )
+    # Uniform on 0.2, 0.4, … 1 has the mean 0.6, and six draws miss it by 0.25 once in thirty times.
+    assert np.mean(p_values) == pytest.approx(0.6, abs=0.25)
+
+
+def test_the_sweep_starts_a_search_from_the_wrong_tau(monkeypatch):
+    starts, fit = [], ClosedFormIF.fit
+    monkeypatch.setattr(
+        ClosedFormIF, "fit", lambda m, X, y: starts.append(m.initial_tau) or fit(m, X, y)
+    )
+    model, witness = ClosedFormIF(tau="fit", delay="fit"), partial(if_witness, tau=0.0015)
+    table = validation.sweep(model, witness, "tau_ratio", [0.5, 3], n_runs=2, n_spikes=60)
+    assert starts == pytest.approx(2 * [0.00075, 0.0045])
+    assert table["weight_error"].max() < 1e-6
+
+
+def test_errors_and_resamples_of_ratios_are_on_one_scale():
+    witness = adapting_witness(poisson_inputs(8, 10.0, 100.0, random_state=0), random_state=1)
+    row = validation.sweep(ClosedFormSRM(), witness, "input_jitter", [0], n_runs=1).iloc[0]
+    assert row["weight_error"] == pytest.approx(row["ratio_error"])
+    assert row["ratio_error"] < 0.3
+    X, y = witness.to_xy(5.0)
+    errors = validation.bootstrap_weights(ClosedFormSRM(), X, y, n_resamples=15)["standard_error"]
+    assert 0.6 < np.median(errors / ClosedFormSRM().fit(X, y).standard_errors_) < 1.5
