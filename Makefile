@@ -20,6 +20,7 @@ docs: .venv/.installed-dev
 bench: .venv/.installed
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/stochastic.py
+	$(BIN)/python benchmarks/real_neuron.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/accuracy.py $(SETS)
 
