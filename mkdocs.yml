@@ -32,6 +32,7 @@ nav:
   - index.md
   - Using spikeid:
       - tutorial.md
+      - one-neuron.md
       - recordings.md
       - formats.md
       - estimators.md
