@@ -91,6 +91,10 @@ def _alpha_witness(random_state):
     return synthetic.lms_witness(inputs, n_inhibitory=3, random_state=random_state)
 
 
+def _inhibited_witness(random_state):
+    return synthetic.srm_witness(n_inhibitory=3, random_state=random_state)
+
+
 def _covered(model, make, seed):
     witness = make(seed)
     model = _fitted(model, witness)
@@ -111,6 +115,7 @@ def coverage():
         (closed_srm, synthetic.lms_witness, jitters),
         (closed_srm, _alpha_witness, [(0, 1), (0, 6)]),
         (estimators.ClosedFormSRM("cable"), synthetic.srm_witness, [*jitters, (0, 1), (0, 7)]),
+        (estimators.ClosedFormSRM("cable"), _inhibited_witness, [(1e-3, 0), (0, 7)]),
         *((m, synthetic.adapting_witness, [(0, 0)]) for m in (closed_if, closed_srm)),
         (estimators.SpikeLMS(), synthetic.adapting_witness, [(0, 0)]),
         (estimators.GradientSRM(n_updates=3000), synthetic.adapting_witness, [(0, 0)]),

@@ -59,7 +59,8 @@ class DataWarning(SpikeIdWarning):
 class IdentifiabilityWarning(SpikeIdWarning):
     """The data do not determine some of the fitted parameters.
 
-    For example, an input is silent, two inputs fire alike, or all share a drive with the target. Other values would fit as well.
+    For example, an input is silent, two inputs fire alike, or all share a drive with the target.
+    Other values would fit as well.
     """
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable
 from functools import lru_cache
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
 from spikeid._runtime.compiling import compiled
@@ -50,9 +51,10 @@ def support(table: Floats) -> float:
     return float(table[-1, KNOT])
 
 
-def area(table: Floats, power: int = 1) -> float:
-    """The integral over age of the kernel, or of this power of it."""
-    return float(np.trapezoid(table[:, COEFFICIENTS] ** power, table[:, KNOT]))
+def area(table: Floats, up_to: Floats | float = np.inf) -> Floats:
+    """The kernel's integral from age 0."""
+    running = cumulative_trapezoid(table[:, COEFFICIENTS], table[:, KNOT], initial=0)
+    return np.interp(up_to, table[:, KNOT], running)
 
 
 def _table(kernel: KernelFunction) -> Floats:

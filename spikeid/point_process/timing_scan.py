@@ -25,9 +25,9 @@ _FINE_BIN_WIDTH = SHORTEST_TAU / 2
 # On a clock, τ is at least this share of a step. At the second, a pulse all but ends within a tick.
 _TAU_IN_TICKS = 0.5
 _CLOSE_TAU_IN_TICKS = 0.2
-# A τ within this factor of the shortest may be held up by it.
-_AT_LOWER_END = 1.4
-# In that τ, where the onset of a narrower pulse with the same peak can lie.
+# A τ within this factor of the shortest may be held up by it, or by the first grid's step of delay.
+_AT_LOWER_END = 2.0
+# In the pulse's τ, where the onset of a narrower pulse with the same peak can lie.
 _CLOSE_DELAYS = (-2.0, 3.0)
 # A search covers its latest delay and this many of its longest τ, and must end within the kernels.
 TAUS_SEARCHED = 4
@@ -94,8 +94,8 @@ class Search:
         shortest = self.shortest_tau
         if not self.may_narrow or synapse.tau > _AT_LOWER_END * shortest:
             return None
-        delays = np.clip(synapse.delay + shortest * np.array(_CLOSE_DELAYS), *self.delay_range)
-        taus = max(SHORTEST_TAU, table_step(delays[1])), _AT_LOWER_END**2 * shortest
+        delays = np.clip(synapse.delay + synapse.tau * np.array(_CLOSE_DELAYS), *self.delay_range)
+        taus = max(SHORTEST_TAU, table_step(delays[1])), _AT_LOWER_END * synapse.tau
         return replace(
             self, delay_range=tuple(delays), tau_range=taus, is_close=True, reach=self.lags[-1]
         )

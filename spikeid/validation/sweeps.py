@@ -66,7 +66,7 @@ def sweep(
         - "precision": the step of a clock to which all times are rounded
         - "input_jitter", "output_jitter": the standard deviation of noise on the spike times
         - "shift": a constant added to the input times, of either sign
-        - "tau_ratio": the τ assumed, over the true one. An estimator that fits τ starts from it
+        - "tau_ratio": the τ assumed, over the true one. A closed form that fits τ starts from it
         - "missed", "false": a share of each unit's spikes, which is removed or added
         - "unobserved": a number of inputs to hide, chosen at random
     values : iterable of float, or quantity
@@ -275,7 +275,8 @@ def _assume_taus(estimator: Any, taus: Floats) -> None:
     if not hasattr(model, "tau") or np.isnan(taus).all():
         return
     if isinstance(model.tau, str):
-        model.set_params(initial_tau=float(np.nanmedian(taus)))
+        if hasattr(model, "initial_tau"):
+            model.set_params(initial_tau=float(np.nanmedian(taus)))
         return
     shared = isinstance(estimator, Pipeline) or np.all(taus == taus[0])
     model.set_params(tau=float(np.nanmedian(taus)) if shared else taus)

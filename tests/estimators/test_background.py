@@ -252,3 +252,61 @@ def test_the_adapting_witness_is_seeded_and_hides_half_its_inputs():
     first, second = (synthetic.adapting_witness(random_state=3) for _ in range(2))
     assert np.array_equal(*(each.recording.spike_times("target") for each in (first, second)))
     assert (len(first.recording), first.settings["n_unseen"]) == (21, 20)
+
+
+def test_one_strong_input_does_not_pass_for_a_precise_neuron():
+    inputs = poisson_inputs(5, 10.0, 100.0, random_state=0)
+    weights = np.array([12.0, 2, 1, -2, 0])
+    witness = adapting_witness(inputs, weights, drive=8.0, noise=2.0, n_unseen=0, random_state=1)
+    model = ClosedFormSRM("cable").fit(*witness.to_xy())
+    assert model.background_
+    assert np.array_equal(np.sign(model.weights_[:4]), np.sign(weights[:4]))
+
+
+@pytest.mark.parametrize("model", MODELS[1:3], ids=["ClosedFormSRM", "SpikeLMS"])
+def test_short_trials_do_not_shift_the_weights(model):
+    weights = np.array([2.0, 1, -1, -2, 0, 0, 0, 0])
+    witness = adapting_witness(
+        poisson_inputs(8, 20.0, 400.0, random_state=0), weights, random_state=1
+    )
+    trials = np.arange(0, 399, 0.3)[:, None] + [0, 0.15]
+    found = clone(model).fit(*witness.recording.restrict(trials).to_xy("target")).weights_
+    assert 2 * found / found[0] == pytest.approx(weights, abs=0.4)
+    assert abs(found[4:].mean()) < 0.05 * found[0]
+
+
+def test_a_leaky_cell_that_fires_regularly_has_no_determined_scale():
+    inputs = poisson_inputs(10, 10.0, 200.0, random_state=0)
+    options = {"drive": 18.0, "noise": 0.5, "adaptation": 0.0, "n_unseen": 0}
+    witness = adapting_witness(inputs, np.linspace(-1, 1, 10), random_state=1, **options)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", spikeid.ModelMismatchWarning)
+        model = ClosedFormIF(tau=0.003).fit(*witness.to_xy())
+    assert not model.scale_determined_
+    assert np.corrcoef(model.weights_, witness.weights)[0, 1] > 0.98
+
+
+@pytest.mark.parametrize("n_spikes", [13, 14, 16])
+def test_hardly_more_spikes_than_inputs_raise_a_warning(cell, n_spikes):
+    stop = cell.recording.spike_times("target")[n_spikes - 1] + 1e-3
+    with pytest.warns(spikeid.SpikeIdWarning, match="Too few spikes|chance|not describe"):
+        ClosedFormIF().fit(*cell.recording.between(stop=stop).to_xy("target"))
+
+
+def test_a_few_lost_spikes_leave_a_precise_neuron_its_scale():
+    witness = srm_witness(random_state=0)
+    spoilt = synthetic.drop_spikes(witness, 0.03, witness.input_ids, random_state=1)
+    assert ClosedFormSRM("cable").fit(*spoilt.to_xy()).weights_ == pytest.approx(
+        witness.weights, rel=0.02
+    )
+
+
+@pytest.mark.parametrize(("model", "make"), list(zip(MODELS, OWN_WITNESSES, strict=True))[2:])
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_the_learners_fit_tau_too(model, make):
+    X, y = make(tau=0.016, random_state=0).to_xy(5.0)
+    assert clone(model).set_params(tau="fit").fit(X, y).tau_ == pytest.approx(0.016, rel=1e-4)
+    streamed = clone(model).set_params(tau="fit")
+    for at in range(6):
+        streamed.partial_fit(X[at : at + 1], y[at : at + 1])
+    assert streamed.tau_ == pytest.approx(0.016, rel=1e-4)

@@ -161,3 +161,14 @@ def test_too_few_target_spikes_raise_a_warning(witness):
     X, y = witness.to_xy(1.0)
     with pytest.warns(spikeid.DataWarning, match="Too few spikes"):
         StochasticSRM().fit(X[:2], y[:2])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_relay_without_any_jitter_is_fitted_and_drawn(seed):
+    rng = np.random.default_rng(seed)
+    source = np.sort(rng.uniform(0, 300, 3000))
+    target = np.sort(np.r_[source[rng.random(3000) < 0.3] + 0.002, rng.uniform(0, 300, 1500)])
+    model = StochasticSRM(random_state=0).fit([source], target)
+    assert model.taus_[0] < 5e-5
+    assert model.score([source], target) > 3
+    assert len(model.predict([source])[0]) == pytest.approx(len(target), rel=0.3)

@@ -146,7 +146,9 @@ class ClosedForm(DeterministicNeuron):
         if self.background and np.any(np.abs(solution.residuals) > EXACT * needed):
             if self.robust == "auto" and not is_robust:
                 solution = constrained(robust=True)
-            solution = allowing_for_bias(solution, timed.equations, design, needed)
+            solution = allowing_for_bias(
+                solution, timed.equations, design, needed, find_misfit(timed) is Misfit.JITTER
+            )
         return ThresholdFit(samples, design, needed, solution)
 
     def _keep(self, best_fit: ThresholdFit) -> None:

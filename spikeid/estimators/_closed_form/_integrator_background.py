@@ -10,6 +10,7 @@ from spikeid.estimators._deterministic._discriminant import Contrast, discrimina
 from spikeid.estimators._deterministic._firing_rule import Course, FiringRule, best_reset
 from spikeid.estimators._deterministic._free_potential import Grid, sampled_decay, step_for
 from spikeid.estimators._deterministic._least_squares import Solution, pseudo_inverse
+from spikeid.estimators._deterministic._misfit import EXACT
 from spikeid.estimators._deterministic._threshold_equations import IntegrateAndFireEquations
 from spikeid.neurons.integrate_and_fire import interval_charges
 from spikeid.neurons.leaky_integrator import exponential_parts
@@ -21,20 +22,26 @@ _RECENT_INTERVALS = 5
 # A neuron that sums many inputs without loss fires regularly. Where the unseen charge of an interval
 # varies by more than this share of the threshold, which is 1 for a Poisson train, it is not one.
 _LARGEST_UNSEEN_SPREAD = 0.6
+# A neuron without a leak shows this z-score of one once in two hundred times.
+_LEAK_Z_SCORE = 2.6
 
 
 @dataclass(frozen=True)
 class Integration:
-    """The weights of a neuron without a leak, and its steady drive as a potential a second."""
+    """The weights of a neuron without a leak, and its steady drive as a potential a second.
+
+    `leak_score` is the z-score of how much more an interval's late input counts than its early input.
+    """
 
     solution: Solution
     drive: float
+    leak_score: float
 
     def is_better_than(self, leaky: Solution, threshold: float) -> bool:
         """The kernel that is nearer the truth makes the inputs' effects stand out more."""
         is_regular = self.solution.residuals.std() < _LARGEST_UNSEEN_SPREAD * threshold
         lengths = [np.linalg.norm(solution.z_scores) for solution in (self.solution, leaky)]
-        return bool(is_regular and lengths[0] > lengths[1])
+        return bool(is_regular and self.leak_score < _LEAK_Z_SCORE and lengths[0] > lengths[1])
 
 
 def best_membrane_tau(
@@ -90,7 +97,16 @@ def solve_without_leak(
     if n_spare > 0:
         errors = np.sqrt(np.mean(influences**2, axis=0)[:n_inputs] / n_spare)
     solution = Solution.of_inputs(found[:n_inputs], errors, residuals, null_projector)
-    return Integration(solution, float(found[-1] / typical))
+    halfway = [
+        interval_charges(train + delay, tau, resets, resets + typical / 2)
+        for train, delay, tau in zip(equations.trains, delays, taus, strict=True)
+    ]
+    early = solution.weights @ halfway
+    # Only the part that the instruments do not already account for is a new condition.
+    scores = (early - instruments @ (inverse.T @ (early @ design / len(design)))) * residuals
+    is_exact = np.abs(residuals).max() < EXACT * equations.threshold
+    leak_score = 0.0 if is_exact else float(scores.sum() / np.linalg.norm(scores))
+    return Integration(solution, float(found[-1] / typical), leak_score)
 
 
 def leaky_firing_rule(

@@ -24,6 +24,9 @@ _P_VALUE_OF_WEIGHTS = 1e-3
 # A model is rejected where its residual is over the first of a pair, and the coincidence factor of
 # its prediction under the second. Witnesses with 0.5 ms of jitter pass, and recorded cells do not.
 _MISMATCHES = ((0.3, np.inf), (0.1, 0.7), (0.025, 0.1))
+# With fewer equations to spare the residual says little, and the prediction has to reach the second.
+_FEW_TO_SPARE = 10
+_LEAST_COINCIDENCE_OF_FEW = 0.3
 # Inputs whose potentials share more than this much of their variance are hard to tell apart.
 _COLLINEAR_R_SQUARED = 0.995
 # Collinearity matters only where it leaves a standard error of over this share of the weight.
@@ -106,6 +109,17 @@ def warn_of_mismatch(
     best_fit: ThresholdFit, name: str, measure_coincidence: Callable[[], float]
 ) -> bool:
     """Warn, and return True, if no weights make this model fit the target."""
+    n_spare = len(best_fit.needed) - best_fit.solution.rank
+    is_hidden = len(best_fit.needed) >= len(best_fit.solution.weights) and n_spare < _FEW_TO_SPARE
+    if is_hidden and (coincidence := measure_coincidence()) < _LEAST_COINCIDENCE_OF_FEW:
+        warnings.warn(
+            f"Too few spikes: {best_fit.samples.target_name} gives hardly more equations than "
+            f"weights, so {name} can meet them whatever the truth, and its coincidence factor is "
+            f"{coincidence:.2f}. Do not interpret these weights. Use more data, or fewer inputs.",
+            ModelMismatchWarning,
+            stacklevel=4,
+        )
+        return True
     bounds = [coincidence for residual, coincidence in _MISMATCHES if best_fit.residual > residual]
     if not bounds or (coincidence := measure_coincidence()) >= max(bounds):
         return False
@@ -127,15 +141,17 @@ def warn_of_no_skill(best_fit: ThresholdFit, name: str, skill: Skill | None) -> 
     """
     scores = best_fit.solution.z_scores
     if not len(scores) or chi2.sf(scores @ scores, len(scores)) > _P_VALUE_OF_WEIGHTS:
-        reason = "its weights are no larger than chance makes them"
+        finding = "its weights are no larger than chance makes them. Do not interpret them."
     elif skill and not skill.beats_chance:
-        reason = f"its coincidence factor of {skill.coincidence:.2f} is no better than chance"
+        finding = (
+            f"its coincidence factor of {skill.coincidence:.2f} is no better than chance. Its "
+            "weights differ from 0, but the inputs decide too little of when the cell fires."
+        )
     else:
         return False
     warnings.warn(
-        f"{name} does not predict {best_fit.samples.target_name}, even with background: {reason}. "
-        "Do not interpret these weights. Check tau and delay, or use StochasticSRM, which finds "
-        "each input's own.",
+        f"{name} does not predict {best_fit.samples.target_name}, even with background: {finding} "
+        "Check tau and delay, or use StochasticSRM, which finds each input's own.",
         ModelMismatchWarning,
         stacklevel=4,
     )

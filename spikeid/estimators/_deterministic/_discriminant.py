@@ -61,7 +61,7 @@ class Rows:
     def of(cls, equations: Equations, rates: Floats, delays: Floats, taus: Floats) -> "Rows":
         values = np.c_[equations.design(delays, taus), equations.own_traces(taus)]
         instruments = values.copy()
-        instruments[:, : len(taus)] -= rates * equations.steady_design(taus)
+        instruments[:, : len(taus)] -= rates * equations.steady_design(delays, taus)
         return cls(values, instruments)
 
 
@@ -141,11 +141,16 @@ def time_before(samples: Samples, equations: Equations) -> Floats:
 
 def recent_rates(samples: Samples, times: Floats, tau: float) -> Floats:
     """Each input's rate in Hz, over the observed time before each of the sorted `times`."""
-    starts, stops = samples.inputs.intervals.T.copy()
+    return local_rates(samples.input_trains, samples.inputs.intervals, times, tau)
+
+
+def local_rates(trains: list[Floats], intervals: Floats, times: Floats, tau: float) -> Floats:
+    """`recent_rates` for any trains, which were observed in these `intervals`."""
+    starts, stops = intervals.T.copy()
     is_open = np.searchsorted(starts, times) - np.searchsorted(stops, times)
     closed = exponential_trace(stops, tau, times) - exponential_trace(starts, tau, times)
     exposure = (tau * (is_open + closed)).clip(min=_LEAST_EXPOSURE)
-    counts = np.array([exponential_trace(train, tau, times) for train in samples.input_trains])
+    counts = np.array([exponential_trace(train, tau, times) for train in trains])
     return (counts / exposure).T
 
 

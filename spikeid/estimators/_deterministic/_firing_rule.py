@@ -26,6 +26,9 @@ _ADAPTATIONS = np.array([0, 0.25, 0.5, 1, 2, 4])
 _TOLERANCES = (COINCIDENCE_TOLERANCE, 4 * COINCIDENCE_TOLERANCE)
 # Among candidates whose coincidences differ by little more than noise, the intervals decide.
 _WORTH_OF_INTERVALS = 0.2
+# The paper's own neuron, without drive, stays unless another predicts this many times better. The
+# weights of a precise neuron with spoilt spikes then keep about their true scale.
+_FAVOUR = 1.15
 # So many bisections find a threshold to a few thousandths of a standard deviation.
 _N_BISECTIONS = 13
 # Added at each step, so that a decay never reaches the denormal numbers, which are slow.
@@ -129,7 +132,8 @@ def _best(course: Course, candidates: _Candidates, currents: _Currents) -> Firin
         ]
     )
     gaps = np.array([_interval_gap(course.spikes, train) for train in trains])
-    best = int(np.argmax(coincidences.sum(axis=1) - _WORTH_OF_INTERVALS * gaps))
+    merits = coincidences.sum(axis=1) * np.where(candidates.jump_ratios > 0, _FAVOUR, 1.0)
+    best = int(np.argmax(merits - _WORTH_OF_INTERVALS * gaps))
     return FiringRule(
         float(thresholds[best]),
         float(jumps[best]),

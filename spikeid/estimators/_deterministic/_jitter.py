@@ -17,6 +17,8 @@ _OTHER_NOISE = 0.2
 # Jitter is noise in the design itself, which biases the weights by its variance. On the three papers'
 # witnesses, the bias is 0.1 to 0.25 times the square of the residual over `Equations.drive_sd`.
 _BIAS_FOR_VARIANCE = 0.2
+# Unseen drive has a mean, so its bias is 0.1 to 0.35 times that ratio itself.
+_BIAS_FOR_RESIDUAL = 0.15
 
 
 def delay_slopes(equations: Equations, design: Floats, delays: Floats, taus: Floats) -> Floats:
@@ -45,9 +47,10 @@ def implied_jitter(residuals: Floats, noise: Floats) -> float:
 
 
 def allowing_for_bias(
-    solution: Solution, equations: Equations, design: Floats, needed: Floats
+    solution: Solution, equations: Equations, design: Floats, needed: Floats, is_jitter: bool
 ) -> Solution:
-    """Widen the standard errors by the bias of jitter, which no amount of data removes."""
+    """Widen the standard errors by the bias of the misfit, which no amount of data removes."""
     residual = robust_scale(solution.residuals, needed, solution.rank)
-    bias = _BIAS_FOR_VARIANCE * (residual / equations.drive_sd(design, solution.weights)) ** 2
+    residual /= equations.drive_sd(design, solution.weights)
+    bias = _BIAS_FOR_VARIANCE * residual**2 if is_jitter else _BIAS_FOR_RESIDUAL * residual
     return replace(solution, errors=np.hypot(solution.errors, bias * solution.weights))

@@ -13,7 +13,7 @@ from spikeid.estimators._deterministic._jitter import (
     timing_noise,
 )
 from spikeid.estimators._deterministic._least_squares import robust_scale, solve_roughly
-from spikeid.estimators._deterministic._threshold_equations import Equations
+from spikeid.estimators._deterministic._threshold_equations import Equations, SpikeResponseEquations
 
 # This many equations show a correlation to 0.03, and cost little to solve many times over.
 _ROWS_TO_JUDGE = 1000
@@ -32,11 +32,19 @@ _LARGEST_JITTER = 2.5e-3
 _CORRELATION_OF_JITTER = 0.15
 # The paper's method stays unless the correlation is this many standard errors short of that.
 _DOUBT = 1.5
+# Residuals under this share of the potential's variation bias the paper's weights by under 3 %, which
+# is less than the centred equations' noise.
+_SLIGHT = 0.1
+# In seconds. The potential is sampled at most this long before a spike, and so not in a gap's wake.
+_LONGEST_LOOK = 0.2
+# The share of those samples that may lie over the threshold. Jitter of 1 ms gives under 0.5 %.
+_MOST_OVERSHOOTS = 0.015
 
 
 class Misfit(Enum):
     NONE = auto()
     JITTER = auto()
+    SLIGHT_DRIVE = auto()
     UNSEEN_DRIVE = auto()
 
 
@@ -75,7 +83,28 @@ def find_misfit(timed: Timed) -> Misfit:
     sizes = _standard_ranks(np.abs(residuals))
     correlation = np.mean(sizes * _standard_ranks(noise))
     is_like_jitter = correlation > _CORRELATION_OF_JITTER - _DOUBT / np.sqrt(n_spare)
-    return Misfit.JITTER if is_like_jitter and jitter < _LARGEST_JITTER else Misfit.UNSEEN_DRIVE
+    if _overshoots(timed, equations, weights):
+        return Misfit.UNSEEN_DRIVE
+    if is_like_jitter and jitter < _LARGEST_JITTER:
+        return Misfit.JITTER
+    is_slight = residual * np.median(needed) < _SLIGHT * equations.drive_sd(design, weights)
+    # An integrator's fit with background keeps the scale, and so has nothing to lose.
+    can_stay = is_slight and isinstance(equations, SpikeResponseEquations)
+    return Misfit.SLIGHT_DRIVE if can_stay else Misfit.UNSEEN_DRIVE
+
+
+def _overshoots(timed: Timed, equations: Equations, weights: Floats) -> bool:
+    """Whether the potential is often over the threshold well before the target fires.
+
+    One strong input can satisfy the equations by its fixed latency, however often it fails.
+    """
+    ends = equations.times
+    starts = np.maximum(equations.previous, ends - _LONGEST_LOOK) + _LARGEST_JITTER
+    lengths = (ends - 2 * _LARGEST_JITTER - starts).clip(min=0)
+    times = (starts + lengths * np.random.default_rng(0).random(len(ends)))[lengths > 0]
+    between = equations.at(times)
+    excess = between.design(timed.delays, timed.taus) @ weights - between.needed(timed.taus)
+    return bool(np.count_nonzero(excess > 0) > _MOST_OVERSHOOTS * len(times) + 2)
 
 
 def _standard_ranks(values: Floats) -> Floats:

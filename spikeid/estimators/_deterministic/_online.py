@@ -41,6 +41,16 @@ class OnlineNeuron(SpikeResponseNeuron):
     # A stream's chunks, while they are too few to settle on a method. Stored models may lack it.
     _first_chunks_: _first_chunks.Kept | None = None
 
+    tau: Any
+
+    @abstractmethod
+    def _find_tau(self, samples: Samples | None) -> None:
+        """Settle on τ. Without samples, one that is to be fitted takes its default for now."""
+
+    @property
+    def _fits_tau(self) -> bool:
+        return isinstance(self.tau, str) and self.tau == "fit"
+
     @abstractmethod
     def _first_look(self, samples: Samples) -> Timed:
         """The paper's equations for these samples."""
@@ -73,15 +83,19 @@ class OnlineNeuron(SpikeResponseNeuron):
             self._go_on(samples, X)
             return
         kept = None
-        if self.background and not (is_first and _first_chunks.has_enough(samples)):
+        may_change = self.background or self._fits_tau
+        if may_change and not (is_first and _first_chunks.has_enough(samples)):
             kept = _first_chunks.with_chunk(self._first_chunks_ or {}, samples)
             so_far = samples if is_first else _first_chunks.as_one_chunk(kept, samples)
+        is_settled = _first_chunks.has_enough(so_far)
+        if is_first or (is_settled and self._fits_tau):
+            self._find_tau(so_far if is_settled else None)
         with_background = len(so_far.target) >= _FEWEST_SPIKES and self._needs_background(so_far)
-        if is_first or with_background or self.background_:
+        if is_first or with_background or self.background_ or (is_settled and self._fits_tau):
             self._begin(so_far, with_background)
             samples = so_far
         self._go_on(samples, X)
-        self._first_chunks_ = None if _first_chunks.has_enough(so_far) else kept
+        self._first_chunks_ = None if is_settled else kept
 
     def _keep_history(self, history: History) -> None:
         rows = history.used
@@ -104,11 +118,13 @@ class OnlineNeuron(SpikeResponseNeuron):
         equations = self._equations(samples)
         design = equations.design(self.delays_, self.taus_)
         needed = equations.needed(self.taus_)
-        solution = allowing_for_bias(solve(design, needed, robust=True), equations, design, needed)
+        is_jitter = find_misfit(Timed(equations, self.delays_, self.taus_)) is Misfit.JITTER
+        solution = solve(design, needed, robust=True)
+        solution = allowing_for_bias(solution, equations, design, needed, is_jitter)
         return ThresholdFit(samples, design, needed, solution)
 
     def _discriminate(self, samples: Samples) -> Discriminant:
-        contrast = Contrast.of(samples, self._equations(samples))
+        contrast = Contrast.of(samples, self._equations(samples).for_noisy_cell(samples))
         return discriminate(contrast, self.delays_, self.taus_)
 
     def _start_centred(self, samples: Samples, weights: Floats | None) -> Floats:
@@ -132,7 +148,9 @@ class OnlineNeuron(SpikeResponseNeuron):
         """Run the centred rule over these samples, and return its weights after each target spike."""
         learner = CentredLearner.from_state(self._centred_)
         spikes = (samples.input_trains, samples.context.times, samples.target)
-        equations = SpikeResponseEquations(*spikes, self._model(), self._inhibits_)
+        equations = SpikeResponseEquations(
+            *spikes, self._model(), self._inhibits_, samples.inputs.intervals[:, 0]
+        )
         averages = learn_centred(learner, samples, equations, self.delays_, self.taus_, step)
         self._centred_ = list(learner)
         return averages

@@ -14,7 +14,12 @@ from spikeid._runtime.typing import Floats
 from spikeid.data.intervals import interval_of
 from spikeid.data.samples import Samples
 from spikeid.estimators._deterministic._diagnosis import ThresholdFit
-from spikeid.estimators._deterministic._discriminant import Discriminant, equation_residuals
+from spikeid.estimators._deterministic._discriminant import (
+    RECENT,
+    Discriminant,
+    equation_residuals,
+    local_rates,
+)
 from spikeid.estimators._deterministic._least_squares import pseudo_inverse
 from spikeid.estimators._deterministic._threshold_equations import Equations
 from spikeid.exceptions import IdentifiabilityWarning
@@ -34,8 +39,8 @@ def allowing_for_shared_drive(
     """Widen the errors of `found`, times `scale`, by the later spikes' weights, and warn, if need be."""
     samples = best_fit.samples
     contrast = found.contrast
-    at_spikes = _later(samples, contrast.at_spikes, contrast.rates_at_spikes, taus)
-    between = _later(samples, contrast.between, contrast.rates_between, taus)
+    at_spikes = _later(samples, contrast.at_spikes, taus)
+    between = _later(samples, contrast.between, taus)
     moments, by_block = equation_residuals(found, at_spikes, between)
     n_inputs = len(taus)
     inverse = scale * pseudo_inverse(found.matrix)[0][:n_inputs, :n_inputs]
@@ -64,12 +69,13 @@ def _correlations(first: Floats, second: Floats) -> Floats:
     return np.einsum("ij,ij->j", first, second) / np.where(lengths > 0, lengths, 1.0)
 
 
-def _later(samples: Samples, equations: Equations, rates: Floats, taus: Floats) -> Floats:
-    """Each input's potential with time running backwards, less its recent mean."""
+def _later(samples: Samples, equations: Equations, taus: Floats) -> Floats:
+    """Each input's potential with time running backwards, less its local mean that way."""
     times = equations.times
     intervals = samples.inputs.intervals
     is_observed = times < intervals[interval_of(times, intervals), 1] - _MARGIN
-    trains = [-train[::-1] for train in equations.trains]
-    backwards = replace(equations, trains=trains, spikes=np.empty(0), times=-times[::-1])
-    potentials = backwards.design(np.zeros(len(taus)), taus)[::-1]
-    return (potentials - rates * backwards.steady_design(taus)) * is_observed[:, None]
+    backwards = equations.backwards()
+    no_delays = np.zeros(len(taus))
+    rates = local_rates(backwards.trains, -intervals[::-1, ::-1], backwards.times, RECENT)
+    means = rates * backwards.steady_design(no_delays, taus)
+    return (backwards.design(no_delays, taus) - means)[::-1] * is_observed[:, None]

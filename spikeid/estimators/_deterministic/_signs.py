@@ -62,7 +62,7 @@ def signed_contrast(
     most_rows: int | None = None,
 ) -> Contrast[SpikeResponseEquations]:
     """The same for a cell with unseen drive, where a wrong kernel changes hardly any sign."""
-    equations = _as_given(samples, model, inhibitory, tau, delays)
+    equations = _as_given(samples, model, inhibitory, tau, delays).for_noisy_cell(samples)
     contrast = Contrast.of(samples, equations.thinned(most_rows or len(equations.times)))
     if not (_is_auto(inhibitory) and model.has_two_kernels):
         return contrast

@@ -12,7 +12,7 @@ from spikeid.data.intervals import interval_of
 from spikeid.data.samples import Samples, too_few_spikes
 from spikeid.data.traces import exponential_trace
 from spikeid.neurons.integrate_and_fire import interval_charges
-from spikeid.neurons.kernel_tables import area, summed_response, tabulate
+from spikeid.neurons.kernel_tables import KNOT, area, summed_response, tabulate
 from spikeid.neurons.leaky_integrator import leaky_charges, response_to_drive, response_to_rate
 from spikeid.neurons.spike_response import SpikeResponse
 
@@ -24,6 +24,8 @@ _SETTLED_SHARE_OF_SUPPORT = 0.75
 _LEAST_SHARE_USED = 0.25
 # and if so few are settled, at least this many for each weight, so that all are determined.
 _EQUATIONS_FOR_WEIGHT = 4
+# With this share of the spikes, the rest would lower the standard errors by only 5 %.
+_SHARE_WITHOUT_LOSS = 0.9
 # In seconds: from relative refractoriness to adaptation. Together they fit most cells' recovery.
 _OWN_TRACE_TAUS = (0.01, 0.03, 0.1)
 # Two traces whose time constants are closer than this factor are nearly one and the same.
@@ -70,6 +72,11 @@ class Equations(ABC):
         """The same potentials at other sorted times."""
         return replace(self, times=times)
 
+    def backwards(self) -> Self:
+        """With time running backwards, so that an input's later spikes give its potential."""
+        trains = [-train[::-1] for train in self.trains]
+        return replace(self, trains=trains, spikes=np.empty(0), times=-self.times[::-1])
+
     def thinned(self, most_rows: int) -> Self:
         """At most this many of the rows, evenly spread."""
         n_rows = min(len(self.times), most_rows)
@@ -90,7 +97,7 @@ class Equations(ABC):
         return design
 
     @abstractmethod
-    def steady_design(self, taus: Floats) -> Floats:
+    def steady_design(self, delays: Floats, taus: Floats) -> Floats:
         """`steady_column` for all inputs, in a shape that broadcasts to that of the design."""
 
 
@@ -122,7 +129,7 @@ class IntegrateAndFireEquations(Equations):
     def steady_column(self, index: int, tau: float) -> Floats:
         return response_to_rate(self.times - self.resets, tau, self.membrane_tau)
 
-    def steady_design(self, taus: Floats) -> Floats:
+    def steady_design(self, delays: Floats, taus: Floats) -> Floats:
         distinct, groups = np.unique(taus, return_inverse=True)
         columns = np.column_stack([self.steady_column(0, tau) for tau in distinct])
         return columns if len(distinct) == 1 else columns[:, groups]
@@ -140,8 +147,11 @@ class IntegrateAndFireEquations(Equations):
 
 @dataclass(frozen=True)
 class SpikeResponseEquations(Equations):
+    """`observed_from` are the starts of the inputs' intervals."""
+
     model: SpikeResponse
     inhibits: Bools
+    observed_from: Floats
 
     @classmethod
     def of(
@@ -164,7 +174,16 @@ class SpikeResponseEquations(Equations):
             n_kept = max(_EQUATIONS_FOR_WEIGHT * len(inhibits), n_by_share)
             usable[np.argsort(-settled_for, kind="stable")[:n_kept]] = True
         spikes = samples.context.times
-        return cls(samples.input_trains, spikes, samples.target[usable], model, inhibits)
+        times = samples.target[usable]
+        return cls(samples.input_trains, spikes, times, model, inhibits, intervals[:, 0])
+
+    def backwards(self) -> Self:
+        return replace(super().backwards(), observed_from=np.empty(0))
+
+    def for_noisy_cell(self, samples: Samples) -> Self:
+        """With all spikes if short trials cost many: their unseen past is only more background."""
+        has_most = len(self.times) > _SHARE_WITHOUT_LOSS * len(samples.target)
+        return self if has_most else self.at(samples.target)
 
     def with_signs(self, inhibits: Bools) -> "SpikeResponseEquations":
         return replace(self, inhibits=inhibits)
@@ -179,12 +198,19 @@ class SpikeResponseEquations(Equations):
     def recovery_rates(self, taus: Floats) -> Floats:
         return (self.needed(taus) - self.model.threshold) / self.model.recovery(taus)
 
-    def steady_column(self, index: int, tau: float) -> float:
+    def steady_column(self, index: int, tau: float) -> Floats:
         return area(tabulate(self.model.kernel(self.inhibits[index], tau)))
 
-    def steady_design(self, taus: Floats) -> Floats:
+    def steady_design(self, delays: Floats, taus: Floats) -> Floats:
         tables, index = self.model.tables(self.inhibits, taus)
-        return np.array([area(table) for table in tables])[index]
+        starts = np.r_[-np.inf, self.observed_from]
+        elapsed = self.times - starts[np.searchsorted(starts, self.times, side="right") - 1]
+        is_early = elapsed < tables[:, -1, KNOT].max() + delays.max()
+        means = np.tile(np.array([area(table) for table in tables])[index], (len(elapsed), 1))
+        # Early in a trial, the spikes before its start are missing from the potential.
+        for column, own in enumerate(index if is_early.any() else ()):
+            means[is_early, column] = area(tables[own], elapsed[is_early] - delays[column])
+        return means
 
     def own_taus(self, taus: Floats) -> Floats:
         """The time constant of the model's own after-hyperpolarisation comes first."""

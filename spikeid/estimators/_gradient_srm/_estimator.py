@@ -21,6 +21,7 @@ from spikeid.data.windows import (
     interval_indices,
     split,
 )
+from spikeid.estimators._closed_form._shared_tau import shared_tau
 from spikeid.estimators._deterministic._centred_lms import CentredLearner
 from spikeid.estimators._deterministic._diagnosis import warn_of_undetermined_weights
 from spikeid.estimators._deterministic._misfit import Timed, rows_to_judge
@@ -99,8 +100,9 @@ class GradientSRM(OnlineNeuron):
     homeostasis : bool
         Whether to scale all the weights of a neuron whose rate is far from the target's. Nothing
         else can restart a silent neuron, which has no gradient.
-    tau : float, quantity or array of shape (n_inputs,), optional
-        The time constant of the inputs' kernels in seconds. By default the kernel's own.
+    tau : float, quantity, array of shape (n_inputs,) or "fit", optional
+        The time constant of the inputs' kernels in seconds. By default the kernel's own. "fit"
+        takes the one that `ClosedFormSRM` finds; in a stream, from its first few hundred spikes.
     delay : float, quantity or array of shape (n_inputs,)
         The time from an input's spike to its arrival, in seconds.
     threshold : float, optional
@@ -112,7 +114,8 @@ class GradientSRM(OnlineNeuron):
         The time constant of the after-hyperpolarisation in seconds. By default the inputs' mean τ
         for the alpha kernel, and else 1.2 ms.
     inhibitory : "auto" or list of unit ids
-        The inputs that inhibit. A synapse keeps its sign. "auto" takes the signs of
+        The inputs that inhibit. A synapse keeps its sign, except with background, where
+        this only chooses its kernel. "auto" takes the signs of
         `initial_weights` if any is negative. Otherwise it takes those that the equations of
         `ClosedFormSRM` show or, with hidden layers, makes all inputs excitatory.
     learning_rate : float
@@ -277,6 +280,7 @@ class GradientSRM(OnlineNeuron):
         samples = self._start_fit(X, y)
         rng = own_stream(self.random_state, "GradientSRM")
         n_starts = 1 + check_count(self.n_restarts, "n_restarts", least=0)
+        self._find_tau(samples)
         if self._needs_background(samples):
             self._begin(samples, with_background=True)
             self._move_anchor(samples)
@@ -317,6 +321,17 @@ class GradientSRM(OnlineNeuron):
         self._learn_from_chunk(X, y)
         return self
 
+    def _find_tau(self, samples: Samples | None) -> None:
+        self._tau_: Any = None if self._fits_tau else self.tau
+        if self._fits_tau and check_layer_sizes(self.hidden_layer_sizes):
+            raise SpikeIdError(
+                "tau='fit' is for a single neuron. Give τ, or drop hidden_layer_sizes."
+            )
+        if self._fits_tau and samples:
+            names = ("kernel", "delay", "threshold", "ahp_amplitude", "ahp_tau", "inhibitory")
+            neuron = {name: getattr(self, name) for name in names}
+            self._tau_ = shared_tau(samples, background=self.background, **neuron)
+
     def _go_on(self, samples: Samples, X: Inputs) -> None:
         if self.background_:
             self._move_anchor(samples)
@@ -335,8 +350,8 @@ class GradientSRM(OnlineNeuron):
         model = self._model()
         delays = self._given_delays()
         most_rows = rows_to_judge(self.n_features_in_)
-        equations = signed_equations(samples, model, self.inhibitory, self.tau, delays, most_rows)
-        return Timed(equations, delays, model.taus(self.tau, equations.inhibits))
+        equations = signed_equations(samples, model, self.inhibitory, self._tau_, delays, most_rows)
+        return Timed(equations, delays, model.taus(self._tau_, equations.inhibits))
 
     def _given_delays(self) -> Floats:
         return times_per_input(self.delay, "delay", self.n_features_in_, allow_zero=True)
@@ -349,10 +364,10 @@ class GradientSRM(OnlineNeuron):
             return
         model = self._model()
         delays = self._given_delays()
-        contrast = signed_contrast(samples, model, self.inhibitory, self.tau, delays)
+        contrast = signed_contrast(samples, model, self.inhibitory, self._tau_, delays)
         self._inhibits_ = contrast.at_spikes.inhibits
         self.threshold_ = model.threshold
-        self._set_timing(delays, model.taus(self.tau, self._inhibits_))
+        self._set_timing(delays, model.taus(self._tau_, self._inhibits_))
         given = self.initial_weights
         if isinstance(given, str):
             check_choice(given, "initial_weights, if not numbers,", ("closed_form",))
@@ -397,10 +412,10 @@ class GradientSRM(OnlineNeuron):
                 inhibitory = weights[0].min(axis=1) < 0
             elif len(sizes) > 2:
                 inhibitory = []
-        equations = signed_equations(samples, model, inhibitory, self.tau, delays)
+        equations = signed_equations(samples, model, inhibitory, self._tau_, delays)
         self._inhibits_ = equations.inhibits
         self.threshold_ = model.threshold
-        self._set_timing(delays, model.taus(self.tau, self._inhibits_))
+        self._set_timing(delays, model.taus(self._tau_, self._inhibits_))
         drawn = random_weights(samples, equations, delays, self.taus_, sizes, rng)
         self._scales_ = np.array([np.abs(layer).mean() for layer in drawn])
         if len(sizes) == 3 and weights is None:

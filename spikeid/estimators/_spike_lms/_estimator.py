@@ -14,6 +14,7 @@ from spikeid.data.time import ROUNDING, as_duration, times_per_input
 from spikeid.data.windows import (
     interval_indices,
 )
+from spikeid.estimators._closed_form._shared_tau import shared_tau
 from spikeid.estimators._deterministic._centred_lms import CentredLearner
 from spikeid.estimators._deterministic._misfit import Timed
 from spikeid.estimators._deterministic._online import OnlineNeuron
@@ -23,6 +24,8 @@ from spikeid.neurons.spike_response import SpikeResponse
 
 # Input spikes older than this many τ have under 1e-11 of their effect left.
 _CONTEXT_IN_TAUS = 30.0
+# In seconds. A stream has it until there are enough spikes to fit τ.
+_PAPERS_TAU = 0.01
 
 
 class SpikeLMS(OnlineNeuron):
@@ -43,8 +46,9 @@ class SpikeLMS(OnlineNeuron):
 
     Parameters
     ----------
-    tau : float or quantity
-        The time constant of the potentials and of the threshold's recovery, in seconds.
+    tau : float, quantity or "fit"
+        The time constant of the potentials and of the threshold's recovery, in seconds. "fit"
+        takes the one that `ClosedFormSRM` finds; in a stream, from its first few hundred spikes.
     threshold : float
         The threshold at rest, which is the paper's γ₀.
     learning_rate : float
@@ -177,6 +181,7 @@ class SpikeLMS(OnlineNeuron):
         """
         samples = self._start_fit(X, y)
         n_epochs = check_count(self.n_epochs, "n_epochs")
+        self._find_tau(samples)
         self._begin(samples, self._needs_background(samples))
         for epoch in track(range(n_epochs), "Learning", n_epochs, self.verbose):
             if self.background_:
@@ -223,16 +228,17 @@ class SpikeLMS(OnlineNeuron):
     def _model(self) -> SpikeResponse:
         return SpikeResponse.from_parameters("alpha", self.threshold_, None, None)
 
-    def _start_fit(self, X: Inputs, y: Target) -> Samples:
-        samples = super()._start_fit(X, y)
+    def _find_tau(self, samples: Samples | None) -> None:
         n_inputs = self.n_features_in_
         self.threshold_ = check_number(self.threshold, "threshold")
         self._inhibits_ = np.zeros(n_inputs, dtype=bool)
-        self._set_timing(
-            times_per_input(self.delay, "delay", n_inputs, allow_zero=True),
-            np.full(n_inputs, as_duration(self.tau, "tau")),
-        )
-        return samples
+        delays = times_per_input(self.delay, "delay", n_inputs, allow_zero=True)
+        tau = _PAPERS_TAU if self._fits_tau else as_duration(self.tau, "tau")
+        if self._fits_tau and samples:
+            tau = shared_tau(
+                samples, delay=delays, threshold=self.threshold_, background=self.background
+            )
+        self._set_timing(delays, np.full(n_inputs, tau))
 
     def _first_look(self, samples: Samples) -> Timed:
         return Timed(self._equations(samples), self.delays_, self.taus_)
