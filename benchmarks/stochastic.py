@@ -1,6 +1,6 @@
 """StochasticSRM beside binned Poisson GLMs, and how well its intervals and its test are calibrated.
 
-`recorded` needs SPIKEID_DATA, a folder with the retina and thalamus pairs, and 11 GB for its finest
+`recorded` needs SPIKEID_DATA, a folder with the retina and thalamus pairs, and 13 GB for its finest
 GLMs. NeMoS is used if installed. Its release 0.2.8 has no model in continuous time, so it gets bins too.
 """
 

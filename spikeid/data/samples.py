@@ -8,7 +8,7 @@ import neo
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikeid._runtime.typing import Floats, Ints, UnitId
+from spikeid._runtime.typing import Floats, UnitId
 from spikeid._runtime.wording import counted, listed
 from spikeid.data._recording import ObservedTrain, Recording, Windows
 from spikeid.data.intervals import inside, intersection, interval_of, union
@@ -71,21 +71,16 @@ class Samples:
         return "the target" if self.target_id is None else f"unit {self.target_id}"
 
     @property
-    def places_in_context(self) -> Ints:
-        """The index of each of the target's spikes among those of the context."""
-        return np.searchsorted(self.context.times, self.target)
-
-    @property
     def known_since(self) -> Floats:
         """For each of the target's spikes, since when the target has been observed without a gap."""
         intervals = self.context.intervals
         return intervals[interval_of(self.target, intervals), 0]
 
-    def whole_intervals(self) -> tuple[Floats, Floats]:
-        """The starts and ends of the interspike intervals that end here, and that have no gap."""
-        previous = np.r_[-np.inf, self.context.times][self.places_in_context]
-        unbroken = previous >= self.known_since
-        return previous[unbroken], self.target[unbroken]
+    def interval_ends(self) -> Floats:
+        """The target's spikes that end an interspike interval without a gap."""
+        known = self.context.times
+        previous = np.r_[-np.inf, known][np.searchsorted(known, self.target)]
+        return self.target[previous >= self.known_since]
 
     def where_inputs_observed(self) -> "Samples":
         """Only the time when every input was observed too."""

@@ -111,7 +111,7 @@ class IntegrateAndFireEquations(Equations):
     @classmethod
     def of(cls, samples: Samples, threshold: float) -> "IntegrateAndFireEquations":
         """The state before the first spike after a gap is unknown, so it gives no equation."""
-        ends = samples.whole_intervals()[1]
+        ends = samples.interval_ends()
         if not len(ends):
             raise too_few_spikes(samples, "two in a row")
         return cls(samples.input_trains, samples.context.times, ends, threshold)
