@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 
 from spikeid._runtime.typing import Floats
 from spikeid.point_process.terms import WEIGHT_SD
-from spikeid.point_process.timing_scan import Grid, Kind
+from spikeid.point_process.timing_grid import Grid, Kind
 
 # The share of connected inputs starts from these counts, which is 20 to 1 against a lone input.
 _CONNECTED_COUNT = 0.1
