@@ -94,7 +94,7 @@ def sweep(
         the distance per spike, both on the held-out time. ``note`` names the fit's warnings, or
         says why it failed and left NaN. ``ratio_error`` is ``weight_error`` once the weights are
         scaled to the true ones' length. Where a fit determines only their ratios, all the errors
-        are taken on that scale.
+        are taken on that scale. A single weight has no ratio, and gets NaN.
 
     Raises
     ------
@@ -234,15 +234,17 @@ class _Run:
 
 def _weight_errors(true: Floats, model: Any) -> dict[str, float]:
     weights = flattened(model.weights_)
-    if not true.any() or len(true) != len(weights):
+    has_scale = getattr(model, "scale_determined_", True)
+    has_ratios = len(weights) > 1
+    if not true.any() or len(true) != len(weights) or not (has_scale or has_ratios):
         return dict.fromkeys(_METRICS, np.nan)
     scaled = on_scale_of(true, weights)
-    weights = weights if getattr(model, "scale_determined_", True) else scaled
+    weights = weights if has_scale else scaled
     return {
         "weight_distance": weight_distance(true, weights),
         "weight_error": weight_distance(true, weights, relative=True),
         "weight_mape": weight_mape(true, weights),
-        "ratio_error": weight_distance(true, scaled, relative=True),
+        "ratio_error": weight_distance(true, scaled, relative=True) if has_ratios else np.nan,
     }
 
 

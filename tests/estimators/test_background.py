@@ -310,3 +310,10 @@ def test_the_learners_fit_tau_too(model, make):
     for at in range(6):
         streamed.partial_fit(X[at : at + 1], y[at : at + 1])
     assert streamed.tau_ == pytest.approx(0.016, rel=1e-4)
+
+
+@pytest.mark.parametrize("tau", [0.0025, 0.0075, 0.01])
+def test_a_wrong_tau_is_not_taken_for_a_leak(tau):
+    witness = if_witness(random_state=0)
+    weights = ClosedFormIF(tau=tau).fit(*witness.to_xy()).weights_
+    assert np.linalg.norm(weights - witness.weights) < 0.05 * np.linalg.norm(witness.weights)

@@ -140,6 +140,8 @@ def test_errors_and_resamples_of_ratios_are_on_one_scale():
     row = validation.sweep(ClosedFormSRM(), witness, "input_jitter", [0], n_runs=1).iloc[0]
     assert row["weight_error"] == pytest.approx(row["ratio_error"])
     assert row["ratio_error"] < 0.3
+    alone = validation.sweep(ClosedFormSRM(), witness, "unobserved", [7], n_runs=1)
+    assert alone[["weight_error", "ratio_error"]].isna().all(axis=None)
     X, y = witness.to_xy(5.0)
     errors = validation.bootstrap_weights(ClosedFormSRM(), X, y, n_resamples=15)["standard_error"]
     assert 0.6 < np.median(errors / ClosedFormSRM().fit(X, y).standard_errors_) < 1.5

@@ -249,7 +249,7 @@ class ClosedFormIF(ClosedForm):
             samples, equations, delays, taus, self.ridge, self.nonnegative
         )
         if lossless.is_better_than(leaky.solution, self.threshold_):
-            self._set_background(True, True, lossless.drive)
+            self._set_background(True, not lossless.shows_leak, lossless.drive)
             design = equations.design(delays, taus)
             # Running freely, it never forgets an unseen input, so coincidences say nothing of it.
             return ThresholdFit(samples, design, equations.needed(taus), lossless.solution), None
@@ -265,8 +265,8 @@ class ClosedFormIF(ClosedForm):
         if not (self.drive_ and np.isinf(self.membrane_tau_)):
             return super()._method_note()
         return (
-            f"{super()._method_note()} The neuron has no leak, which determines the weights' scale "
-            "too. It never forgets an unseen input, so its predicted spikes soon fall out of step."
+            f"{super()._method_note()} The neuron has no leak. It never forgets an unseen input, so "
+            "its predicted spikes soon fall out of step."
         )
 
     def _simulate(self, arrivals: SpikeStream, start: float, stop: float) -> Floats:

@@ -24,6 +24,8 @@ _RECENT_INTERVALS = 5
 _LARGEST_UNSEEN_SPREAD = 0.6
 # A neuron without a leak shows this z-score of one once in two hundred times.
 _LEAK_Z_SCORE = 2.6
+# A wrong τ looks like a leak too. Equations that hold this closely still give the better ratios.
+_LARGEST_SPREAD_WITH_LEAK = 0.08
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,16 @@ class Integration:
     drive: float
     leak_score: float
 
+    @property
+    def shows_leak(self) -> bool:
+        return self.leak_score > _LEAK_Z_SCORE
+
     def is_better_than(self, leaky: Solution, threshold: float) -> bool:
         """The kernel that is nearer the truth makes the inputs' effects stand out more."""
-        is_regular = self.solution.residuals.std() < _LARGEST_UNSEEN_SPREAD * threshold
+        largest = _LARGEST_SPREAD_WITH_LEAK if self.shows_leak else _LARGEST_UNSEEN_SPREAD
+        is_regular = self.solution.residuals.std() < largest * threshold
         lengths = [np.linalg.norm(solution.z_scores) for solution in (self.solution, leaky)]
-        return bool(is_regular and self.leak_score < _LEAK_Z_SCORE and lengths[0] > lengths[1])
+        return bool(is_regular and lengths[0] > lengths[1])
 
 
 def best_membrane_tau(
