@@ -34,6 +34,9 @@ CONNECTION_COLUMNS = [
     "pre", "post", "sign", "score", "q_value", "weight", "weight_low", "weight_high", "efficacy",
     "delay_ms", "tau_ms", "flag",
 ]  # fmt: skip
+# The flag of each row of one neuron's table, where the weights' common scale is not determined.
+RATIO_ONLY = "ratio_only"
+NEURON_FLAGS = {RATIO_ONLY: "Compare this weight only with the others of this fit."}
 
 
 def warn_of_empty_fold(samples: Samples) -> None:

@@ -18,6 +18,8 @@ _SHORTEST_VIEW = 0.01
 _N_POTENTIAL_SAMPLES = 4000
 # It is also read this many seconds before and after each spike, so that the reset is drawn sharp.
 _BESIDE_SPIKE = 1e-8
+# At most this share of a potential lies below its axes.
+_SHARE_CUT_OFF = 0.1
 
 
 def plot_raster(
@@ -118,7 +120,8 @@ def plot_potential(
     own = own[(own >= first) & (own <= last)]
     grid = np.linspace(first, last, _N_POTENTIAL_SAMPLES)
     times = np.sort(np.r_[grid, own - _BESIDE_SPIKE, own + _BESIDE_SPIKE])
-    ax.plot(times, model.potential(X, times), color=BLUE, linewidth=1, label="potential")
+    potential = model.potential(X, times)
+    ax.plot(times, potential, color=BLUE, linewidth=1, label="potential")
     ax.axhline(model.threshold_, color=GREY, linestyle="--", linewidth=1, label="threshold")
     if y is not None:
         spikes = joined_times(y)
@@ -131,7 +134,8 @@ def plot_potential(
             label="true spikes",
         )
     # A deep after-hyperpolarisation would flatten everything near the threshold.
-    ax.set_ylim(max(ax.get_ylim()[0], -model.threshold_), 1.55 * model.threshold_)
+    usual = float(np.nanquantile(np.r_[potential, 0.0], _SHARE_CUT_OFF))
+    ax.set_ylim(max(ax.get_ylim()[0], min(-model.threshold_, usual)), 1.55 * model.threshold_)
     ax.set(xlabel="time (s)", ylabel="potential (units of the weights)", xlim=(first, last))
     ax.legend(loc="upper right", ncols=3, frameon=False, fontsize="small")
     return ax

@@ -33,6 +33,8 @@ _MARKERS = "osD^vP"
 _BAND_QUANTILES = (0.1, 0.9)
 # Values that span more than this ratio would crowd at one end of a linear axis.
 _RATIO_FOR_LOG_AXIS = 25
+# A smaller error of the weights is that of float64.
+_ROUNDING = 1e-12
 
 
 def plot_sweep(
@@ -90,7 +92,9 @@ def plot_sweep(
         and table["value"].max() > _RATIO_FOR_LOG_AXIS * table["value"].min()
     ):
         ax.set_xscale("log")
-    if metric.startswith(("weight", "ratio")) and lowest > 0:
+    # Unspoilt data may leave an error of rounding alone, which would stretch a logarithmic axis.
+    is_rounding = (table["value"] == 0).any() and lowest < _ROUNDING
+    if metric.startswith(("weight", "ratio")) and lowest > 0 and not is_rounding:
         ax.set_yscale("log")
     ax.set(xlabel=_PARAMETERS[parameter], ylabel=_METRICS[metric])
     if table["estimator"].nunique() > 1:

@@ -12,6 +12,7 @@ from spikeid._runtime.wording import counted
 from spikeid.connectivity.rivals import RIVALS, UNIT_FLAGS
 from spikeid.data import Recording
 from spikeid.estimators import NetworkSRM
+from spikeid.estimators.base import NEURON_FLAGS
 from spikeid.io.json_text import to_json
 from spikeid.report._page_data import page_data
 from spikeid.report.checks import Checks
@@ -25,7 +26,7 @@ def render(
     is_network = isinstance(model, NetworkSRM)
     panels = checks.panels if checks else {}
     environment = jinja2.Environment(loader=jinja2.PackageLoader("spikeid.report"), autoescape=True)
-    sentences = {rival.flag: rival.sentence for rival in RIVALS}
+    sentences = {rival.flag: rival.sentence for rival in RIVALS} | NEURON_FLAGS
     data = to_json(page_data(model, recording) | {"flags": sentences})
     folder = files("spikeid.report") / "templates"
     suspects = model.units_[model.units_["flag"] != ""] if is_network else None

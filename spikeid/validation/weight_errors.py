@@ -78,7 +78,7 @@ def weight_mape(true: Any, estimated: Any) -> float:
 
 def on_scale_of(true: Floats, estimated: Floats) -> Floats:
     """Weights of which only the ratios count, brought to the length of the true ones."""
-    return estimated * np.linalg.norm(true) / (np.linalg.norm(estimated) or 1.0)
+    return estimated * (np.linalg.norm(true) / (np.linalg.norm(estimated) or 1.0))
 
 
 def flattened(weights: Any) -> Floats:

@@ -25,13 +25,11 @@ from spikeid.data.windows import (
     spikes_in,
 )
 from spikeid.estimators._deterministic._diagnosis import COINCIDENCE_TOLERANCE
-from spikeid.estimators.base import NeuronEstimator, warn_of_empty_fold
+from spikeid.estimators.base import RATIO_ONLY, NeuronEstimator, warn_of_empty_fold
 from spikeid.exceptions import DataWarning
 
 # Trains often stop a little apart. Losing more than this share of the time is worth a warning.
 _MOST_TIME_LOST = 0.5
-# The flag of each row of the table of inputs, where the weights' common scale is not determined.
-RATIO_ONLY = "ratio_only"
 
 
 class DeterministicNeuron(NeuronEstimator):
