@@ -8,7 +8,7 @@ each be too weak to keep can then show their common timing together.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import expit, logsumexp
 
 from spikeid._runtime.typing import Floats
 from spikeid.point_process.terms import WEIGHT_SD
@@ -56,7 +56,7 @@ def log_odds_of_synapses(log_evidence: Floats) -> Floats:
     """Each input's log posterior odds, with prior odds from the share of the others that have one."""
     log_odds = log_evidence + np.log(_CONNECTED_COUNT / _UNCONNECTED_COUNT)
     for _ in range(_N_ROUNDS):
-        chances = np.exp(-np.logaddexp(0, -log_odds))
+        chances = expit(log_odds)
         others = (chances.sum() - chances).clip(0, len(chances) - 1)
         odds = (others + _CONNECTED_COUNT) / (len(chances) - 1 - others + _UNCONNECTED_COUNT)
         log_odds = log_evidence + np.log(odds)

@@ -7,6 +7,7 @@ import numpy as np
 from spikeid._runtime.typing import Floats
 from spikeid.data import Recording
 from spikeid.data.samples import Samples
+from spikeid.data.unit_ids import distinct
 from spikeid.data.windows import spikes_in
 
 # With this many target spikes, and this many more for each input, the choice is sure, and most signs.
@@ -48,7 +49,7 @@ def with_chunk(kept: Kept, samples: Samples) -> Kept:
 def as_one_chunk(kept: Kept, like: Samples) -> Samples:
     """The kept spikes, under the ids that the units have in `like`."""
     inputs = list(like.inputs.unit_ids)
-    target = "_".join(["target", *map(str, inputs)])
+    target = distinct([*inputs, "target"])[-1]
     recording = Recording(
         dict(zip([*inputs, target], kept["trains"], strict=True)),
         intervals=kept["bounds"],

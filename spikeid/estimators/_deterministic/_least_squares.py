@@ -121,20 +121,19 @@ def solve_roughly(design: Floats, needed: Floats) -> Floats:
 
 def solve_scaled(matrix: Floats, goal: Floats) -> Floats:
     """Solve with a square matrix of moments in any units, which may be singular."""
-    sizes = np.sqrt(np.abs(np.diag(matrix)))
-    scales = np.where(sizes > 0, sizes, 1.0)
+    scales = _scales(matrix)
     scaled = matrix / np.outer(scales, scales) + _TRACE_OF_RIDGE * np.eye(len(goal))
     return np.linalg.solve(scaled, goal / scales) / scales
 
 
 def pseudo_inverse(matrix: Floats) -> tuple[Floats, Floats]:
     """Of a square matrix of moments in any units; and the projector onto its null space."""
-    sizes = np.sqrt(np.abs(np.diag(matrix)))
-    scales = np.outer(*2 * [np.where(sizes > 0, sizes, 1.0)])
-    left, singular, right = np.linalg.svd(matrix / scales)
+    scales = _scales(matrix)
+    products = np.outer(scales, scales)
+    left, singular, right = np.linalg.svd(matrix / products)
     kept = singular > _MOMENT_TOLERANCE * singular[0]
     inverse = right[kept].T / singular[kept] @ left[:, kept].T
-    return inverse / scales, right[~kept].T @ right[~kept]
+    return inverse / products, right[~kept].T @ right[~kept]
 
 
 def robust_scale(residuals: Floats, needed: Floats, n_fitted: int = 0) -> float:
@@ -146,6 +145,12 @@ def robust_scale(residuals: Floats, needed: Floats, n_fitted: int = 0) -> float:
 
 def tukey_weights(residuals: Floats, scale: float) -> Floats:
     return (1 - (residuals / (TUKEY_WIDTH * scale)) ** 2).clip(min=0) ** 2
+
+
+def _scales(matrix: Floats) -> Floats:
+    """What to divide the rows and columns by, for a unit diagonal wherever it is not 0."""
+    sizes = np.sqrt(np.abs(np.diag(matrix)))
+    return np.where(sizes > 0, sizes, 1.0)
 
 
 def _row_weights(residuals: Floats, needed: Floats, n_fitted: int, step: int) -> Floats:

@@ -13,7 +13,12 @@ from spikeid.data.samples import Samples, too_few_spikes
 from spikeid.data.traces import exponential_trace
 from spikeid.neurons.integrate_and_fire import interval_charges
 from spikeid.neurons.kernel_tables import KNOT, area, summed_response, tabulate
-from spikeid.neurons.leaky_integrator import leaky_charges, response_to_drive, response_to_rate
+from spikeid.neurons.leaky_integrator import (
+    ADAPTATION_TAU,
+    leaky_charges,
+    response_to_drive,
+    response_to_rate,
+)
 from spikeid.neurons.spike_response import SpikeResponse
 
 # After this many time constants, a spike that was not observed has under 1e-8 of its effect left.
@@ -138,7 +143,7 @@ class IntegrateAndFireEquations(Equations):
         """The charge of a steady drive since the reset, and adaptation."""
         return np.c_[
             response_to_drive(self.times - self.resets, self.membrane_tau),
-            exponential_trace(self.spikes, _OWN_TRACE_TAUS[-1], self.times),
+            exponential_trace(self.spikes, ADAPTATION_TAU, self.times),
         ]
 
     def needed(self, taus: Floats) -> Floats:
