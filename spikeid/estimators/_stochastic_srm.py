@@ -25,11 +25,15 @@ from spikeid.point_process.kernels import LAGS
 from spikeid.point_process.neuron import StochasticNeuron
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.steps import Steps
-from spikeid.point_process.timing_scan import LONGEST_LAG, SHORTEST_TAU, TAUS_SEARCHED, Search
+from spikeid.point_process.timing_scan import (
+    BIN_WIDTH,
+    LONGEST_LAG,
+    SHORTEST_TAU,
+    TAUS_SEARCHED,
+    Search,
+)
 
 _ORDERS = {"exponential": 0.0, "alpha": 1.0, "rounded": 3.0}
-# The default lower end of `tau_range`, in seconds. Finer bins for all inputs would cost too much.
-_USUAL_SHORTEST_TAU = 0.0001
 # An interval leaves out 0 only at these odds of a pulse, which put 2.5 % on none.
 _SURE_LOG_ODDS = np.log(39)
 # With fewer target spikes than this, or than so many an input, only a huge effect would show.
@@ -70,8 +74,8 @@ class StochasticSRM(NeuronEstimator):
     history : bool
         Whether the neuron's own recent spikes matter: η.
     delay_range, tau_range : pair of float or quantity
-        Where to look for each input's pulse, in seconds. A pulse at the default lower end of
-        `tau_range` is followed further down, as far as the clock allows.
+        Where to look for each input's pulse, in seconds. A `tau_range` that starts at 0.1 ms or
+        less lets a pulse be as narrow as the clock allows.
     max_iter : int
         The most Newton steps in each round of the fit.
     random_state : int or numpy.random.Generator, optional
@@ -291,7 +295,7 @@ class StochasticSRM(NeuronEstimator):
                 f"delay_range and tau_range are in seconds, and a pulse must end within {LONGEST_LAG}."
             )
         return Options(
-            Search(delays, taus, _ORDERS[self.kernel], resolution, taus[0] == _USUAL_SHORTEST_TAU),
+            Search(delays, taus, _ORDERS[self.kernel], resolution, may_narrow=taus[0] <= BIN_WIDTH),
             None if is_auto else check_number(self.alpha, "alpha, if not 'auto',", closed=True),
             self.history,
             check_count(self.max_iter, "max_iter"),

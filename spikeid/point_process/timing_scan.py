@@ -18,7 +18,7 @@ from spikeid.point_process.terms import WEIGHT_SD
 from spikeid.point_process.timing_grid import Grid, Kind
 
 # The lags are binned at about this width, that of the narrowest pulse.
-_BIN_WIDTH = 1e-4
+BIN_WIDTH = 1e-4
 # The kernels' tables cannot hold a briefer pulse, and a close search bins the lags at half of it.
 SHORTEST_TAU = 2e-5
 _FINE_BIN_WIDTH = SHORTEST_TAU / 2
@@ -80,7 +80,7 @@ class Search:
     @property
     def bin_width(self) -> float:
         """A whole number of ticks."""
-        wanted = _FINE_BIN_WIDTH if self.is_close else _BIN_WIDTH
+        wanted = _FINE_BIN_WIDTH if self.is_close else BIN_WIDTH
         step = self.resolution or wanted
         return step * max(round(wanted / step), 1)
 

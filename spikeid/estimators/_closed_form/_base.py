@@ -22,16 +22,16 @@ from spikeid.estimators._deterministic._diagnosis import (
     warn_of_no_skill,
     warn_of_undetermined_weights,
 )
-from spikeid.estimators._deterministic._jitter import allowing_for_bias
 from spikeid.estimators._deterministic._least_squares import solve
 from spikeid.estimators._deterministic._misfit import (
     EXACT,
     Misfit,
-    Timed,
     find_misfit,
     rows_to_judge,
 )
 from spikeid.estimators._deterministic._neuron import DeterministicNeuron
+from spikeid.estimators._deterministic._papers_fit import allowing_for_misfit
+from spikeid.estimators._deterministic._threshold_equations import Timed
 from spikeid.exceptions import IdentifiabilityWarning
 
 # A microsecond, the step of the finest acquisition clocks. It keeps the logarithm of τ finite.
@@ -58,8 +58,7 @@ class ClosedForm(DeterministicNeuron):
         check_number(self.ridge, "ridge", closed=True)
         ranges = self._search_ranges()
         name = type(self).__name__
-        if timed := self._papers_equations(samples, ranges):
-            best_fit = self._solve(samples, timed, ranges)
+        if best_fit := self._solve_papers_equations(samples, ranges):
             self._keep(best_fit)
             is_poor = warn_of_mismatch(best_fit, name, lambda: self._coincidence(samples))
         else:
@@ -82,21 +81,27 @@ class ClosedForm(DeterministicNeuron):
     ) -> tuple[ThresholdFit, Skill | None]:
         """Set the timing and the background, and return the weights on their final scale."""
 
-    def _papers_equations(self, samples: Samples, ranges: SearchRanges) -> Timed | None:
+    def _solve_papers_equations(
+        self, samples: Samples, ranges: SearchRanges
+    ) -> ThresholdFit | None:
         """None if the fit is to allow for background, and there is some to allow for."""
         if not self.background:
-            return self._timed_equations(samples, ranges)
+            return self._solve(samples, self._timed_equations(samples, ranges), ranges)[0]
         is_asked_for = self.background != "auto"
         if is_asked_for and ranges.is_search:
             return None
         most_rows = rows_to_judge(self.n_features_in_)
-        first_look = self._timed_equations(samples, ranges, most_rows)
-        misfit = find_misfit(first_look)
+        timed = self._timed_equations(samples, ranges, most_rows)
+        misfit = find_misfit(timed)
         if misfit is Misfit.UNSEEN_DRIVE or (is_asked_for and misfit is not Misfit.NONE):
             return None
         self.background_ = is_asked_for
-        is_whole = ranges.is_search and len(first_look.equations.times) < most_rows
-        return first_look if is_whole else self._timed_equations(samples, ranges)
+        if not (ranges.is_search and len(timed.equations.times) < most_rows):
+            timed = self._timed_equations(samples, ranges)
+        best_fit, is_jitter = self._solve(samples, timed, ranges)
+        if is_jitter is None:
+            is_jitter = misfit is Misfit.LIKELY_JITTER
+        return best_fit if is_jitter or misfit in (Misfit.NONE, Misfit.SLIGHT) else None
 
     def _search_ranges(self) -> SearchRanges:
         fits_tau = isinstance(self.tau, str)
@@ -136,20 +141,24 @@ class ClosedForm(DeterministicNeuron):
             found = search_timing(start.equations, start.delays, start.taus, ranges, self.verbose)
         return replace(start, delays=found[0], taus=found[1])
 
-    def _solve(self, samples: Samples, timed: Timed, ranges: SearchRanges) -> ThresholdFit:
+    def _solve(
+        self, samples: Samples, timed: Timed, ranges: SearchRanges
+    ) -> tuple[ThresholdFit, bool | None]:
+        """Also return whether jitter alone explains the residuals, if that is known."""
         self._set_timing(timed.delays, timed.taus)
-        design = timed.equations.design(timed.delays, timed.taus)
-        needed = timed.equations.needed(timed.taus)
+        design, needed = timed.design, timed.needed
         is_robust = ranges.is_search if self.robust == "auto" else bool(self.robust)
         constrained = partial(solve, design, needed, ridge=self.ridge, nonnegative=self.nonnegative)
         solution = constrained(robust=is_robust)
+        is_jitter = None
         if self.background and np.any(np.abs(solution.residuals) > EXACT * needed):
             if self.robust == "auto" and not is_robust:
+                is_robust = True
                 solution = constrained(robust=True)
-            solution = allowing_for_bias(
-                solution, timed.equations, design, needed, find_misfit(timed) is Misfit.JITTER
-            )
-        return ThresholdFit(samples, design, needed, solution)
+            solution, is_jitter = allowing_for_misfit(timed, solution, is_robust)
+            if self.nonnegative:
+                solution = replace(solution, weights=solution.weights.clip(min=0))
+        return ThresholdFit(samples, design, needed, solution), is_jitter
 
     def _keep(self, best_fit: ThresholdFit) -> None:
         self.weights_ = best_fit.solution.weights

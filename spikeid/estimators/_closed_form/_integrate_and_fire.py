@@ -25,9 +25,8 @@ from spikeid.estimators._closed_form._separation_search import (
 from spikeid.estimators._closed_form._timing_search import SearchRanges
 from spikeid.estimators._deterministic._diagnosis import Skill, ThresholdFit
 from spikeid.estimators._deterministic._discriminant import Contrast, as_threshold_fit, discriminate
-from spikeid.estimators._deterministic._misfit import Timed
 from spikeid.estimators._deterministic._shared_drive import allowing_for_shared_drive
-from spikeid.estimators._deterministic._threshold_equations import IntegrateAndFireEquations
+from spikeid.estimators._deterministic._threshold_equations import IntegrateAndFireEquations, Timed
 from spikeid.neurons.integrate_and_fire import simulate_if
 from spikeid.neurons.leaky_integrator import (
     ADAPTATION_TAU,

@@ -80,12 +80,18 @@ def solve_without_leak(
     resets = equations.resets
     intervals = equations.times - resets
     typical = float(intervals.mean())
-    charges = [
-        interval_charges(train + delay, tau, resets, resets + typical)
-        for train, delay, tau in zip(equations.trains, delays, taus, strict=True)
-    ]
+
+    def charges_within(duration: float) -> Floats:
+        trains = zip(equations.trains, delays, taus, strict=True)
+        return np.column_stack(
+            [
+                interval_charges(train + delay, tau, resets, resets + duration)
+                for train, delay, tau in trains
+            ]
+        )
+
     expected = typical * recent_rates(samples, resets, _RECENT_INTERVALS * typical)
-    instruments = np.c_[np.column_stack(charges) - expected, np.ones(len(resets))]
+    instruments = np.c_[charges_within(typical) - expected, np.ones(len(resets))]
     design = np.c_[equations.design(delays, taus), intervals / typical]
     is_input = np.arange(n_inputs + 1) < n_inputs
     matrix = instruments.T @ design / len(design) + ridge * np.diag(is_input)
@@ -104,11 +110,7 @@ def solve_without_leak(
     if n_spare > 0:
         errors = np.sqrt(np.mean(influences**2, axis=0)[:n_inputs] / n_spare)
     solution = Solution.of_inputs(found[:n_inputs], errors, residuals, null_projector)
-    halfway = [
-        interval_charges(train + delay, tau, resets, resets + typical / 2)
-        for train, delay, tau in zip(equations.trains, delays, taus, strict=True)
-    ]
-    early = solution.weights @ halfway
+    early = charges_within(typical / 2) @ solution.weights
     # Only the part that the instruments do not already account for is a new condition.
     scores = (early - instruments @ (inverse.T @ (early @ design / len(design)))) * residuals
     is_exact = np.abs(residuals).max() < EXACT * equations.threshold

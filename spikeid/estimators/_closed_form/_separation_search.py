@@ -36,16 +36,16 @@ def search_separation(
     """Return the delays and time constants that all inputs share, starting from those given."""
     n = len(delays)
 
-    def separation(delay: float, tau: float) -> float:
-        own_delays = np.full(n, delay) if ranges.delay_range else delays
-        own_taus = np.full(n, tau) if ranges.tau_range else taus
-        return discriminate(contrast, own_delays, own_taus).separation
+    def shared(delay: float, tau: float) -> tuple[Floats, Floats]:
+        return (
+            np.full(n, delay) if ranges.delay_range else delays,
+            np.full(n, tau) if ranges.tau_range else taus,
+        )
 
-    delay, tau, _ = _best_timing(separation, delays[0], taus[0], ranges, verbose)
-    return (
-        np.full(n, delay) if ranges.delay_range else delays,
-        np.full(n, tau) if ranges.tau_range else taus,
-    )
+    def separation(delay: float, tau: float) -> float:
+        return discriminate(contrast, *shared(delay, tau)).separation
+
+    return shared(*_best_timing(separation, delays[0], taus[0], ranges, verbose)[:2])
 
 
 def own_timing(

@@ -15,11 +15,10 @@ from spikeid.estimators._closed_form._separation_search import (
 from spikeid.estimators._closed_form._timing_search import SearchRanges
 from spikeid.estimators._deterministic._diagnosis import Skill, ThresholdFit
 from spikeid.estimators._deterministic._discriminant import as_threshold_fit, discriminate
-from spikeid.estimators._deterministic._misfit import Timed
 from spikeid.estimators._deterministic._shared_drive import allowing_for_shared_drive
 from spikeid.estimators._deterministic._signs import signed_contrast, signed_equations
 from spikeid.estimators._deterministic._spike_response_neuron import SpikeResponseNeuron
-from spikeid.estimators._deterministic._threshold_equations import SpikeResponseEquations
+from spikeid.estimators._deterministic._threshold_equations import SpikeResponseEquations, Timed
 
 # The search for τ starts from the alpha kernel's default, in seconds.
 _STARTING_TAU = 0.01

@@ -111,7 +111,7 @@ def _scan_shared_tau(
     equations: Equations, delays: Floats, taus: Floats, tau_range: tuple[float, float]
 ) -> Floats:
     def misfit(tau: float) -> float:
-        return _misfit(equations, delays, np.full(len(taus), tau))
+        return _relative_residual(equations, delays, np.full(len(taus), tau))
 
     return np.full(len(taus), min([taus[0], *_tau_grid(tau_range)], key=misfit))
 
@@ -120,10 +120,10 @@ def _scan_shared_delay(
     equations: Equations, taus: Floats, delay_range: tuple[float, float]
 ) -> Floats:
     candidates = (np.full(len(taus), delay) for delay in _delay_grid(delay_range))
-    return min(candidates, key=lambda delays: _misfit(equations, delays, taus))
+    return min(candidates, key=lambda delays: _relative_residual(equations, delays, taus))
 
 
-def _misfit(equations: Equations, delays: Floats, taus: Floats) -> float:
+def _relative_residual(equations: Equations, delays: Floats, taus: Floats) -> float:
     design = equations.design(delays, taus)
     solution = solve(design, equations.needed(taus))
     return float(np.abs(solution.residuals).mean() / equations.drive_sd(design, solution.weights))

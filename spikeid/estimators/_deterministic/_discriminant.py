@@ -46,6 +46,11 @@ _UNSEEN_COINCIDENCES = 2
 # On noisy integrate-and-fire and spike response witnesses, a weight is off by 0.05 to 0.15 times the
 # height of its potential over the standard deviation of the whole.
 _BIAS_FOR_SIZE = 0.08
+# Inhibition that leaves its input under the second share of its variance at the spikes nearly vetoes
+# them, and more of it would hardly show. An input that precedes no spike counts as the first share.
+_VETO_SHARES = (0.02, 0.6)
+# On the same witnesses, such a weight is too small by up to this share for each e-fold under that.
+_BIAS_FOR_VETO = 0.3
 # In seconds. Just after an interval starts, the recent mean has at least this much time to divide by.
 _LEAST_EXPOSURE = 0.01
 
@@ -242,10 +247,19 @@ def _likely_bias(found: Discriminant, heights: Floats) -> Floats:
     spread = np.std(found.between.values[:, : len(weights)] @ weights)
     if not spread:
         return np.zeros(len(weights))
-    sizes = weights * heights / spread
+    at_spikes, between = (
+        rows.values[:, : len(weights)].var(axis=0) for rows in (found.at_spikes, found.between)
+    )
+    shares = np.divide(at_spikes, between, out=np.ones(len(weights)), where=between > 0)
+    biases = np.array(
+        [
+            _BIAS_FOR_SIZE * found.noise_share**0.5 * weights * heights / spread,
+            _BIAS_FOR_VETO * found.noise_share**0.25 * np.log(shares.clip(*_VETO_SHARES)),
+        ]
+    )
     # What all the weights have in common changes only their scale.
-    departures = sizes - np.average(sizes, weights=weights**2)
-    return _BIAS_FOR_SIZE * np.sqrt(found.noise_share) * departures * weights
+    biases -= np.average(biases, axis=1, weights=weights**2 * between, keepdims=True)
+    return np.hypot(*biases) * weights
 
 
 def _block_sums(scores: Floats, times: Floats, edges: Floats) -> Floats:

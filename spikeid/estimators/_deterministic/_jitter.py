@@ -1,12 +1,13 @@
 """What jitter of the spike times does to the threshold equations."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import rankdata
 
 from spikeid._runtime.typing import Floats
-from spikeid.estimators._deterministic._least_squares import MAD_TO_SD, Solution, robust_scale
-from spikeid.estimators._deterministic._threshold_equations import Equations
+from spikeid.estimators._deterministic._least_squares import MAD_TO_SD
+from spikeid.estimators._deterministic._threshold_equations import Equations, Timed
 
 # The finite difference of a delay, in seconds: far under any τ, and far over the times' rounding.
 _DELAY_DIFFERENCE = 1e-7
@@ -14,11 +15,30 @@ _DELAY_DIFFERENCE = 1e-7
 _LEAST_JUMP = 0.01
 # Noise that is not jitter, as a share of the typical residual. It keeps any one equation from ruling.
 _OTHER_NOISE = 0.2
-# Jitter is noise in the design itself, which biases the weights by its variance. On the three papers'
-# witnesses, the bias is 0.1 to 0.25 times the square of the residual over `Equations.drive_sd`.
-_BIAS_FOR_VARIANCE = 0.2
-# Unseen drive has a mean, so its bias is 0.1 to 0.35 times that ratio itself.
-_BIAS_FOR_RESIDUAL = 0.15
+# In seconds. No recording is as imprecise as this, which is more than the width of a spike.
+LARGEST_JITTER = 2.5e-3
+
+
+@dataclass(frozen=True)
+class TimingError:
+    """The residuals of some weights, read as errors of the spike times.
+
+    `jitter` is that of all spikes, in seconds, that would leave them. A timing error misses the
+    threshold by more where the potential is steep, which unseen drive does not: `correlation` is
+    the rank correlation of the two.
+    """
+
+    jitter: float
+    correlation: float
+
+    @classmethod
+    def of(cls, timed: Timed, weights: Floats) -> "TimingError":
+        equations = timed.equations
+        slopes = delay_slopes(equations, timed.design, timed.delays, timed.taus) * weights
+        noise = timing_noise(slopes, equations.recovery_rates(timed.taus))
+        sizes = np.abs(timed.residuals(weights))
+        lags = np.divide(sizes, noise, out=np.full(len(noise), np.inf), where=noise > 0)
+        return cls(MAD_TO_SD * float(np.median(lags)), rank_correlation(sizes, noise))
 
 
 def delay_slopes(equations: Equations, design: Floats, delays: Floats, taus: Floats) -> Floats:
@@ -40,17 +60,8 @@ def relative_timing_noise(slopes: Floats) -> Floats:
     return np.hypot(noise / (np.median(noise) or 1), _OTHER_NOISE)
 
 
-def implied_jitter(residuals: Floats, noise: Floats) -> float:
-    """The jitter of all spikes, in seconds, that would leave residuals of this size."""
-    lags = np.divide(np.abs(residuals), noise, out=np.full(len(noise), np.inf), where=noise > 0)
-    return MAD_TO_SD * float(np.median(lags))
-
-
-def allowing_for_bias(
-    solution: Solution, equations: Equations, design: Floats, needed: Floats, is_jitter: bool
-) -> Solution:
-    """Widen the standard errors by the bias of the misfit, which no amount of data removes."""
-    residual = robust_scale(solution.residuals, needed, solution.rank)
-    residual /= equations.drive_sd(design, solution.weights)
-    bias = _BIAS_FOR_VARIANCE * residual**2 if is_jitter else _BIAS_FOR_RESIDUAL * residual
-    return replace(solution, errors=np.hypot(solution.errors, bias * solution.weights))
+def rank_correlation(first: Floats, second: Floats) -> float:
+    """Spearman's, which is 0 here if either is constant."""
+    ranks = rankdata([first, second], axis=1)
+    ranks -= ranks.mean(axis=1, keepdims=True)
+    return float(ranks[0] @ ranks[1] / (np.linalg.norm(ranks, axis=1).prod() or 1.0))

@@ -28,17 +28,18 @@ def signed_equations(
     tau: Time | None,
     delays: Floats,
     most_rows: int | None = None,
+    is_sign_wanted: bool = False,
 ) -> SpikeResponseEquations:
     """Set the equations up with the inhibitory inputs as given or, for "auto", as they show.
 
-    With `most_rows`, they are only for a first look: few, and quickly signed.
+    With one kernel for both, the signs change no equation, and are sought only if wanted.
+    With `most_rows`, the equations are only for a first look: few, and quickly signed.
     """
     equations = _as_given(samples, model, inhibitory, tau, delays)
-    n_rounds = _MOST_SIGN_ROUNDS if _is_auto(inhibitory) else 0
-    if most_rows:
-        equations = equations.thinned(most_rows)
-        n_rounds = min(n_rounds, _QUICK_SIGN_ROUNDS if model.has_two_kernels else 0)
-    for _ in range(n_rounds):
+    equations = equations.thinned(most_rows) if most_rows else equations
+    if not _is_auto(inhibitory) or not (model.has_two_kernels or is_sign_wanted):
+        return equations
+    for _ in range(_QUICK_SIGN_ROUNDS if most_rows else _MOST_SIGN_ROUNDS):
         taus = model.taus(tau, equations.inhibits)
         design = equations.design(delays, taus)
         needed = equations.needed(taus)

@@ -3,16 +3,18 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from spikeid._runtime.typing import Bools, Floats
 from spikeid.data.intervals import interval_of
 from spikeid.data.samples import Samples, too_few_spikes
+from spikeid.data.stream import SpikeStream
 from spikeid.data.traces import exponential_trace
-from spikeid.neurons.integrate_and_fire import interval_charges
+from spikeid.neurons.integrate_and_fire import interval_charges, simulate_if
 from spikeid.neurons.kernel_tables import KNOT, area, summed_response, tabulate
+from spikeid.neurons.layers import make_circuit, simulate_layers
 from spikeid.neurons.leaky_integrator import (
     ADAPTATION_TAU,
     leaky_charges,
@@ -44,9 +46,16 @@ class Equations(ABC):
     `spikes` are all that the target is known to have fired, and `times` the usable ones.
     """
 
+    # Whether a fit with background can still determine the scale of the weights.
+    keeps_scale: ClassVar[bool]
+
     trains: list[Floats]
     spikes: Floats
     times: Floats
+
+    @abstractmethod
+    def fire(self, arrivals: SpikeStream, weights: Floats, taus: Floats, stop: float) -> Floats:
+        """The spikes of the paper's neuron with these weights."""
 
     @abstractmethod
     def column(self, index: int, delay: float, tau: float) -> Floats:
@@ -107,8 +116,33 @@ class Equations(ABC):
 
 
 @dataclass(frozen=True)
+class Timed:
+    """Equations, with the delays and the time constants to take them at."""
+
+    equations: Equations
+    delays: Floats
+    taus: Floats
+
+    @cached_property
+    def design(self) -> Floats:
+        return self.equations.design(self.delays, self.taus)
+
+    @cached_property
+    def needed(self) -> Floats:
+        return self.equations.needed(self.taus)
+
+    def residuals(self, weights: Floats) -> Floats:
+        return self.design @ weights - self.needed
+
+    def with_equations(self, equations: Equations) -> "Timed":
+        return Timed(equations, self.delays, self.taus)
+
+
+@dataclass(frozen=True)
 class IntegrateAndFireEquations(Equations):
     """The paper's neuron has no leak, which is an infinite `membrane_tau`."""
+
+    keeps_scale = True
 
     threshold: float
     membrane_tau: float = np.inf
@@ -120,6 +154,9 @@ class IntegrateAndFireEquations(Equations):
         if not len(ends):
             raise too_few_spikes(samples, "two in a row")
         return cls(samples.input_trains, samples.context.times, ends, threshold)
+
+    def fire(self, arrivals: SpikeStream, weights: Floats, taus: Floats, stop: float) -> Floats:
+        return simulate_if(arrivals, weights, taus, self.threshold, stop)
 
     @cached_property
     def resets(self) -> Floats:
@@ -154,6 +191,8 @@ class IntegrateAndFireEquations(Equations):
 class SpikeResponseEquations(Equations):
     """`observed_from` are the starts of the inputs' intervals."""
 
+    keeps_scale = False
+
     model: SpikeResponse
     inhibits: Bools
     observed_from: Floats
@@ -181,6 +220,10 @@ class SpikeResponseEquations(Equations):
         spikes = samples.context.times
         times = samples.target[usable]
         return cls(samples.input_trains, spikes, times, model, inhibits, intervals[:, 0])
+
+    def fire(self, arrivals: SpikeStream, weights: Floats, taus: Floats, stop: float) -> Floats:
+        circuit = make_circuit(self.model, [weights], self.inhibits, taus)
+        return simulate_layers(circuit, arrivals, stop)[-1].times
 
     def backwards(self) -> Self:
         return replace(super().backwards(), observed_from=np.empty(0))

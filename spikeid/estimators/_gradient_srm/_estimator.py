@@ -22,12 +22,12 @@ from spikeid.data.windows import (
     split,
 )
 from spikeid.estimators._closed_form._shared_tau import shared_tau
-from spikeid.estimators._deterministic._centred_lms import CentredLearner
 from spikeid.estimators._deterministic._diagnosis import warn_of_undetermined_weights
-from spikeid.estimators._deterministic._misfit import Timed, rows_to_judge
-from spikeid.estimators._deterministic._online import OnlineNeuron
+from spikeid.estimators._deterministic._misfit import Misfit, rows_to_judge
 from spikeid.estimators._deterministic._signs import signed_contrast, signed_equations
+from spikeid.estimators._deterministic._threshold_equations import Timed
 from spikeid.estimators._deterministic._weight_history import resume_history
+from spikeid.estimators._gradient_srm._anchor import AnchoredNeuron
 from spikeid.estimators._gradient_srm._hidden_layer_start import solved_weights
 from spikeid.estimators._gradient_srm._solver import (
     OPTIMIZERS,
@@ -51,12 +51,6 @@ _HALVING = 200.0
 _HALVING_WITH_HIDDEN = 1000.0
 # With larger steps, a network drifts away even from its witness.
 _STEP_WITH_HIDDEN = 0.03
-# The gradient is mostly noise on a cell with unseen drive, and larger steps only scatter the weights.
-_STEP_WITH_BACKGROUND = 0.03
-# The centred equations are followed with the default step of `SpikeLMS`.
-_CENTRED_STEP = 0.002
-# In standard deviations of the potential. The rate then settles within a few hundred spikes.
-_DRIVE_STEP = 0.003
 # Homeostasis averages rates over about this many target spikes, which gives them to about 15 %.
 _SPIKES_IN_RATE = 40.0
 # A network in a local minimum still has a coincidence factor of about 0.8, so this asks for more.
@@ -65,7 +59,7 @@ _LEARNED_COINCIDENCE = 0.9
 _CONVERGED_COINCIDENCE = 0.985
 
 
-class GradientSRM(OnlineNeuron):
+class GradientSRM(AnchoredNeuron):
     """Learn weights by gradient descent on the difference between two spike trains.
 
     The neuron fires when its potential rises through the threshold:
@@ -82,9 +76,9 @@ class GradientSRM(OnlineNeuron):
     The defaults are the neuron of Vaishnavi's thesis, with potentials in mV.
 
     With background, learning starts from the solution of the centred equations, which `partial_fit`
-    goes on following, and takes far smaller steps.
-    The steady drive is learned too: it keeps the mean potential as the weights change, and holds the
-    neuron at the target's rate in place of `homeostasis`.
+    goes on following, and takes far smaller steps. The steady drive is learned too: it keeps the mean
+    potential as the weights change, and holds the neuron at the target's rate in place of
+    `homeostasis`.
 
     Parameters
     ----------
@@ -114,10 +108,10 @@ class GradientSRM(OnlineNeuron):
         The time constant of the after-hyperpolarisation in seconds. By default the inputs' mean τ
         for the alpha kernel, and else 1.2 ms.
     inhibitory : "auto" or list of unit ids
-        The inputs that inhibit. A synapse keeps its sign, except with background, where
-        this only chooses its kernel. "auto" takes the signs of
-        `initial_weights` if any is negative. Otherwise it takes those that the equations of
-        `ClosedFormSRM` show or, with hidden layers, makes all inputs excitatory.
+        The inputs that inhibit. A synapse keeps its sign, except with background, where this only
+        chooses its kernel. "auto" takes the signs of `initial_weights` if any is negative.
+        Otherwise it takes those that the equations of `ClosedFormSRM` show or, with hidden layers,
+        makes all inputs excitatory.
     learning_rate : float
         A factor on the optimiser's step, which is already scaled to the size of the weights.
     n_updates : int, optional
@@ -281,11 +275,12 @@ class GradientSRM(OnlineNeuron):
         rng = own_stream(self.random_state, "GradientSRM")
         n_starts = 1 + check_count(self.n_restarts, "n_restarts", least=0)
         self._find_tau(samples)
-        if self._needs_background(samples):
+        misfit = self._find_misfit(samples)
+        if misfit.defeats_learning:
             self._begin(samples, with_background=True)
             self._move_anchor(samples)
             self._train(samples)
-            self._judge_learning(samples, "Lower learning_rate.")
+            self._judge_learning(samples, misfit, "Lower learning_rate.")
             return self
         best: tuple[float, dict[str, Any]] = (-np.inf, {})
         for attempt in track(range(n_starts), "Learning", n_starts, self.verbose):
@@ -296,7 +291,10 @@ class GradientSRM(OnlineNeuron):
             if coincidence > _CONVERGED_COINCIDENCE:
                 break
         self.__dict__.update(best[1])
-        self._warn_of_poor_fit(samples, best[0])
+        if isinstance(self.weights_, list):
+            self._judge_network(samples, best[0])
+        else:
+            self._judge_learning(samples, misfit, "Raise n_updates, or turn homeostasis on.")
         return self
 
     def partial_fit(self, X: Inputs, y: Target) -> Self:
@@ -337,14 +335,14 @@ class GradientSRM(OnlineNeuron):
             self._move_anchor(samples)
         self._pass_over(samples, SpikeStream.of(samples.inputs), np.iinfo(np.int64).max)
 
-    def _needs_background(self, samples: Samples) -> bool:
+    def _find_misfit(self, samples: Samples) -> Misfit:
         if not check_layer_sizes(self.hidden_layer_sizes):
-            return super()._needs_background(samples)
+            return super()._find_misfit(samples)
         if self.background and self.background != "auto":
             raise SpikeIdError(
                 "background=True is for a single neuron. Drop it, or hidden_layer_sizes."
             )
-        return False
+        return Misfit.NONE
 
     def _first_look(self, samples: Samples) -> Timed:
         model = self._model()
@@ -373,29 +371,8 @@ class GradientSRM(OnlineNeuron):
             check_choice(given, "initial_weights, if not numbers,", ("closed_form",))
         is_given = not (given is None or isinstance(given, str))
         weights = per_input(given, "initial_weights", len(delays)) if is_given else None
-        self._anchor_ = self._start_centred(samples, weights)
-        self._start_from(samples, [self._anchor_[:, None]])
+        self._start_from(samples, [self._start_anchor(samples, weights)[:, None]])
         self.background_ = True
-
-    def _move_anchor(self, samples: Samples) -> None:
-        """Move the weights as the centred equations do, and keep what the gradient has added.
-
-        The gradient learns little from a noisy cell, so a stream could not mend a poor start alone.
-        """
-        self._pass_centred(samples, _CENTRED_STEP)
-        scale = self._follow_firing_rule(samples)
-        learner = CentredLearner(*self._centred_)
-        n_inputs = self.n_features_in_
-        anchor = scale * learner.average[:n_inputs]
-        growth = np.linalg.norm(anchor) / (np.linalg.norm(self._anchor_) or 1.0)
-        added = growth * (self.weights_ - self._anchor_)
-        self._anchor_ = anchor
-        self._means_ = learner.means[:n_inputs].copy()
-        self._spread_ = scale * learner.mean_and_spread(n_inputs)[1]
-        self._scales_ = np.array([np.abs(anchor).mean() or 1.0])
-        self.weights_ = anchor + added
-        self.drive_ -= float(added @ self._means_)
-        self.weight_history_ = growth * self.weight_history_
 
     def _initialise(self, samples: Samples, rng: np.random.Generator, start: Any) -> None:
         model = self._model()
@@ -412,7 +389,9 @@ class GradientSRM(OnlineNeuron):
                 inhibitory = weights[0].min(axis=1) < 0
             elif len(sizes) > 2:
                 inhibitory = []
-        equations = signed_equations(samples, model, inhibitory, self._tau_, delays)
+        equations = signed_equations(
+            samples, model, inhibitory, self._tau_, delays, is_sign_wanted=True
+        )
         self._inhibits_ = equations.inhibits
         self.threshold_ = model.threshold
         self._set_timing(delays, model.taus(self._tau_, self._inhibits_))
@@ -469,14 +448,7 @@ class GradientSRM(OnlineNeuron):
             np.empty(0),
             0.0,
         )
-        if not self.background_:
-            return rule
-        return rule._replace(
-            step=step * _STEP_WITH_BACKGROUND,
-            rate_tau=0.0,
-            means=self._means_,
-            drive_step=_DRIVE_STEP * self._spread_,
-        )
+        return self._anchored(rule) if self.background_ else rule
 
     def _pass_over(self, samples: Samples, inputs: SpikeStream, most_updates: int) -> None:
         circuit = self._circuit()
@@ -501,10 +473,7 @@ class GradientSRM(OnlineNeuron):
         self._learner_ = list(learner)
         self._keep_history(history)
 
-    def _warn_of_poor_fit(self, samples: Samples, coincidence: float) -> None:
-        if not isinstance(self.weights_, list):
-            self._judge_learning(samples, "Raise n_updates, or turn homeostasis on.")
-            return
+    def _judge_network(self, samples: Samples, coincidence: float) -> None:
         warn_of_undetermined_weights(self._solve_threshold_equations(samples))
         if coincidence < _LEARNED_COINCIDENCE:
             warnings.warn(

@@ -16,8 +16,8 @@ from spikeid.data.windows import (
 )
 from spikeid.estimators._closed_form._shared_tau import shared_tau
 from spikeid.estimators._deterministic._centred_lms import CentredLearner
-from spikeid.estimators._deterministic._misfit import Timed
 from spikeid.estimators._deterministic._online import OnlineNeuron
+from spikeid.estimators._deterministic._threshold_equations import Timed
 from spikeid.estimators._deterministic._weight_history import record_all, resume_history
 from spikeid.estimators._spike_lms._solver import DESIRED, STEPS, TIME, Learner, Rule, learn
 from spikeid.neurons.spike_response import SpikeResponse
@@ -182,14 +182,15 @@ class SpikeLMS(OnlineNeuron):
         samples = self._start_fit(X, y)
         n_epochs = check_count(self.n_epochs, "n_epochs")
         self._find_tau(samples)
-        self._begin(samples, self._needs_background(samples))
+        misfit = self._find_misfit(samples)
+        self._begin(samples, misfit.defeats_learning)
         for epoch in track(range(n_epochs), "Learning", n_epochs, self.verbose):
             if self.background_:
                 self._learn_centred(samples, is_last=epoch == n_epochs - 1)
             else:
                 self._learn(samples, follows_on=False)
         self._judge_learning(
-            samples, "Raise n_epochs, or start from initial_weights='closed_form'."
+            samples, misfit, "Raise n_epochs, or start from initial_weights='closed_form'."
         )
         return self
 
