@@ -20,7 +20,7 @@ from spikeid.validation import coincidence_factor
 
 DETERMINISTIC = ("ClosedFormIF", "ClosedFormSRM", "SpikeLMS", "GradientSRM")
 # No seed from here on was looked at while the methods were developed.
-FIRST_SEED = 10_000
+FIRST_SEED = 20_000
 
 
 def _fit_recorded(folder, name, settings):
@@ -109,13 +109,14 @@ def coverage():
     """Where only the ratios are determined, the truth is first scaled to the fit."""
     closed_if = estimators.ClosedFormIF()
     closed_srm = estimators.ClosedFormSRM()
+    closed_cable = estimators.ClosedFormSRM("cable")
     jitters = [(jitter, 0) for jitter in (1e-4, 5e-4, 1e-3, 2e-3)]
     cases = [
-        (closed_if, synthetic.if_witness, [*jitters, (0, 1), (0, 5)]),
+        (closed_if, synthetic.if_witness, [*jitters, (0, 1), (0, 5), (1e-3, 1)]),
         (closed_srm, synthetic.lms_witness, jitters),
-        (closed_srm, _alpha_witness, [(0, 1), (0, 6)]),
-        (estimators.ClosedFormSRM("cable"), synthetic.srm_witness, [*jitters, (0, 1), (0, 7)]),
-        (estimators.ClosedFormSRM("cable"), _inhibited_witness, [(1e-3, 0), (0, 7)]),
+        (closed_srm, _alpha_witness, [(0, 1), (0, 6), (1e-3, 1)]),
+        (closed_cable, synthetic.srm_witness, [*jitters, (0, 1), (0, 7), (1e-3, 1)]),
+        (closed_cable, _inhibited_witness, [*jitters, (0, 1), (0, 7), (1e-3, 1)]),
         *((m, synthetic.adapting_witness, [(0, 0)]) for m in (closed_if, closed_srm)),
         (estimators.SpikeLMS(), synthetic.adapting_witness, [(0, 0)]),
         (estimators.GradientSRM(n_updates=3000), synthetic.adapting_witness, [(0, 0)]),
@@ -123,7 +124,7 @@ def coverage():
     for model, make, spoilings in cases:
         for jitter, n_hidden in spoilings:
             spoilt = partial(_spoilt, make, jitter, n_hidden)
-            seeds = range(FIRST_SEED, FIRST_SEED + 200)
+            seeds = range(FIRST_SEED, FIRST_SEED + (100 if model is closed_cable else 200))
             runs = Parallel(-1)(delayed(_covered)(model, spoilt, seed) for seed in seeds)
             print(
                 f"{type(model).__name__}, {make.__name__}, {1e3 * jitter:g} ms, {n_hidden} hidden: "

@@ -42,8 +42,8 @@ _RUNS = 10
 _EQUAL_STEPS = {"sgd": 0.1, "momentum": 1.0, "adagrad": 1 / 7, "rmsprop": 0.3, "adam": 0.3}
 # Windows in seconds: shorter than a burst's intervals, and then up to the thesis's best.
 _WINDOWS = ((0.005, "slowest"), (0.02, "slower"), (0.1, "slower"), (0.7, "fastest"))
-# The numbers of inputs and of hidden neurons.
-_NETWORKS = ((8, 2), (8, 3), (16, 2))
+# The numbers of inputs and of hidden neurons, and the jitter of the target's spikes in seconds.
+_NETWORKS = ((8, 2, 0.0), (8, 3, 0.0), (16, 2, 0.0), (8, 2, 1e-3), (8, 3, 1e-3))
 # In seconds. This gives the largest of them about 100 target spikes for each weight.
 _NETWORK_DURATION = 200.0
 # Factors on the starting weights with which a learner is silent, and with which it runs away.
@@ -183,9 +183,11 @@ def run(effort: Effort) -> Outcome:
             outcome.add(
                 "Homeostasis", f"median MAPE (%), {inputs}, {start} start", np.median(after)
             )
-    for n_inputs, n_hidden in _NETWORKS:
-        network = f"Network {n_inputs}-{n_hidden}-1"
-        runs = effort.repeat(partial(_hidden_layer, n_inputs, n_hidden), _RUNS, network)
+    for n_inputs, n_hidden, seconds in _NETWORKS:
+        network = f"Network {n_inputs}-{n_hidden}-1" + (
+            f", {1e3 * seconds:g} ms of jitter" if seconds else ""
+        )
+        runs = effort.repeat(partial(_hidden_layer, n_inputs, n_hidden, seconds), _RUNS, network)
         for start, errors in zip(("default", "random"), np.array(runs).T, strict=True):
             share = 100 * np.mean(errors < _CONVERGED_MAPE)
             outcome.add(network, f"runs under 1 % (%), {start} start", share)
@@ -201,17 +203,20 @@ def _name(pair: Pair) -> str:
     return f"{pair.optimizer}, {pair.n_updates:,} updates{step}{start}"
 
 
-def _hidden_layer(n_inputs: int, n_hidden: int, seed: int) -> list[float]:
+def _hidden_layer(n_inputs: int, n_hidden: int, seconds: float, seed: int) -> list[float]:
     """The MAPE from the default start, and from the weights of another witness."""
     rng = np.random.default_rng(seed)
     inputs = poisson_inputs(n_inputs, _RATE_HZ, _NETWORK_DURATION, random_state=rng)
     witness = layered_witness(inputs, hidden_layer_sizes=(n_hidden,), random_state=rng)
     other = layered_witness(inputs, hidden_layer_sizes=(n_hidden,), random_state=rng)
+    X, y = (
+        jitter(witness, seconds, [witness.target], random_state=rng) if seconds else witness
+    ).to_xy(None)
     errors = []
     for start in (None, other.weights):
         model = GradientSRM(hidden_layer_sizes=(n_hidden,), initial_weights=start, random_state=rng)
         with collected_warnings():
-            model.fit(*witness.to_xy(None))
+            model.fit(X, y)
         errors.append(network_mape(witness.weights, model.weights_))
     return errors
 

@@ -1,8 +1,8 @@
 """Which inputs share drive with the target. That shows before their spikes, as no synapse does."""
 
 import numpy as np
-from scipy.stats import chi2, norm
 
+from spikeid._runtime.statistics import p_value_together
 from spikeid._runtime.typing import Bools, Floats
 from spikeid.data.intervals import inside
 from spikeid.data.traces import exponential_trace
@@ -21,10 +21,8 @@ _P_VALUE = 0.01
 def sharing_drive(observation: Observation) -> Bools:
     """A mask of the inputs. If they show it together, it holds all of them."""
     scores = _z_scores(observation)
-    clipped = scores.clip(-_OWN_Z_SCORE, _OWN_Z_SCORE)
-    by_size = chi2.sf(clipped @ clipped, len(scores))
-    by_sign = 2 * norm.sf(abs(clipped.sum()) / np.sqrt(len(scores)))
-    return (np.abs(scores) > _OWN_Z_SCORE) | (min(by_size, by_sign) < _P_VALUE)
+    together = p_value_together(scores.clip(-_OWN_Z_SCORE, _OWN_Z_SCORE))
+    return (np.abs(scores) > _OWN_Z_SCORE) | (together < _P_VALUE)
 
 
 def _z_scores(observation: Observation) -> Floats:

@@ -103,17 +103,62 @@ def test_a_steady_drive_alone_leaves_the_ratios_exact():
     assert model.drive_ == pytest.approx(0.4, abs=0.01)
 
 
-@pytest.mark.parametrize(("seconds", "n_hidden"), [(1e-4, 0), (5e-4, 0), (1e-3, 0), (0, 4)])
+@pytest.mark.parametrize(
+    ("seconds", "n_hidden"), [(1e-4, 0), (5e-4, 0), (1e-3, 0), (2e-3, 0), (0, 4)]
+)
 def test_the_integrators_intervals_cover_its_weights(seconds, n_hidden):
     hits = []
+    n_with_background = 0
     for seed in range(40):
         rng = np.random.default_rng(seed)
         witness = jitter(if_witness(random_state=rng), seconds, random_state=rng)
         witness = hide_units(witness, range(n_hidden)) if n_hidden else witness
         model = ClosedFormIF().fit(*witness.to_xy(None))
-        assert (model.background_, model.scale_determined_) == (n_hidden > 0, True)
+        assert model.scale_determined_ or seconds >= 1e-3
+        n_with_background += model.background_
         hits += covered(model, witness.weights).tolist()
+    assert n_with_background == 40 if n_hidden else n_with_background <= 2 * (seconds >= 1e-3)
     assert 0.91 < np.mean(hits) < 0.985  # 95 %, to 2.5 standard errors of so few runs.
+
+
+@pytest.mark.parametrize("units", [None, ["target"]], ids=["all", "target"])
+def test_jitter_does_not_shrink_strong_inhibition(units):
+    ratios = []
+    hits = []
+    for seed in range(4):
+        witness = srm_witness(n_inhibitory=3, random_state=seed)
+        X, y = jitter(witness, 7e-4, units, random_state=seed + 50).to_xy(None)
+        model = ClosedFormSRM("cable").fit(X, y)
+        assert (model.background_, model.scale_determined_) == (False, True)
+        papers = ClosedFormSRM("cable", robust=True, background=False).fit(X, y)
+        ratios += [(fit.weights_ / witness.weights)[-3:] for fit in (model, papers)]
+        hits += covered(model, witness.weights).tolist()
+    assert np.mean(ratios[::2]) == pytest.approx(1, abs=0.07)
+    assert np.mean(ratios[1::2]) < 0.85
+    assert np.mean(hits) > 0.87
+
+
+def test_an_unseen_input_does_not_pass_for_jitter():
+    for seed in range(4):
+        witness = jitter(srm_witness(random_state=seed), 5e-4, random_state=seed + 50)
+        strongest = int(np.argmax(witness.weights))
+        assert ClosedFormSRM("cable").fit(*hide_units(witness, [strongest]).to_xy()).background_
+
+
+def test_a_learners_intervals_cover_under_jitter_that_defeats_its_rule():
+    witness = srm_witness(n_inhibitory=3, random_state=0)
+    X, y = jitter(witness, 1e-3, random_state=1).to_xy(None)
+    model = GradientSRM(n_updates=500, random_state=0).fit(X, y)
+    assert model.background_
+    assert covered(model, witness.weights)[-3:].all()
+
+
+def test_the_intervals_cover_inhibition_that_nearly_vetoes_spikes():
+    witnesses = (
+        hide_units(srm_witness(n_inhibitory=3, random_state=seed), range(3)) for seed in range(10)
+    )
+    hits = [covered(ClosedFormSRM("cable").fit(*each.to_xy()), each.weights) for each in witnesses]
+    assert np.mean(np.array(hits)[:, -3:]) > 0.8
 
 
 def test_the_intervals_cover_a_noisy_cells_ratios():

@@ -4,7 +4,7 @@ import pytest
 import spikeid
 from spikeid.estimators import GradientSRM
 from spikeid.experiments.gradient_srm import network_mape
-from spikeid.synthetic import layered_witness, poisson_inputs
+from spikeid.synthetic import jitter, layered_witness, poisson_inputs
 
 WITNESS = layered_witness(poisson_inputs(5, 16.0, 30.0, random_state=0), random_state=1)
 
@@ -25,6 +25,14 @@ def test_an_independent_start_finds_the_witness(n_hidden, seed):
     # Local minima lie at 10 % and more.
     assert network_mape(witness.weights, model.weights_) < 2
     assert model.score(X, y) > 0.95
+
+
+def test_the_start_allows_for_jitter_of_the_target():
+    rng = np.random.default_rng(0)
+    witness = layered_witness(poisson_inputs(8, 10.0, 200.0, random_state=rng), random_state=rng)
+    jittered = jitter(witness, 1e-3, ["target"], random_state=rng)
+    model = network().partial_fit(*jittered.to_xy())
+    assert network_mape(witness.weights, model.weights_) < 6  # Random weights are 30 % off.
 
 
 def test_the_start_alone_is_near_with_gaps_delays_inhibition_and_another_kernel():

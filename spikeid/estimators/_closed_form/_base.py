@@ -30,7 +30,7 @@ from spikeid.estimators._deterministic._misfit import (
     rows_to_judge,
 )
 from spikeid.estimators._deterministic._neuron import DeterministicNeuron
-from spikeid.estimators._deterministic._papers_fit import allowing_for_misfit
+from spikeid.estimators._deterministic._papers_fit import allowing_for_misfit, can_stay
 from spikeid.estimators._deterministic._threshold_equations import Timed
 from spikeid.exceptions import IdentifiabilityWarning
 
@@ -86,7 +86,7 @@ class ClosedForm(DeterministicNeuron):
     ) -> ThresholdFit | None:
         """None if the fit is to allow for background, and there is some to allow for."""
         if not self.background:
-            return self._solve(samples, self._timed_equations(samples, ranges), ranges)[0]
+            return self._solve(samples, self._timed_equations(samples, ranges), ranges)
         is_asked_for = self.background != "auto"
         if is_asked_for and ranges.is_search:
             return None
@@ -98,10 +98,8 @@ class ClosedForm(DeterministicNeuron):
         self.background_ = is_asked_for
         if not (ranges.is_search and len(timed.equations.times) < most_rows):
             timed = self._timed_equations(samples, ranges)
-        best_fit, is_jitter = self._solve(samples, timed, ranges)
-        if is_jitter is None:
-            is_jitter = misfit is Misfit.LIKELY_JITTER
-        return best_fit if is_jitter or misfit in (Misfit.NONE, Misfit.SLIGHT) else None
+        best_fit = self._solve(samples, timed, ranges)
+        return best_fit if can_stay(best_fit, misfit) else None
 
     def _search_ranges(self) -> SearchRanges:
         fits_tau = isinstance(self.tau, str)
@@ -141,27 +139,23 @@ class ClosedForm(DeterministicNeuron):
             found = search_timing(start.equations, start.delays, start.taus, ranges, self.verbose)
         return replace(start, delays=found[0], taus=found[1])
 
-    def _solve(
-        self, samples: Samples, timed: Timed, ranges: SearchRanges
-    ) -> tuple[ThresholdFit, bool | None]:
-        """Also return whether jitter alone explains the residuals, if that is known."""
+    def _solve(self, samples: Samples, timed: Timed, ranges: SearchRanges) -> ThresholdFit:
         self._set_timing(timed.delays, timed.taus)
         design, needed = timed.design, timed.needed
         is_robust = ranges.is_search if self.robust == "auto" else bool(self.robust)
         constrained = partial(solve, design, needed, ridge=self.ridge, nonnegative=self.nonnegative)
         solution = constrained(robust=is_robust)
-        is_jitter = None
-        if self.background and np.any(np.abs(solution.residuals) > EXACT * needed):
-            if self.robust == "auto" and not is_robust:
-                is_robust = True
-                solution = constrained(robust=True)
-            solution, is_jitter = allowing_for_misfit(timed, solution, is_robust)
-            if self.nonnegative:
-                solution = replace(solution, weights=solution.weights.clip(min=0))
-        return ThresholdFit(samples, design, needed, solution), is_jitter
+        if not self.background or np.all(np.abs(solution.residuals) <= EXACT * needed):
+            return ThresholdFit(samples, design, needed, solution)
+        if self.robust == "auto" and not is_robust:
+            is_robust = True
+            solution = constrained(robust=True)
+        plain = ThresholdFit(samples, design, needed, solution)
+        return allowing_for_misfit(plain, timed, is_robust)
 
     def _keep(self, best_fit: ThresholdFit) -> None:
-        self.weights_ = best_fit.solution.weights
+        # The correction for jitter knows nothing of the constraint.
+        self.weights_ = best_fit.solution.weights.clip(min=0 if self.nonnegative else -np.inf)
         self.rank_ = best_fit.solution.rank
         self.standard_errors_ = best_fit.solution.errors
         self.weight_intervals_ = best_fit.solution.intervals

@@ -24,6 +24,9 @@ _P_VALUE_OF_WEIGHTS = 1e-3
 # A model is rejected where its residual is over the first of a pair, and the coincidence factor of
 # its prediction under the second. Witnesses with 0.5 ms of jitter pass, and recorded cells do not.
 _MISMATCHES = ((0.3, np.inf), (0.1, 0.7), (0.025, 0.1))
+# Jitter that replicas confirm, with so many equations to spare, spoils a prediction but not the weights.
+_P_VALUE_OF_JITTER = 0.01
+_ENOUGH_TO_SPARE = 200
 # With fewer equations to spare the residual says little, and the prediction has to reach the second.
 _FEW_TO_SPARE = 10
 _LEAST_COINCIDENCE_OF_FEW = 0.3
@@ -61,12 +64,18 @@ class Skill:
 
 @dataclass(frozen=True)
 class ThresholdFit:
-    """The threshold equations of a fit, and their best solution."""
+    """The threshold equations of a fit, and their best solution.
+
+    If the units `share_drive`, the solution's errors allow for that as well as for chance.
+    `jitter_p_value` is that of jitter as the only cause of the residuals, if it was tested.
+    """
 
     samples: Samples
     design: Floats
     needed: Floats
     solution: Solution
+    share_drive: bool = False
+    jitter_p_value: float | None = None
 
     @property
     def residual(self) -> float:
@@ -120,6 +129,8 @@ def warn_of_mismatch(
             stacklevel=4,
         )
         return True
+    if n_spare >= _ENOUGH_TO_SPARE and (best_fit.jitter_p_value or 0.0) >= _P_VALUE_OF_JITTER:
+        return False
     bounds = [coincidence for residual, coincidence in _MISMATCHES if best_fit.residual > residual]
     if not bounds or (coincidence := measure_coincidence()) >= max(bounds):
         return False
@@ -140,7 +151,8 @@ def warn_of_no_skill(best_fit: ThresholdFit, name: str, skill: Skill | None) -> 
     Many weights can fit noise, so they are tested as well as the prediction.
     """
     scores = best_fit.solution.z_scores
-    if not len(scores) or chi2.sf(scores @ scores, len(scores)) > _P_VALUE_OF_WEIGHTS:
+    is_chance = not len(scores) or chi2.sf(scores @ scores, len(scores)) > _P_VALUE_OF_WEIGHTS
+    if is_chance and not best_fit.share_drive:
         finding = "its weights are no larger than chance makes them. Do not interpret them."
     elif skill and not skill.beats_chance:
         finding = (

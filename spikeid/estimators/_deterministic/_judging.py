@@ -20,7 +20,7 @@ from spikeid.estimators._deterministic._discriminant import (
 )
 from spikeid.estimators._deterministic._least_squares import solve
 from spikeid.estimators._deterministic._misfit import Misfit
-from spikeid.estimators._deterministic._papers_fit import allowing_for_misfit
+from spikeid.estimators._deterministic._papers_fit import allowing_for_misfit, can_stay
 from spikeid.estimators._deterministic._recent_course import recent_rule
 from spikeid.estimators._deterministic._shared_drive import allowing_for_shared_drive
 from spikeid.estimators._deterministic._threshold_equations import Timed
@@ -38,12 +38,14 @@ class JudgedNeuron(CentredNeuron):
             best_fit = self._centred_fit(samples)
             if not warn_of_no_skill(best_fit, name, recent_rule(self._recent_, 0, 1).skill):
                 warn_if_ratios_differ(best_fit, self.weights_, name, advice)
-            # The closed form then keeps the paper's equations, which a learner could not follow.
-            if misfit is Misfit.POSSIBLE_JITTER:
-                papers_fit, is_jitter = self._papers_fit(samples)
-                best_fit = self._on_own_scale(papers_fit) if is_jitter else best_fit
+            # The closed form may keep the paper's equations where a learner could not follow them.
+            if misfit is Misfit.POSSIBLE_JITTER and can_stay(
+                papers := self._papers_fit(samples), misfit
+            ):
+                solution = papers.solution.scaled(self._scale_for(papers.solution.weights))
+                best_fit = replace(papers, solution=solution)
         else:
-            best_fit = self._papers_fit(samples)[0]
+            best_fit = self._papers_fit(samples)
             if not warn_of_mismatch(best_fit, name, lambda: self._coincidence(samples)):
                 warn_if_unconverged(best_fit, self.weights_, name, advice)
         warn_of_undetermined_weights(best_fit)
@@ -52,22 +54,15 @@ class JudgedNeuron(CentredNeuron):
             np.minimum(low, self.weights_), np.maximum(high, self.weights_)
         ]
 
-    def _papers_fit(self, samples: Samples) -> tuple[ThresholdFit, bool | None]:
-        """Also return whether jitter alone explains the residuals, if that is known."""
+    def _papers_fit(self, samples: Samples) -> ThresholdFit:
         timed = Timed(self._equations(samples), self.delays_, self.taus_)
-        plain = _solved(samples, timed)
-        solution, is_jitter = allowing_for_misfit(timed, plain.solution, robust=True)
-        return replace(plain, solution=solution), is_jitter
+        return allowing_for_misfit(_solved(samples, timed), timed, robust=True)
 
     def _centred_fit(self, samples: Samples) -> ThresholdFit:
         found = self._discriminate(samples)
         scale = self._scale_for(found.weights)
         best_fit = as_threshold_fit(samples, found, scale)
         return allowing_for_shared_drive(best_fit, found, self.taus_, scale)
-
-    def _on_own_scale(self, best_fit: ThresholdFit) -> ThresholdFit:
-        solution = best_fit.solution
-        return replace(best_fit, solution=solution.scaled(self._scale_for(solution.weights)))
 
     def _scale_for(self, weights: Floats) -> float:
         return float(np.linalg.norm(self.weights_) / (np.linalg.norm(weights) or 1.0))

@@ -72,7 +72,7 @@ def find_misfit(timed: Timed) -> Misfit:
         and error.jitter < LARGEST_JITTER
     )
     # A fit with background that keeps the scale has nothing to lose.
-    is_slight = not timed.equations.keeps_scale and (
+    is_slight = timed.equations.forgets and (
         spread < _SLIGHT * timed.equations.drive_sd(timed.design, weights)
     )
     if residual < _LARGEST_SMALL_RESIDUAL:

@@ -4,35 +4,44 @@ from dataclasses import replace
 
 import numpy as np
 
+from spikeid.estimators._deterministic._diagnosis import ThresholdFit
 from spikeid.estimators._deterministic._jitter import TimingError
-from spikeid.estimators._deterministic._least_squares import Solution, robust_scale
-from spikeid.estimators._deterministic._misfit import EXACT, may_be_jitter
+from spikeid.estimators._deterministic._least_squares import robust_scale
+from spikeid.estimators._deterministic._misfit import EXACT, Misfit, may_be_jitter
 from spikeid.estimators._deterministic._replicas import without_jitter_bias
 from spikeid.estimators._deterministic._threshold_equations import Timed
 
 # On the three papers' witnesses, slight unseen drive biases the weights by 0.1 to 0.35 times the
 # residual over `Equations.drive_sd`.
 _BIAS_FOR_RESIDUAL = 0.15
+# Under this p-value of jitter alone, the errors allow for unseen drive too. That costs little.
+_P_VALUE_TO_WIDEN = 0.05
+# Under these, the paper's equations are given up, and often the weights' scale with them.
+_P_VALUES_TO_GIVE_UP = {Misfit.LIKELY_JITTER: 0.001, Misfit.POSSIBLE_JITTER: 0.01}
 
 
-def allowing_for_misfit(
-    timed: Timed, solution: Solution, robust: bool
-) -> tuple[Solution, bool | None]:
-    """Remove the bias of jitter, and widen the errors by that of any other misfit.
+def allowing_for_misfit(plain: ThresholdFit, timed: Timed, robust: bool) -> ThresholdFit:
+    """Remove the bias of jitter, and widen the errors by that of any other misfit."""
+    if plain.residual < EXACT:
+        return plain
+    solution = plain.solution
+    p_value: float | None = 0.0
+    if may_be_jitter(TimingError.of(timed, solution.weights), plain.residual):
+        correction = without_jitter_bias(timed, solution, robust)
+        solution, p_value = (
+            (correction.solution, correction.p_value) if correction else (solution, None)
+        )
+    if p_value is None or p_value < _P_VALUE_TO_WIDEN:
+        spread = robust_scale(solution.residuals, timed.needed, solution.rank)
+        bias = (
+            _BIAS_FOR_RESIDUAL * spread / timed.equations.drive_sd(timed.design, solution.weights)
+        )
+        solution = replace(solution, errors=np.hypot(solution.errors, bias * solution.weights))
+    return replace(plain, solution=solution, jitter_p_value=p_value)
 
-    Also return whether jitter alone explains the residuals, or None where replicas cannot tell.
-    """
-    spread = robust_scale(solution.residuals, timed.needed, solution.rank)
-    residual = spread / np.median(timed.needed)
-    if residual < EXACT:
-        return solution, None
-    error = TimingError.of(timed, solution.weights)
-    is_jitter: bool | None = False
-    if may_be_jitter(error, residual):
-        is_jitter = None
-        if correction := without_jitter_bias(timed, solution, robust, error.jitter):
-            solution, is_jitter = correction.solution, correction.is_faithful
-    if is_jitter:
-        return solution, True
-    bias = _BIAS_FOR_RESIDUAL * spread / timed.equations.drive_sd(timed.design, solution.weights)
-    return replace(solution, errors=np.hypot(solution.errors, bias * solution.weights)), is_jitter
+
+def can_stay(best_fit: ThresholdFit, misfit: Misfit) -> bool:
+    """Whether the paper's equations stand, after a first look that found this `misfit`."""
+    if best_fit.jitter_p_value is None:
+        return misfit is not Misfit.POSSIBLE_JITTER
+    return best_fit.jitter_p_value >= _P_VALUES_TO_GIVE_UP.get(misfit, 0.0)

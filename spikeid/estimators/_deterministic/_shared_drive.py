@@ -8,8 +8,8 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import chi2
 
+from spikeid._runtime.statistics import p_value_together
 from spikeid._runtime.typing import Floats
 from spikeid.data.intervals import interval_of
 from spikeid.data.samples import Samples
@@ -20,7 +20,7 @@ from spikeid.estimators._deterministic._discriminant import (
     equation_residuals,
     local_rates,
 )
-from spikeid.estimators._deterministic._least_squares import pseudo_inverse
+from spikeid.estimators._deterministic._least_squares import MAD_TO_SD, pseudo_inverse
 from spikeid.estimators._deterministic._threshold_equations import Equations
 from spikeid.exceptions import IdentifiabilityWarning
 
@@ -29,6 +29,8 @@ _P_VALUE = 1e-3
 # Where the kernel's shape is a little off, a bursting input's later spikes get up to this share of
 # its own weight, times their correlation with its earlier ones.
 _SHARE_FROM_BURSTS = 0.6
+# With this share of a bias as a standard error, an interval reaches 1.4 times as far as the bias.
+_ERROR_FOR_BIAS = 0.7
 # In seconds. This close to the end of an interval, many of the later spikes were not observed.
 _MARGIN = 0.1
 
@@ -43,14 +45,16 @@ def allowing_for_shared_drive(
     between = _later(samples, contrast.between, taus)
     moments, by_block = equation_residuals(found, at_spikes, between)
     n_inputs = len(taus)
-    inverse = scale * pseudo_inverse(found.matrix)[0][:n_inputs, :n_inputs]
+    with_own = scale * pseudo_inverse(found.matrix)[0][:n_inputs]
+    inverse = with_own[:, :n_inputs]
     weights = -inverse @ moments
     solution = best_fit.solution
     errors = np.maximum(np.linalg.norm(by_block @ inverse.T, axis=0), solution.errors)
     from_bursts = _correlations(between, found.between.instruments[:, :n_inputs]) * solution.weights
-    excess = (np.abs(weights) - _SHARE_FROM_BURSTS * np.abs(from_bursts)).clip(min=0)
+    allowed = _SHARE_FROM_BURSTS * np.abs(from_bursts)
+    excess = weights - weights.clip(-allowed, allowed)
     scores = replace(solution, weights=excess, errors=errors).z_scores
-    if not len(scores) or chi2.sf(scores @ scores, len(scores)) > _P_VALUE:
+    if p_value_together(scores) > _P_VALUE:
         return best_fit
     warnings.warn(
         f"The inputs' firing is also tied to the earlier spikes of {samples.target_name}, as with "
@@ -59,8 +63,13 @@ def allowing_for_shared_drive(
         IdentifiabilityWarning,
         stacklevel=5,
     )
-    widened = replace(solution, errors=np.hypot(solution.errors, weights))
-    return replace(best_fit, solution=widened)
+    # The earlier spikes have taken up much of the shared drive. In their place, the later show it all.
+    alone = with_own @ np.c_[at_spikes, found.at_spikes.instruments[:, n_inputs:]].mean(axis=0)
+    # Drive with a lag may show on one side only, so each input is taken to have the typical share.
+    typical = MAD_TO_SD * np.median(np.abs(replace(solution, weights=alone).z_scores))
+    bias = np.maximum(np.abs(alone), typical * solution.errors)
+    widened = replace(solution, errors=np.hypot(solution.errors, _ERROR_FOR_BIAS * bias))
+    return replace(best_fit, solution=widened, share_drive=True)
 
 
 def _correlations(first: Floats, second: Floats) -> Floats:

@@ -46,8 +46,8 @@ class Equations(ABC):
     `spikes` are all that the target is known to have fired, and `times` the usable ones.
     """
 
-    # Whether a fit with background can still determine the scale of the weights.
-    keeps_scale: ClassVar[bool]
+    # A neuron that never forgets an input soon falls out of step, but keeps its scale with background.
+    forgets: ClassVar[bool]
 
     trains: list[Floats]
     spikes: Floats
@@ -142,7 +142,7 @@ class Timed:
 class IntegrateAndFireEquations(Equations):
     """The paper's neuron has no leak, which is an infinite `membrane_tau`."""
 
-    keeps_scale = True
+    forgets = False
 
     threshold: float
     membrane_tau: float = np.inf
@@ -191,7 +191,7 @@ class IntegrateAndFireEquations(Equations):
 class SpikeResponseEquations(Equations):
     """`observed_from` are the starts of the inputs' intervals."""
 
-    keeps_scale = False
+    forgets = True
 
     model: SpikeResponse
     inhibits: Bools

@@ -12,8 +12,8 @@ from spikeid.data.samples import Samples
 from spikeid.estimators._gradient_srm._threshold_conditions import ThresholdConditions
 from spikeid.neurons.layers import Circuit, unpadded
 
-# This many target spikes for each weight give the solution to about the grid's own error.
-_SPIKES_FOR_WEIGHT = 100
+# Exact spikes need under half this many for each weight, and jittered ones gain from them all.
+_SPIKES_FOR_WEIGHT = 250
 # With fewer, many wrong networks meet the conditions, and the solution is no better than a draw.
 _LEAST_SPIKES_FOR_WEIGHT = 3
 # Each step's half-width of the differences, in typical weights. The first spans the spread of the
@@ -24,7 +24,7 @@ _OVERRELAXATION = 1.5
 # Levenberg's damping, as a share of the mean curvature, for neurons that are silent or alike.
 _DAMPING = 1e-3
 # A lost hidden spike leaves a large residual. One of this many medians counts half (Cauchy's loss).
-_CAUCHY_WIDTH = 2.0
+_CAUCHY_WIDTH = 1.0
 # In typical weights. The differences say nothing of changes much wider than themselves.
 _LARGEST_CHANGE = 0.5
 # In typical weights. A hidden neuron with an output weight of 0 could never learn again.
@@ -42,7 +42,7 @@ def solved_weights(
     # A column for each hidden neuron: its weights from the inputs, and then that to the output.
     weights = np.vstack([hidden, output])
     conditions = ThresholdConditions.of(samples, circuit, delays, _SPIKES_FOR_WEIGHT * weights.size)
-    if conditions.is_spike.sum() >= _LEAST_SPIKES_FOR_WEIGHT * weights.size:
+    if len(conditions.spikes) >= _LEAST_SPIKES_FOR_WEIGHT * weights.size:
         typical = np.abs(hidden).mean()
         units = np.r_[np.where(inhibits, -typical, typical), output.mean()][:, None]
         for width in _WIDTHS:
@@ -59,17 +59,14 @@ def _linearise(
 ) -> tuple[Floats, Floats]:
     """The output's excess over the threshold where it should be none, and each weight's effect."""
     drives = weights[:-1].T @ conditions.traces
-    responses = np.array([conditions.response(drive, conditions.times) for drive in drives])
-    residuals = weights[-1] @ responses - conditions.needed
-    is_active = conditions.is_spike | (residuals > 0)
-    times = conditions.times[is_active]
+    times, misses, worths = conditions.misses(drives, weights[-1])
     slopes = np.empty((*weights.shape, len(times)))
     for source, neuron in np.ndindex(weights[:-1].shape):
         above = conditions.response(drives[neuron], times, source, width)
         below = conditions.response(drives[neuron], times, source, -width)
         slopes[source, neuron] = weights[-1, neuron] * (above - below) / (2 * width)
-    slopes[-1] = responses[:, is_active]
-    return residuals[is_active], slopes
+    slopes[-1] = [conditions.response(drive, times) for drive in drives]
+    return worths * misses, worths * slopes
 
 
 def _gauss_newton_step(slopes: Floats, residuals: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """What a target's spikes demand of the hidden layer that feeds it.
 
-The output's potential is at the threshold at each target spike, and under it at all other times.
+The output's potential is at the threshold near each target spike, and under it at all other times.
 Hidden neurons run on a grid here, where trying other weights costs one pass over an array.
 """
 
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spikeid._runtime.compiling import compiled
-from spikeid._runtime.typing import Bools, Floats
+from spikeid._runtime.typing import Floats
 from spikeid.data.samples import Samples
 from spikeid.data.stream import SpikeStream
 from spikeid.data.traces import exponential_trace
@@ -24,6 +24,13 @@ from spikeid.neurons.layers import Circuit
 _STEPS_IN_RISE = 6
 # The potential is checked about once in that rise, so that few peaks over the threshold are missed.
 _STEPS_BETWEEN_CHECKS = 5
+# A spike may be off by a standard deviation of this share of that rise: 1 ms for the thesis's kernel.
+_JITTER_IN_RISES = 0.3
+# In those standard deviations, the times around a spike at which it may truly have been.
+_OFFSETS = np.linspace(-2.5, 2.5, 11)
+# In thresholds, the miss of the potential that counts as much as one of them. Scales that shrink
+# with the misses leave most networks in a local minimum.
+_MISS = 0.12
 # A spike counts as forgotten once its kernel has fallen to this share of the peak.
 _FORGOTTEN = 0.01
 # This many numbers, or 200 MB, bound the inputs' traces on the grid.
@@ -36,18 +43,19 @@ _NEGLIGIBLE_AHP = 1e-9
 
 @dataclass(frozen=True)
 class ThresholdConditions:
-    """The hidden layer must supply `needed` at the `times` that are spikes, and less at the rest.
+    """The hidden layer must supply `needed` near the `spikes`, and under `limits` at the `others`.
 
     `traces` has a row for each input: its potential for a weight of 1, every `step` seconds. The
-    stretches of the recording are laid end to end, and `times` are on that clock.
+    stretches of the recording are laid end to end, and all times are on that clock.
     """
 
     circuit: Circuit
     step: float
     traces: Floats
-    times: Floats
+    spikes: Floats
     needed: Floats
-    is_spike: Bools
+    others: Floats
+    limits: Floats
 
     @classmethod
     def of(
@@ -79,17 +87,53 @@ class ThresholdConditions:
             on_clock.append(checked)
             is_spike.append(np.isin(checked, spikes))
             n_laid += len(grid)
-        own_trace = exponential_trace(
-            samples.context.times, circuit.ahp_tau, np.concatenate(on_clock)
+        laid, recorded, fired = map(np.concatenate, (times, on_clock, is_spike))
+        known = samples.context.times
+        reach = _OFFSETS[-1] * _jitter(step)
+        is_clear = np.searchsorted(known, recorded - reach) == np.searchsorted(
+            known, recorded + reach
         )
+
+        def needed(spikes: Floats, at: Floats) -> Floats:
+            trace = exponential_trace(spikes, circuit.ahp_tau, at)
+            return circuit.threshold + circuit.ahp_amplitude * trace
+
         return cls(
             circuit,
             step,
             np.concatenate(traces, axis=1),
-            np.concatenate(times),
-            circuit.threshold + circuit.ahp_amplitude * own_trace,
-            np.concatenate(is_spike),
+            laid[fired],
+            needed(known, recorded[fired]),
+            laid[is_clear],
+            # The latest that each spike can have been leaves the most after-hyperpolarisation.
+            needed(known + reach, recorded[is_clear]),
         )
+
+    def misses(self, drives: Floats, output: Floats) -> tuple[Floats, Floats, Floats]:
+        """The sorted times at which a condition fails, by how much, and the worth of each.
+
+        `drives` has a row for each hidden neuron, and `output` is their weights. Each spike is moved
+        to where its miss and its shift are least together, as in orthogonal distance regression.
+        """
+
+        def potential(times: Floats) -> Floats:
+            order = np.argsort(times, axis=None, kind="stable")
+            values = np.empty(times.size)
+            values[order] = output @ [self.response(own, times.ravel()[order]) for own in drives]
+            return values.reshape(times.shape)
+
+        miss = _MISS * self.circuit.threshold
+        near = self.spikes[:, None] + _jitter(self.step) * _OFFSETS
+        excess = potential(near) - self.needed[:, None]
+        best = np.arange(len(near)), np.argmin((excess / miss) ** 2 + _OFFSETS**2, axis=1)
+        rises = np.gradient(excess, _OFFSETS, axis=1)[best].clip(min=0)
+        over = potential(self.others) - self.limits
+        times = np.r_[near[best], self.others[over > 0]]
+        sizes = np.r_[excess[best] - rises * _OFFSETS[best[1]], over[over > 0]]
+        # Where the potential is steep, jitter alone makes a large miss.
+        worths = np.r_[1 / np.hypot(1, rises / miss), np.ones(np.count_nonzero(over > 0))]
+        order = np.argsort(times)
+        return times[order], sizes[order], worths[order]
 
     def response(self, drive: Floats, times: Floats, source: int = 0, extra: float = 0.0) -> Floats:
         """What a hidden neuron with this drive supplies at `times`, for an output weight of 1.
@@ -99,6 +143,10 @@ class ThresholdConditions:
         circuit = self.circuit
         spikes = _spikes_on_grid(circuit, self.step, drive, self.traces[source], extra)
         return summed_response(circuit.tables, circuit.kernels[1, 0], spikes, times)
+
+
+def _jitter(step: float) -> float:
+    return _JITTER_IN_RISES * _STEPS_IN_RISE * step
 
 
 def _step_and_memory(tables: Floats) -> tuple[float, float]:
