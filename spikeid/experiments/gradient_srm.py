@@ -14,6 +14,7 @@ from spikeid.experiments.findings import Effort, Outcome
 from spikeid.plotting import plot_weight_tracks
 from spikeid.synthetic import (
     Witness,
+    jitter,
     layered_witness,
     modulated_inputs,
     poisson_inputs,

@@ -49,8 +49,9 @@ class ClosedForm(DeterministicNeuron):
     tau_range: tuple[Time, Time]
     delay_range: tuple[Time, Time]
     verbose: int
-    # The value of models that were pickled without it.
+    # The value of models that were pickled without these.
     initial_tau: Time | None = None
+    _allows_for_misfit_ = False
 
     def _fit(self, samples: Samples) -> None:
         check_choice(self.nonnegative, "nonnegative", (True, False))
@@ -160,6 +161,15 @@ class ClosedForm(DeterministicNeuron):
         self.standard_errors_ = best_fit.solution.errors
         self.weight_intervals_ = best_fit.solution.intervals
         self.residual_ = best_fit.residual
+        self._allows_for_misfit_ = best_fit.jitter_p_value is not None
+
+    def _method_note(self) -> str:
+        if not self._allows_for_misfit_:
+            return super()._method_note()
+        return (
+            "It kept the paper's equations, since the spikes show little or no unseen drive. The "
+            "weights and their intervals allow for the small misfit that is left, as from jitter."
+        )
 
     def _warn_of_range_ends(self, ranges: SearchRanges) -> None:
         matters = np.abs(self.weights_) > _LEAST_RELATIVE_WEIGHT * np.abs(self.weights_).max()

@@ -82,7 +82,7 @@ class ClosedFormIF(ClosedForm):
     background : "auto" or bool
         Whether to allow for drive that no input explains, as a recorded cell needs. False is the
         paper's method. "auto" allows for it unless the paper's equations hold, or fail only as
-        jitter would make them.
+        jitter would make them; it then removes the bias of that jitter.
     verbose : int
         Above 0, the search shows its progress.
 
