@@ -40,14 +40,6 @@ def error_slopes(ages: Floats, desired_ages: Floats, memory: float) -> Floats:
 
 
 @compiled
-def weight_gradient(
-    circuit: Circuit, log: Log, now: float, since: float, desired: Floats, memory: float
-) -> Floats:
-    """∂E/∂w, shaped like the weights, for the spikes from `since` to `now`."""
-    return gradients(circuit, log, now, since, desired, memory)[0]
-
-
-@compiled
 def gradients(
     circuit: Circuit, log: Log, now: float, since: float, desired: Floats, memory: float
 ) -> tuple[Floats, float]:

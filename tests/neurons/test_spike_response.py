@@ -5,7 +5,7 @@ from spikeid import Recording
 from spikeid.data.stream import SpikeStream
 from spikeid.neurons import AlphaKernel, CableKernel
 from spikeid.neurons.layers import _simulate, make_circuit, make_log, simulate_layers
-from spikeid.neurons.spike_gradient import timing_error, weight_gradient
+from spikeid.neurons.spike_gradient import gradients, timing_error
 from spikeid.neurons.spike_response import SpikeResponse
 from spikeid.synthetic import lms_witness, poisson_inputs, srm_witness
 
@@ -60,12 +60,13 @@ def test_the_gradient_matches_finite_differences(hidden):
     )
     log = make_log(circuit, arrivals, now)
     _simulate(circuit, log, arrivals.times, arrivals.units, np.inf, now)
-    gradient = weight_gradient(circuit, log, now, -1.0, desired, 0.15)
+    gradient, of_drive = gradients(circuit, log, now, -1.0, desired, 0.15)
 
-    def error(index, change):
+    def error(index, change, drive=0.0):
         changed = circuit.weights.copy()
         changed[index] += change
-        spikes = simulate_layers(circuit._replace(weights=changed), arrivals, now)[-1].times
+        driven = circuit._replace(weights=changed, threshold=circuit.threshold - drive)
+        spikes = simulate_layers(driven, arrivals, now)[-1].times
         return timing_error(now - spikes, now - desired, 0.15)
 
     used = [tuple(index) for index in np.argwhere(circuit.weights)]
@@ -74,3 +75,4 @@ def test_the_gradient_matches_finite_differences(hidden):
     assert [gradient[index] for index in used] == pytest.approx(
         numeric, abs=1e-5 * np.abs(numeric).max()
     )
+    assert of_drive == pytest.approx((error(0, 0, 1e-5) - error(0, 0, -1e-5)) / 2e-5, rel=1e-4)
