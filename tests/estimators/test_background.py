@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import spearmanr
 from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 
 import spikeid
 from spikeid import synthetic
@@ -138,6 +139,71 @@ def test_jitter_does_not_shrink_strong_inhibition(units):
     assert np.mean(hits) > 0.87
 
 
+STRONG = np.array([0.02, 0.03, 0.01, 0.025, 0.015, 0.035, -0.01, -0.015])
+
+
+def jittered_trains(make, seed, **options):
+    witness = make(poisson_inputs(8, 20.0, 40.0, random_state=seed), **options)
+    recording = jitter(witness, 5e-4, random_state=seed + 50).recording
+    *inputs, target = (recording.spike_times(unit) for unit in recording)
+    return inputs, target
+
+
+@pytest.mark.filterwarnings("ignore:Input 8:spikeid.IdentifiabilityWarning")
+def test_an_input_with_one_spike_is_not_sure_and_spoils_no_other():
+    weights = 30 * STRONG
+    inputs, target = jittered_trains(lms_witness, 0, weights=weights)
+    for age in (0.005, 0.08, 0.15):
+        rare = target[1:][np.diff(target) > age][:1] - age
+        model = ClosedFormSRM().fit([*inputs, rare], target)
+        assert model.weights_[:8] == pytest.approx(weights, abs=0.04)
+        assert model.weight_intervals_[8, 0] < 0 < model.weight_intervals_[8, 1]
+
+
+def test_the_correction_for_jitter_keeps_twins_alike_and_constraints_in_force():
+    inputs, target = jittered_trains(if_witness, 0, weights=STRONG)
+    with pytest.warns(spikeid.IdentifiabilityWarning, match="0, 8 cannot be told apart"):
+        weights = ClosedFormIF().fit([*inputs, inputs[0]], target).weights_
+    assert weights[[0, 8]] == pytest.approx(STRONG[0] / 2, rel=0.05)
+    shrunk = ClosedFormIF(ridge=0.01).fit(inputs, target)
+    assert not shrunk.background_
+    assert np.linalg.norm(shrunk.weights_) < np.linalg.norm(STRONG)
+    assert ClosedFormIF(nonnegative=True).fit(inputs, target).weights_.min() == 0
+
+
+def test_jitter_is_recognised_on_a_clock_that_counts_from_1970():
+    inputs, target = jittered_trains(if_witness, 0, weights=STRONG)
+    model = ClosedFormIF().fit([train + 1.7e9 for train in inputs], target + 1.7e9)
+    assert not model.background_
+    assert model.weights_ == pytest.approx(STRONG, abs=5e-4)
+
+
+def test_fitted_delays_widen_the_intervals_under_jitter():
+    hits = []
+    for seed in range(4):
+        inputs, target = jittered_trains(if_witness, seed, weights=STRONG, delay=0.002)
+        hits += covered(ClosedFormIF(delay="fit").fit(inputs, target), STRONG).tolist()
+    assert np.mean(hits) > 0.85
+
+
+def test_a_learner_that_is_far_off_warns_under_jitter_too():
+    inputs = poisson_inputs(8, 20.0, 200.0, random_state=0)
+    witness = jitter(lms_witness(inputs, 30 * STRONG), 5e-4, random_state=1)
+    with pytest.warns(ConvergenceWarning, match="away from those of the closed form"):
+        SpikeLMS().fit(*witness.to_xy())
+
+
+def test_charge_that_a_reset_erases_does_not_shrink_the_scale():
+    slopes = []
+    for seed in range(6):
+        witness = if_witness(poisson_inputs(8, 20.0, 400.0, random_state=seed), STRONG)
+        model = ClosedFormIF().fit(*hide_units(witness, [1, 3, 5, 7]).to_xy(None))
+        if model.scale_determined_:
+            slopes.append(model.weights_ @ STRONG[::2] / (STRONG[::2] @ STRONG[::2]))
+    assert len(slopes) > 2
+    assert np.mean(slopes) == pytest.approx(1, abs=0.05)  # The plain instruments give 0.88.
+
+
 def test_an_unseen_input_does_not_pass_for_jitter():
     for seed in range(4):
         witness = jitter(srm_witness(random_state=seed), 5e-4, random_state=seed + 50)
@@ -206,7 +272,8 @@ def test_a_rare_input_that_never_precedes_a_spike_is_not_sure_to_inhibit(cell):
     target = cell.recording.spike_times("target")
     rare = target[:-1][np.diff(target) > 0.15][:4] + 0.001
     inputs = [cell.recording.spike_times(unit) for unit in cell.input_ids]
-    model = ClosedFormSRM().fit([*inputs, rare], target)
+    with pytest.warns(spikeid.IdentifiabilityWarning, match="12 fires before too few"):
+        model = ClosedFormSRM().fit([*inputs, rare], target)
     assert model.weight_intervals_[-1, 0] < 0 < model.weight_intervals_[-1, 1]
     assert np.corrcoef(model.weights_[:-1], cell.weights)[0, 1] > 0.97
 

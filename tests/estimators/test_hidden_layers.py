@@ -27,6 +27,14 @@ def test_an_independent_start_finds_the_witness(n_hidden, seed):
     assert model.score(X, y) > 0.95
 
 
+def test_the_start_parts_hidden_neurons_that_prefer_different_inputs():
+    hidden = np.array([[0.9, 0.8, 0.6, 0.2, 0.2, 0.3], [0.2, 0.3, 0.2, 0.8, 0.9, 0.7]]).T
+    true = [hidden, np.array([1.8, 1.4])]
+    witness = layered_witness(poisson_inputs(6, 20.0, 100.0, random_state=0), true, kernel="alpha")
+    model = network(kernel="alpha", n_updates=1, n_restarts=1).fit(*witness.to_xy())
+    assert network_mape(true, model.weights_) < 3
+
+
 def test_the_start_allows_for_jitter_of_the_target():
     rng = np.random.default_rng(0)
     witness = layered_witness(poisson_inputs(8, 10.0, 200.0, random_state=rng), random_state=rng)

@@ -3,7 +3,6 @@
 import warnings
 from abc import abstractmethod
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from spikeid._runtime.typing import Floats, Time
 from spikeid._runtime.wording import listed
 from spikeid.data.samples import Samples, too_few_spikes
 from spikeid.data.time import as_duration, time_range, times_per_input
+from spikeid.estimators._closed_form._timing_bias import timing_bias
 from spikeid.estimators._closed_form._timing_search import SearchRanges, search_timing
 from spikeid.estimators._deterministic._diagnosis import (
     Skill,
@@ -99,7 +99,9 @@ class ClosedForm(DeterministicNeuron):
         self.background_ = is_asked_for
         if not (ranges.is_search and len(timed.equations.times) < most_rows):
             timed = self._timed_equations(samples, ranges)
-        best_fit = self._solve(samples, timed, ranges)
+        # Reweighting and replicas make hundreds of small solves, which threads only slow down.
+        with threadpool_limits(None if misfit is Misfit.NONE else 1):
+            best_fit = self._solve(samples, timed, ranges)
         return best_fit if can_stay(best_fit, misfit) else None
 
     def _search_ranges(self) -> SearchRanges:
@@ -144,24 +146,37 @@ class ClosedForm(DeterministicNeuron):
         self._set_timing(timed.delays, timed.taus)
         design, needed = timed.design, timed.needed
         is_robust = ranges.is_search if self.robust == "auto" else bool(self.robust)
-        constrained = partial(solve, design, needed, ridge=self.ridge, nonnegative=self.nonnegative)
-        solution = constrained(robust=is_robust)
+        solution = solve(
+            design, needed, ridge=self.ridge, nonnegative=self.nonnegative, robust=is_robust
+        )
         if not self.background or np.all(np.abs(solution.residuals) <= EXACT * needed):
             return ThresholdFit(samples, design, needed, solution)
-        if self.robust == "auto" and not is_robust:
-            is_robust = True
-            solution = constrained(robust=True)
-        plain = ThresholdFit(samples, design, needed, solution)
-        return allowing_for_misfit(plain, timed, is_robust)
+        # A constraint leaves residuals of its own, so the misfit is judged without it.
+        is_robust = bool(self.robust)
+        free = solve(design, needed, robust=is_robust)
+        best_fit = allowing_for_misfit(
+            ThresholdFit(samples, design, needed, free), timed, is_robust
+        )
+        if ranges.is_search:
+            bias = timing_bias(timed, free.weights, ranges, is_robust)
+            best_fit = replace(best_fit, solution=best_fit.solution.widened(bias))
+        if not (self.ridge or (self.nonnegative and best_fit.solution.weights.min() < 0)):
+            return best_fit
+        held = solve(
+            design, needed, ridge=self.ridge, nonnegative=self.nonnegative, robust=is_robust
+        )
+        errors = np.maximum(held.errors, best_fit.solution.errors)
+        return replace(best_fit, solution=replace(held, errors=errors))
 
     def _keep(self, best_fit: ThresholdFit) -> None:
-        # The correction for jitter knows nothing of the constraint.
-        self.weights_ = best_fit.solution.weights.clip(min=0 if self.nonnegative else -np.inf)
+        self.weights_ = best_fit.solution.weights
         self.rank_ = best_fit.solution.rank
         self.standard_errors_ = best_fit.solution.errors
         self.weight_intervals_ = best_fit.solution.intervals
         self.residual_ = best_fit.residual
-        self._allows_for_misfit_ = best_fit.jitter_p_value is not None
+        self._allows_for_misfit_ = bool(
+            self.background and not self.background_ and self.residual_ > EXACT
+        )
 
     def _method_note(self) -> str:
         if not self._allows_for_misfit_:

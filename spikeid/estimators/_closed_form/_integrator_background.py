@@ -26,6 +26,12 @@ _LARGEST_UNSEEN_SPREAD = 0.6
 _LEAK_Z_SCORE = 2.6
 # A wrong τ looks like a leak too. Equations that hold this closely still give the better ratios.
 _LARGEST_SPREAD_WITH_LEAK = 0.08
+# Unseen weights may be this many times smaller than seen ones, with more drive for their variance.
+_LARGEST_DRIVE_FOR_VARIANCE = 3
+# Their weights and time constants are unknown, so the charge that they lose is known to about this share.
+_DOUBT_OF_ERASED = 0.1
+# In seconds. With so short a τ, an interval's charge is its count of spikes.
+_INSTANT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -74,7 +80,8 @@ def solve_without_leak(
 
     What unseen inputs add in an interval, beyond their mean, averages 0 whatever the seen ones do
     next. So the charges in a fixed time after each reset are valid instruments, where the design is
-    not: it depends on when the interval ended. That determines the weights' scale as well.
+    not: it depends on when the interval ended. That determines the weights' scale as well, but for
+    the charge that the reset erases.
     """
     n_inputs = len(taus)
     resets = equations.resets
@@ -115,7 +122,36 @@ def solve_without_leak(
     scores = (early - instruments @ (inverse.T @ (early @ design / len(design)))) * residuals
     is_exact = np.abs(residuals).max() < EXACT * equations.threshold
     leak_score = 0.0 if is_exact else float(scores.sum() / np.linalg.norm(scores))
-    return Integration(solution, float(found[-1] / typical), leak_score)
+    share = _erased_share(equations, delays, taus, solution, float(found[-1] / typical))
+    bias = _DOUBT_OF_ERASED * share * solution.weights
+    solution = solution.widened(bias).scaled(1 + share)
+    supplied = (1 + share) * float(design[:, :n_inputs].mean(axis=0) @ found[:n_inputs])
+    return Integration(solution, (equations.threshold - supplied) / typical, leak_score)
+
+
+def _erased_share(
+    equations: IntegrateAndFireEquations,
+    delays: Floats,
+    taus: Floats,
+    solution: Solution,
+    drive: float,
+) -> float:
+    """The unseen charge that a reset erases before it has arrived, as a share of the threshold.
+
+    It is the same for a long interval as for a short one, and so passes for a smaller scale. For their
+    variance, the unseen inputs are taken to crowd before a spike as the seen ones do.
+    """
+    weights = solution.weights
+    duration = np.sum(equations.times - equations.resets)
+    counts = equations.design(delays, np.full(len(taus), _INSTANT)).sum(axis=0)
+    pending = (counts - equations.design(delays, taus).sum(axis=0)) / len(equations.times)
+    rates = counts / duration
+    variance_ratio = np.sum(solution.residuals**2) / duration / (weights**2 @ rates or 1.0)
+    from_crowding = variance_ratio * weights @ (pending - rates * taus)
+    # A drive without variance is a steady current, of which nothing is under way.
+    most = _LARGEST_DRIVE_FOR_VARIANCE * variance_ratio * np.abs(weights) @ rates
+    from_drive = np.clip(drive, -most, most) * np.median(taus)
+    return float((from_crowding + from_drive) / equations.threshold)
 
 
 def leaky_firing_rule(

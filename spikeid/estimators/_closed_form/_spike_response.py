@@ -89,8 +89,9 @@ class ClosedFormSRM(ClosedForm, SpikeResponseNeuron):
     weights_ : ndarray of shape (n_inputs,)
         The weights, negative for inhibition.
     standard_errors_ : ndarray of shape (n_inputs,)
-        The weights' sandwich standard errors, which take τ and the delays as known. They are
-        infinite for a weight that is not determined, and NaN if there is no equation to spare.
+        The weights' sandwich standard errors, with an allowance for bias unless `background` is
+        False. They are infinite for a weight that is not determined, and NaN if there is no
+        equation to spare. A τ or a delay that is given is taken as exact.
     weight_intervals_ : ndarray of shape (n_inputs, 2)
         The lower and the upper end of each weight's 95 % confidence interval. Those of the paper's
         plain solve, with ``background=False``, are too narrow under jitter.

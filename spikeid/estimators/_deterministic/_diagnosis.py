@@ -12,7 +12,12 @@ from sklearn.exceptions import ConvergenceWarning
 from spikeid._runtime.typing import Bools, Floats
 from spikeid._runtime.wording import counted, listed
 from spikeid.data.samples import Samples
-from spikeid.estimators._deterministic._least_squares import Solution, robust_scale
+from spikeid.estimators._deterministic._least_squares import (
+    FEWEST_ROWS,
+    Solution,
+    effective_rows,
+    robust_scale,
+)
 from spikeid.exceptions import IdentifiabilityWarning, ModelMismatchWarning
 
 # The usual precision in the spike-prediction literature, and about the width of a spike.
@@ -44,7 +49,7 @@ _NULL_SPACE_TOLERANCE = 1e-6
 _CONVERGED_RESIDUAL_RATIO = 2
 # It may have this much on top, since the least-squares residual of exact data is 0.
 _CONVERGED_RESIDUAL_MARGIN = 0.05
-# With background, its weights may be this share further from the closed form's than noise explains.
+# Its weights may be this share further from the closed form's than noise explains.
 _CONVERGED_RATIO_MARGIN = 0.1
 
 
@@ -67,7 +72,8 @@ class ThresholdFit:
     """The threshold equations of a fit, and their best solution.
 
     If the units `share_drive`, the solution's errors allow for that as well as for chance.
-    `jitter_p_value` is that of jitter as the only cause of the residuals, if it was tested.
+    `jitter_p_value` is that of jitter as the only cause of the residuals, if it was tested. It is
+    0 where a glance at them rules that out.
     """
 
     samples: Samples
@@ -84,7 +90,7 @@ class ThresholdFit:
 
 
 def warn_of_undetermined_weights(best_fit: ThresholdFit) -> None:
-    """Name the inputs that are silent, or that cannot be told apart."""
+    """Name the inputs that are silent or rare, or that cannot be told apart."""
     design = best_fit.design
     solution = best_fit.solution
     units = np.array(best_fit.samples.inputs.unit_ids, dtype=object)
@@ -94,6 +100,13 @@ def warn_of_undetermined_weights(best_fit: ThresholdFit) -> None:
         problems.append(
             f"Input {listed(units[silent])} is silent before every target spike, so its weight is "
             "unknown. Leave it out of the inputs."
+        )
+    largest_sure = np.nanmax(np.r_[0, np.abs(solution.weights) - 2 * solution.errors])
+    vague = np.flatnonzero(np.isfinite(solution.errors) & (solution.errors > largest_sure))
+    if largest_sure and len(rare := vague[effective_rows(design[:, vague]) < FEWEST_ROWS]):
+        problems.append(
+            f"Input {listed(units[rare])} fires before too few target spikes, so its weight may be "
+            "far off. Leave it out of the inputs."
         )
     if len(design) < np.count_nonzero(~silent):
         problems.append(
@@ -170,26 +183,32 @@ def warn_of_no_skill(best_fit: ThresholdFit, name: str, skill: Skill | None) -> 
     return True
 
 
-def warn_if_unconverged(best_fit: ThresholdFit, weights: Floats, name: str, advice: str) -> None:
-    """Warn if learned weights satisfy the threshold equations far worse than the best ones do."""
+def warn_if_unconverged(best_fit: ThresholdFit, weights: Floats, name: str, advice: str) -> bool:
+    """Warn, and return True, if learned weights meet the equations far worse than the best do."""
     learned = replace(best_fit.solution, residuals=best_fit.design @ weights - best_fit.needed)
     residual = _relative_residual(learned, best_fit.needed)
-    if residual > _CONVERGED_RESIDUAL_RATIO * best_fit.residual + _CONVERGED_RESIDUAL_MARGIN:
+    is_poor = residual > _CONVERGED_RESIDUAL_RATIO * best_fit.residual + _CONVERGED_RESIDUAL_MARGIN
+    if is_poor:
         warnings.warn(
             f"{name} has not converged: its potential misses the threshold by {residual:.0%}, "
             f"where {best_fit.residual:.0%} is possible. {advice}",
             ConvergenceWarning,
             stacklevel=4,
         )
+    return is_poor
 
 
-def warn_if_ratios_differ(best_fit: ThresholdFit, weights: Floats, name: str, advice: str) -> None:
+def warn_if_weights_differ(best_fit: ThresholdFit, weights: Floats, name: str, advice: str) -> None:
     """Warn if learned weights lie far from the closed form's, which are on the same scale."""
     best = best_fit.solution
     known = np.isfinite(best.errors)
-    gap = np.linalg.norm((weights - best.weights)[known])
-    size = np.linalg.norm(best.weights[known])
-    allowed = _CONVERGED_RESIDUAL_RATIO * np.linalg.norm(best.errors[known])
+    # By its effect on the potential, a rare input's wild weight counts for little.
+    effects = best_fit.design.std(axis=0)[known]
+    gap, size, noise = (
+        np.linalg.norm(effects * values[known])
+        for values in (weights - best.weights, best.weights, best.errors)
+    )
+    allowed = _CONVERGED_RESIDUAL_RATIO * noise
     if gap > allowed + _CONVERGED_RATIO_MARGIN * size:
         warnings.warn(
             f"{name} has not converged: its weights are {gap / size:.0%} away from those of the "

@@ -68,10 +68,12 @@ class TimingError:
 
 def delay_slopes(equations: Equations, design: Floats, delays: Floats, taus: Floats) -> Floats:
     """The derivative of each entry of the design in its input's delay."""
-    later = equations.design(delays + _DELAY_DIFFERENCE, taus) - design
+    # On a clock that counts from 1970, the usual difference would be lost in rounding.
+    shift = max(_DELAY_DIFFERENCE, 4 * float(np.spacing(np.abs(equations.times).max(initial=0))))
+    later = equations.design(delays + shift, taus) - design
     # A difference that takes a spike across a reset is a jump, and no slope.
     later[np.abs(later) > _LEAST_JUMP * np.abs(design).max()] = 0
-    return later / _DELAY_DIFFERENCE
+    return later / shift
 
 
 def relative_timing_noise(slopes: Floats) -> Floats:

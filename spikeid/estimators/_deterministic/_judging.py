@@ -3,14 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from spikeid._runtime.typing import Floats
 from spikeid.data.samples import Samples
 from spikeid.estimators._deterministic._centred_neuron import CentredNeuron
 from spikeid.estimators._deterministic._diagnosis import (
     ThresholdFit,
-    warn_if_ratios_differ,
     warn_if_unconverged,
+    warn_if_weights_differ,
     warn_of_mismatch,
     warn_of_no_skill,
     warn_of_undetermined_weights,
@@ -37,7 +38,7 @@ class JudgedNeuron(CentredNeuron):
         if self.background_:
             best_fit = self._centred_fit(samples)
             if not warn_of_no_skill(best_fit, name, recent_rule(self._recent_, 0, 1).skill):
-                warn_if_ratios_differ(best_fit, self.weights_, name, advice)
+                warn_if_weights_differ(best_fit, self.weights_, name, advice)
             # The closed form may keep the paper's equations where a learner could not follow them.
             if misfit is Misfit.POSSIBLE_JITTER and can_stay(
                 papers := self._papers_fit(samples), misfit
@@ -46,8 +47,11 @@ class JudgedNeuron(CentredNeuron):
                 best_fit = replace(papers, solution=solution)
         else:
             best_fit = self._papers_fit(samples)
-            if not warn_of_mismatch(best_fit, name, lambda: self._coincidence(samples)):
-                warn_if_unconverged(best_fit, self.weights_, name, advice)
+            if not (
+                warn_of_mismatch(best_fit, name, lambda: self._coincidence(samples))
+                or warn_if_unconverged(best_fit, self.weights_, name, advice)
+            ):
+                warn_if_weights_differ(best_fit, self.weights_, name, advice)
         warn_of_undetermined_weights(best_fit)
         low, high = best_fit.solution.intervals.T
         self.weight_intervals_ = np.c_[
@@ -56,7 +60,8 @@ class JudgedNeuron(CentredNeuron):
 
     def _papers_fit(self, samples: Samples) -> ThresholdFit:
         timed = Timed(self._equations(samples), self.delays_, self.taus_)
-        return allowing_for_misfit(_solved(samples, timed), timed, robust=True)
+        with threadpool_limits(1):
+            return allowing_for_misfit(_solved(samples, timed), timed, robust=True)
 
     def _centred_fit(self, samples: Samples) -> ThresholdFit:
         found = self._discriminate(samples)

@@ -14,6 +14,8 @@ from spikeid._runtime.typing import Floats
 MAD_TO_SD = 1.4826
 # Tukey's biweight at this width is 95 % efficient for Gaussian noise, and ignores gross outliers.
 TUKEY_WIDTH = 4.685
+# A weight that rests on fewer equations may be far off.
+FEWEST_ROWS = 5
 # Kernel tables and float64 times are good to about this, so no smaller singular value is real.
 _RANK_TOLERANCE = 1e-9
 # A matrix of moments has squared singular values, which float64 resolves to about this.
@@ -66,6 +68,10 @@ class Solution:
 
     def scaled(self, factor: float) -> "Solution":
         return replace(self, weights=factor * self.weights, errors=abs(factor) * self.errors)
+
+    def widened(self, bias: Floats) -> "Solution":
+        """With errors that also allow for a bias of this size."""
+        return replace(self, errors=np.hypot(self.errors, bias))
 
     @property
     def intervals(self) -> Floats:
@@ -141,6 +147,13 @@ def robust_scale(residuals: Floats, needed: Floats, n_fitted: int = 0) -> float:
     # As many residuals as there are parameters can be made 0 whatever the noise.
     sizes = np.sort(np.abs(residuals))[min(n_fitted, len(residuals) - 1) :]
     return float(max(MAD_TO_SD * np.median(sizes), _LEAST_RELATIVE_SCALE * needed.mean()))
+
+
+def effective_rows(design: Floats) -> Floats:
+    """How many equations of equal say each input's weight rests on, by Kish's formula."""
+    squares = design**2
+    fourths = np.einsum("ij,ij->j", squares, squares)
+    return np.divide(squares.sum(axis=0) ** 2, fourths, out=0 * fourths, where=fourths > 0)
 
 
 def tukey_weights(residuals: Floats, scale: float) -> Floats:

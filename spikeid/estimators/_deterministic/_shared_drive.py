@@ -68,7 +68,7 @@ def allowing_for_shared_drive(
     # Drive with a lag may show on one side only, so each input is taken to have the typical share.
     typical = MAD_TO_SD * np.median(np.abs(replace(solution, weights=alone).z_scores))
     bias = np.maximum(np.abs(alone), typical * solution.errors)
-    widened = replace(solution, errors=np.hypot(solution.errors, _ERROR_FOR_BIAS * bias))
+    widened = solution.widened(_ERROR_FOR_BIAS * bias)
     return replace(best_fit, solution=widened, share_drive=True)
 
 

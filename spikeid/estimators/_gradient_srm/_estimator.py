@@ -484,6 +484,11 @@ class GradientSRM(AnchoredNeuron):
                 stacklevel=3,
             )
 
+    def _method_note(self) -> str:
+        if isinstance(self.weights_, list):
+            return "A network with hidden layers takes every input as seen, without background."
+        return super()._method_note()
+
     def _synapse_columns(self) -> dict[str, Any]:
         if not isinstance(self.weights_, list):
             return super()._synapse_columns()

@@ -16,15 +16,15 @@ from spikeid.neurons.layers import Circuit, unpadded
 _SPIKES_FOR_WEIGHT = 250
 # With fewer, many wrong networks meet the conditions, and the solution is no better than a draw.
 _LEAST_SPIKES_FOR_WEIGHT = 3
-# Each step's half-width of the differences, in typical weights. The first spans the spread of the
-# drawn weights, and the last still gains or loses spikes. With 40 steps, one start in five fails.
-_WIDTHS = np.geomspace(0.4, 0.03, 100)
+# Each step's half-width of the differences, in typical weights. The first is wide enough to part
+# hidden neurons that start alike, and the last still gains or loses spikes.
+_WIDTHS = np.geomspace(0.8, 0.03, 130)
 # Noise in the differences inflates the curvature, so steps are lengthened. Past 2 they diverge.
 _OVERRELAXATION = 1.5
 # Levenberg's damping, as a share of the mean curvature, for neurons that are silent or alike.
 _DAMPING = 1e-3
 # A lost hidden spike leaves a large residual. One of this many medians counts half (Cauchy's loss).
-_CAUCHY_WIDTH = 1.0
+_CAUCHY_WIDTH = 1.5
 # In typical weights. The differences say nothing of changes much wider than themselves.
 _LARGEST_CHANGE = 0.5
 # In typical weights. A hidden neuron with an output weight of 0 could never learn again.
