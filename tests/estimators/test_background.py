@@ -346,7 +346,7 @@ def test_identifies_a_real_cortical_cell(cli, data, flags):
     if flags == ["StochasticSRM"]:
         assert score >= 2.16
         return
-    assert score > 0.06  # Chance is 0 ± 0.005.
+    assert score > 0.06  # Chance is 0 ± 0.004.
     assert "Only the ratios" in " ".join(run.out.split())
     assert set(table["flag"]) == {"ratio_only"}
 
