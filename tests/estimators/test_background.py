@@ -171,6 +171,45 @@ def test_the_correction_for_jitter_keeps_twins_alike_and_constraints_in_force():
     assert ClosedFormIF(nonnegative=True).fit(inputs, target).weights_.min() == 0
 
 
+def test_an_input_that_starts_late_keeps_its_weight():
+    inputs = poisson_inputs(8, 20.0, 700.0, random_state=0)
+    trains = [inputs.spike_times(unit) for unit in inputs]
+    trains[2] = trains[2][trains[2] > 550]
+    witness = jitter(if_witness(trains, STRONG), 5e-4, random_state=1)
+    assert ClosedFormIF().fit(*witness.to_xy()).weights_ == pytest.approx(STRONG, abs=3e-4)
+
+
+@pytest.mark.filterwarnings("ignore:Inputs 0, 8:spikeid.IdentifiabilityWarning")
+@pytest.mark.parametrize("n_dropped", [1, 40])
+def test_a_near_copy_of_an_input_gets_no_weight(n_dropped):
+    inputs, target = jittered_trains(if_witness, 0, weights=STRONG)
+    weights = (
+        ClosedFormIF()
+        .fit([*inputs, np.delete(inputs[0], np.s_[100 : 100 + n_dropped])], target)
+        .weights_
+    )
+    assert weights == pytest.approx([*STRONG, 0], abs=0.004)
+
+
+@pytest.mark.parametrize("constraint", [{"ridge": 1e-9}, {"nonnegative": True}])
+def test_a_constraint_keeps_the_correction_for_jitter(constraint):
+    witness = if_witness(poisson_inputs(10, 20.0, 100.0, random_state=0), [*STRONG[:6], 0, 0, 0, 0])
+    X, y = jitter(witness, 1e-3, random_state=1).to_xy()
+    weights = ClosedFormIF(**constraint).fit(X, y).weights_
+    assert weights[:6].sum() == pytest.approx(STRONG[:6].sum(), rel=0.01)  # Uncorrected, 2 % less.
+
+
+def test_the_scale_allows_for_many_weak_unseen_inputs():
+    hits = []
+    for seed in range(5):
+        inputs = poisson_inputs(9, [*[20.0] * 8, 1500.0], 100.0, random_state=seed)
+        witness = hide_units(if_witness(inputs, [*np.abs(STRONG), 0.001]), [8])
+        model = ClosedFormIF().fit(*witness.to_xy())
+        hits += covered(model, witness.weights).tolist() if model.scale_determined_ else []
+    assert len(hits) >= 16
+    assert np.mean(hits) > 0.8
+
+
 def test_jitter_is_recognised_on_a_clock_that_counts_from_1970():
     inputs, target = jittered_trains(if_witness, 0, weights=STRONG)
     model = ClosedFormIF().fit([train + 1.7e9 for train in inputs], target + 1.7e9)
@@ -398,6 +437,7 @@ def test_a_leaky_cell_that_fires_regularly_has_no_determined_scale():
     assert np.corrcoef(model.weights_, witness.weights)[0, 1] > 0.98
 
 
+@pytest.mark.filterwarnings("ignore:Inputs .* cannot be told apart")
 @pytest.mark.parametrize("n_spikes", [13, 14, 16])
 def test_hardly_more_spikes_than_inputs_raise_a_warning(cell, n_spikes):
     stop = cell.recording.spike_times("target")[n_spikes - 1] + 1e-3

@@ -165,8 +165,11 @@ class ClosedForm(DeterministicNeuron):
         held = solve(
             design, needed, ridge=self.ridge, nonnegative=self.nonnegative, robust=is_robust
         )
+        weights = held.weights + best_fit.solution.weights - free.weights
+        if self.nonnegative:
+            weights = np.where(held.weights > 0, weights.clip(min=0), 0.0)
         errors = np.maximum(held.errors, best_fit.solution.errors)
-        return replace(best_fit, solution=replace(held, errors=errors))
+        return replace(best_fit, solution=replace(held, weights=weights, errors=errors))
 
     def _keep(self, best_fit: ThresholdFit) -> None:
         self.weights_ = best_fit.solution.weights
@@ -174,9 +177,11 @@ class ClosedForm(DeterministicNeuron):
         self.standard_errors_ = best_fit.solution.errors
         self.weight_intervals_ = best_fit.solution.intervals
         self.residual_ = best_fit.residual
-        self._allows_for_misfit_ = bool(
-            self.background and not self.background_ and self.residual_ > EXACT
+        is_constrained = self.ridge or self.nonnegative
+        is_inexact = best_fit.jitter_p_value is not None or (
+            self.residual_ > EXACT and not is_constrained
         )
+        self._allows_for_misfit_ = bool(self.background and not self.background_ and is_inexact)
 
     def _method_note(self) -> str:
         if not self._allows_for_misfit_:

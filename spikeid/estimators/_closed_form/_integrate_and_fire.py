@@ -252,7 +252,9 @@ class ClosedFormIF(ClosedForm):
             self._set_background(True, not lossless.shows_leak, lossless.drive)
             design = equations.design(delays, taus)
             # Running freely, it never forgets an unseen input, so coincidences say nothing of it.
-            return ThresholdFit(samples, design, equations.needed(taus), lossless.solution), None
+            return ThresholdFit(
+                samples, design, equations.needed(taus), lossless.with_scale_error
+            ), None
         self.membrane_tau_ = leak
         rule = leaky_firing_rule(samples, found.weights, delays, taus, leak)
         scale = self.threshold_ / rule.reset

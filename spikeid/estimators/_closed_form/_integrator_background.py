@@ -1,15 +1,21 @@
 """The integrate-and-fire neuron among unseen inputs: its leak, its steady drive and its scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spikeid._runtime.typing import Floats
+from spikeid._runtime.typing import Bools, Floats
 from spikeid.data.samples import Samples
 from spikeid.estimators._deterministic._discriminant import Contrast, discriminate, recent_rates
 from spikeid.estimators._deterministic._firing_rule import Course, FiringRule, best_reset
 from spikeid.estimators._deterministic._free_potential import Grid, sampled_decay, step_for
-from spikeid.estimators._deterministic._least_squares import Solution, pseudo_inverse
+from spikeid.estimators._deterministic._least_squares import (
+    FEWEST_ROWS,
+    Solution,
+    effective_rows,
+    errors_of_few_rows,
+    pseudo_inverse,
+)
 from spikeid.estimators._deterministic._misfit import EXACT
 from spikeid.estimators._deterministic._threshold_equations import IntegrateAndFireEquations
 from spikeid.neurons.integrate_and_fire import interval_charges
@@ -30,6 +36,9 @@ _LARGEST_SPREAD_WITH_LEAK = 0.08
 _LARGEST_DRIVE_FOR_VARIANCE = 3
 # Their weights and time constants are unknown, so the charge that they lose is known to about this share.
 _DOUBT_OF_ERASED = 0.1
+# A steady current may also be very many weak synapses. With this share of their loss as an error, an
+# interval reaches past it.
+_DOUBT_OF_STEADY = 0.6
 # In seconds. With so short a τ, an interval's charge is its count of spikes.
 _INSTANT = 1e-9
 
@@ -38,12 +47,19 @@ _INSTANT = 1e-9
 class Integration:
     """The weights of a neuron without a leak, and its steady drive as a potential a second.
 
+    `scale_error` is a share of the weights, and `is_common` marks those that rest on many equations.
     `leak_score` is the z-score of how much more an interval's late input counts than its early input.
     """
 
     solution: Solution
+    scale_error: float
+    is_common: Bools
     drive: float
     leak_score: float
+
+    @property
+    def with_scale_error(self) -> Solution:
+        return self.solution.widened(self.scale_error * self.solution.weights)
 
     @property
     def shows_leak(self) -> bool:
@@ -53,7 +69,10 @@ class Integration:
         """The kernel that is nearer the truth makes the inputs' effects stand out more."""
         largest = _LARGEST_SPREAD_WITH_LEAK if self.shows_leak else _LARGEST_UNSEEN_SPREAD
         is_regular = self.solution.residuals.std() < largest * threshold
-        lengths = [np.linalg.norm(solution.z_scores) for solution in (self.solution, leaky)]
+        lengths = [
+            np.linalg.norm(replace(each, weights=each.weights * self.is_common).z_scores)
+            for each in (self.solution, leaky)
+        ]
         return bool(is_regular and lengths[0] > lengths[1])
 
 
@@ -122,11 +141,17 @@ def solve_without_leak(
     scores = (early - instruments @ (inverse.T @ (early @ design / len(design)))) * residuals
     is_exact = np.abs(residuals).max() < EXACT * equations.threshold
     leak_score = 0.0 if is_exact else float(scores.sum() / np.linalg.norm(scores))
-    share = _erased_share(equations, delays, taus, solution, float(found[-1] / typical))
-    bias = _DOUBT_OF_ERASED * share * solution.weights
-    solution = solution.widened(bias).scaled(1 + share)
+    share, doubt = _erased_share(equations, delays, taus, solution, float(found[-1] / typical))
+    sensitivity = instruments @ inverse[:n_inputs].T / len(design)
+    solution = solution.widened(errors_of_few_rows(sensitivity, float(residuals.std())))
     supplied = (1 + share) * float(design[:, :n_inputs].mean(axis=0) @ found[:n_inputs])
-    return Integration(solution, (equations.threshold - supplied) / typical, leak_score)
+    return Integration(
+        solution.scaled(1 + share),
+        0.0 if is_exact else doubt,
+        effective_rows(design[:, :n_inputs]) >= FEWEST_ROWS,
+        (equations.threshold - supplied) / typical,
+        leak_score,
+    )
 
 
 def _erased_share(
@@ -135,8 +160,8 @@ def _erased_share(
     taus: Floats,
     solution: Solution,
     drive: float,
-) -> float:
-    """The unseen charge that a reset erases before it has arrived, as a share of the threshold.
+) -> tuple[float, float]:
+    """The unseen charge that a reset erases before it has arrived, and its error, in thresholds.
 
     It is the same for a long interval as for a short one, and so passes for a smaller scale. For their
     variance, the unseen inputs are taken to crowd before a spike as the seen ones do.
@@ -150,8 +175,11 @@ def _erased_share(
     from_crowding = variance_ratio * weights @ (pending - rates * taus)
     # A drive without variance is a steady current, of which nothing is under way.
     most = _LARGEST_DRIVE_FOR_VARIANCE * variance_ratio * np.abs(weights) @ rates
-    from_drive = np.clip(drive, -most, most) * np.median(taus)
-    return float((from_crowding + from_drive) / equations.threshold)
+    synaptic = np.clip(drive, -most, most)
+    tau = np.median(taus)
+    share = (from_crowding + synaptic * tau) / equations.threshold
+    at_most = (drive - synaptic) * tau / equations.threshold
+    return float(share), float(np.hypot(_DOUBT_OF_ERASED * share, _DOUBT_OF_STEADY * at_most))
 
 
 def leaky_firing_rule(

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.stats import chi2
 
-from spikeid._runtime.typing import Bools, Floats
+from spikeid._runtime.typing import Floats
 from spikeid.data.matching import count_matches
 from spikeid.estimators._deterministic._least_squares import Solution
 from spikeid.estimators._deterministic._replicas import (
@@ -27,6 +27,8 @@ from spikeid.estimators._deterministic._threshold_equations import Timed
 _LEAST_ROWS_FOR_WEIGHT = 3
 # One whose rate is off by more than this factor is not the recorded neuron.
 _LARGEST_RATE_RATIO = 3
+# Two inputs whose potentials differ by less than this share of their squares are corrected as one.
+_LEAST_EIGENVALUE = 0.002
 # So many pairs come near the weights, and so many more are averaged. Their noise then adds about 3 %
 # to the standard errors.
 _N_APPROACHES = 2
@@ -50,12 +52,13 @@ class Correction:
     p_value: float
 
 
-def without_jitter_bias(recorded: Solved, is_used: Bools) -> Correction | None:
-    """Correct the weights that are used. None if no replica fires like the recorded neuron."""
+def without_jitter_bias(recorded: Solved) -> Correction | None:
+    """None if no replica fires like the recorded neuron."""
     solution = recorded.solution
     # A fixed seed gives the same fit every time.
     rng = np.random.default_rng(0)
-    part = excerpt(recorded.timed, is_used)
+    part = excerpt(recorded.timed)
+    movable = _movable(part)
     jitter = Jitter.like(recorded)
     weights = solution.weights
     pairs: list[Pair] = []
@@ -66,8 +69,7 @@ def without_jitter_bias(recorded: Solved, is_used: Bools) -> Correction | None:
             return None
         pairs.append(Pair.of(weights, exact, jitter, recorded.robust, rng))
         jitter = jitter.towards(recorded, pairs[-1], 1 / max(len(pairs) - _N_APPROACHES + 1, 1))
-        step = is_used * np.linalg.solve(pairs[-1].gain, solution.weights - pairs[-1].weights)
-        step -= solution.null_projector @ step
+        step = movable @ np.linalg.solve(pairs[-1].gain, solution.weights - pairs[-1].weights)
         if len(pairs) == 1 and _shows_no_bias(pairs[0], step, solution):
             return Correction(solution, _p_value(recorded, part, pairs, jitter))
         estimates.append(weights + step)
@@ -80,6 +82,15 @@ def without_jitter_bias(recorded: Solved, is_used: Bools) -> Correction | None:
         solution, errors=solution.errors * np.sqrt(1 + _mean_square(noise, solution))
     )
     return Correction(solution, _p_value(recorded, part, pairs, jitter))
+
+
+def _movable(part: Timed) -> Floats:
+    """The projector onto the changes of the weights that a replica shows well."""
+    lengths = np.linalg.norm(part.design, axis=0)
+    lengths[lengths == 0] = 1.0
+    values, vectors = np.linalg.eigh(part.design.T @ part.design / np.outer(lengths, lengths))
+    shown = vectors[:, values > _LEAST_EIGENVALUE]
+    return (shown / lengths[:, None]) @ (shown.T * lengths)
 
 
 def _is_comparable(exact: Timed, part: Timed) -> bool:

@@ -16,6 +16,8 @@ MAD_TO_SD = 1.4826
 TUKEY_WIDTH = 4.685
 # A weight that rests on fewer equations may be far off.
 FEWEST_ROWS = 5
+# Each weight gets the variance of this many more equations, with the other equations' noise.
+_UNSEEN_ROWS = 4
 # Kernel tables and float64 times are good to about this, so no smaller singular value is real.
 _RANK_TOLERANCE = 1e-9
 # A matrix of moments has squared singular values, which float64 resolves to about this.
@@ -154,6 +156,15 @@ def effective_rows(design: Floats) -> Floats:
     squares = design**2
     fourths = np.einsum("ij,ij->j", squares, squares)
     return np.divide(squares.sum(axis=0) ** 2, fourths, out=0 * fourths, where=fourths > 0)
+
+
+def errors_of_few_rows(sensitivity: Floats, spread: float) -> Floats:
+    """A weight that rests on few equations can meet them all, so their residuals hide this error.
+
+    `sensitivity` has a row for each equation: how each weight moves with its residual.
+    """
+    n_rows = effective_rows(sensitivity).clip(min=1)
+    return spread * np.linalg.norm(sensitivity, axis=0) * np.sqrt(_UNSEEN_ROWS / n_rows)
 
 
 def tukey_weights(residuals: Floats, scale: float) -> Floats:

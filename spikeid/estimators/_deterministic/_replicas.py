@@ -1,17 +1,20 @@
 """Replicas of a recording: a neuron with known weights runs on its inputs, and all spikes are jittered."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from spikeid._runtime.typing import Bools, Floats
+from spikeid._runtime.typing import Floats
 from spikeid.data.clock import infer_resolution
 from spikeid.data.stream import SpikeStream
 from spikeid.estimators._deterministic._jitter import LARGEST_JITTER, TimingError, rank_correlation
 from spikeid.estimators._deterministic._least_squares import (
+    FEWEST_ROWS,
     Solution,
+    effective_rows,
     pseudo_inverse,
     robust_scale,
     solve,
@@ -23,6 +26,8 @@ from spikeid.exceptions import ModelMismatchWarning
 # These bound the cost of a replica. With more spikes than that, its own noise starts to show.
 _MOST_ROWS = 5000
 _MOST_INPUT_SPIKES = 100_000
+# An input with under this share of its usual equations in that time would get a noisy correction.
+_RARE_SHARE = 0.3
 # In seconds. A replica starts this long before its first row, which is longer than most kernels.
 _LEAD = 0.5
 # In seconds. Replicas find the jitter only to about a tenth, so they may go beyond the largest.
@@ -87,10 +92,12 @@ class Jitter:
 
     def shifts(self, trains: list[Floats], rng: np.random.Generator) -> list[Floats]:
         """The last train is the target's."""
-        shares = np.r_[np.full(len(trains) - 1, 1 - self.target_share), self.target_share]
         variance = max(min(self.size, LARGEST_SIZE) ** 2 - self.resolution**2 / 12, 0)
-        sizes = np.sqrt(2 * variance * shares)
-        return [rng.normal(0, size, len(train)) for size, train in zip(sizes, trains, strict=True)]
+        of_inputs, of_target = np.sqrt(
+            2 * variance * np.array([1 - self.target_share, self.target_share])
+        )
+        shifts = _for_each_time(trains[:-1], lambda n: rng.normal(0, of_inputs, n))
+        return [*shifts, rng.normal(0, of_target, len(trains[-1]))]
 
     def recorded(self, times: Floats) -> Floats:
         step = self.resolution
@@ -154,15 +161,12 @@ class Pair:
         return _LEAST_GAIN * identity + (1 - _LEAST_GAIN) * at_fixed_spikes @ at_fixed_spikes
 
 
-def excerpt(timed: Timed, is_used: Bools) -> Timed:
-    """The first rows, with the spikes that bear on them. Inputs that are not used are silent."""
+def excerpt(timed: Timed) -> Timed:
+    """The first rows, with the spikes that bear on them. An input that is rare there is silent."""
     equations = timed.equations
     times = equations.times[:_MOST_ROWS]
     span = np.array([times[0] - _LEAD - timed.delays.max(), times[-1] - timed.delays.min()])
-    trains = [
-        train[slice(*np.searchsorted(train, span))] if used else np.empty(0)
-        for train, used in zip(equations.trains, is_used, strict=True)
-    ]
+    trains = [train[slice(*np.searchsorted(train, span))] for train in equations.trains]
     every = np.concatenate(trains)
     if len(every) > _MOST_INPUT_SPIKES:
         stop = np.partition(every, _MOST_INPUT_SPIKES)[_MOST_INPUT_SPIKES]
@@ -171,16 +175,28 @@ def excerpt(timed: Timed, is_used: Bools) -> Timed:
     spikes = equations.spikes[
         slice(*np.searchsorted(equations.spikes, [span[0], times[-1]], "right"))
     ]
+    usual = effective_rows(timed.design) * len(times) / len(timed.design)
+    is_rare = effective_rows(timed.design[: len(times)]) < np.maximum(
+        FEWEST_ROWS, _RARE_SHARE * usual
+    )
+    trains = [np.empty(0) if rare else train for train, rare in zip(trains, is_rare, strict=True)]
     return timed.with_equations(replace(equations, trains=trains, spikes=spikes, times=times))
 
 
 def off_the_clock(timed: Timed, resolution: float, rng: np.random.Generator) -> Timed:
     """With each input spike anywhere within its tick, as it truly was."""
-    trains = [
-        np.sort(train + resolution * rng.uniform(-0.5, 0.5, len(train)))
-        for train in timed.equations.trains
-    ]
+    trains = timed.equations.trains
+    shifts = _for_each_time(trains, lambda n: resolution * rng.uniform(-0.5, 0.5, n))
+    trains = [np.sort(train + shift) for train, shift in zip(trains, shifts, strict=True)]
     return timed.with_equations(replace(timed.equations, trains=trains))
+
+
+def _for_each_time(trains: list[Floats], draw: Callable[[int], Floats]) -> list[Floats]:
+    """A draw for each spike. A spike that two units share gets one, or a replica would part them."""
+    times, places = np.unique(np.concatenate(trains), return_inverse=True)
+    return np.split(
+        draw(len(times))[places], np.cumsum([len(train) for train in trains[:-1]], dtype=int)
+    )
 
 
 def fired(timed: Timed, weights: Floats) -> Timed:
