@@ -210,6 +210,17 @@ def test_the_scale_allows_for_many_weak_unseen_inputs():
     assert np.mean(hits) > 0.8
 
 
+def test_the_scale_allows_for_jitter_among_unseen_inputs():
+    hits = []
+    for seed in range(8):
+        witness = if_witness(poisson_inputs(8, 20.0, 200.0, random_state=seed), STRONG)
+        witness = jitter(hide_units(witness, [6, 7]), 5e-4, random_state=seed + 50)
+        model = ClosedFormIF().fit(*witness.to_xy())
+        hits += covered(model, witness.weights).tolist() if model.scale_determined_ else []
+    assert len(hits) >= 18
+    assert np.mean(hits) > 0.8
+
+
 def test_jitter_is_recognised_on_a_clock_that_counts_from_1970():
     inputs, target = jittered_trains(if_witness, 0, weights=STRONG)
     model = ClosedFormIF().fit([train + 1.7e9 for train in inputs], target + 1.7e9)

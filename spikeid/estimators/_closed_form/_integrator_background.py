@@ -39,6 +39,10 @@ _DOUBT_OF_ERASED = 0.1
 # A steady current may also be very many weak synapses. With this share of their loss as an error, an
 # interval reaches past it.
 _DOUBT_OF_STEADY = 0.6
+# In seconds. Jitter may have moved a spike this far past a reset, which would bias an instrument,
+_JUST_AFTER = 0.002
+# so they start later: by at most this share of a typical interval.
+_LARGEST_SKIPPED_SHARE = 0.1
 # In seconds. With so short a τ, an interval's charge is its count of spikes.
 _INSTANT = 1e-9
 
@@ -106,12 +110,13 @@ def solve_without_leak(
     resets = equations.resets
     intervals = equations.times - resets
     typical = float(intervals.mean())
+    starts = resets + min(_JUST_AFTER, _LARGEST_SKIPPED_SHARE * typical)
 
     def charges_within(duration: float) -> Floats:
         trains = zip(equations.trains, delays, taus, strict=True)
         return np.column_stack(
             [
-                interval_charges(train + delay, tau, resets, resets + duration)
+                interval_charges(train + delay, tau, starts, starts + duration)
                 for train, delay, tau in trains
             ]
         )
