@@ -3,6 +3,7 @@
 import warnings
 from abc import abstractmethod
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -146,14 +147,14 @@ class ClosedForm(DeterministicNeuron):
         self._set_timing(timed.delays, timed.taus)
         design, needed = timed.design, timed.needed
         is_robust = ranges.is_search if self.robust == "auto" else bool(self.robust)
-        solution = solve(
-            design, needed, ridge=self.ridge, nonnegative=self.nonnegative, robust=is_robust
-        )
+        # The three solves below often have the same options.
+        solved = cache(partial(solve, design, needed))
+        solution = solved(ridge=self.ridge, nonnegative=self.nonnegative, robust=is_robust)
         if not self.background or np.all(np.abs(solution.residuals) <= EXACT * needed):
             return ThresholdFit(samples, design, needed, solution)
         # A constraint leaves residuals of its own, so the misfit is judged without it.
         is_robust = bool(self.robust)
-        free = solve(design, needed, robust=is_robust)
+        free = solved(ridge=0.0, nonnegative=False, robust=is_robust)
         best_fit = allowing_for_misfit(
             ThresholdFit(samples, design, needed, free), timed, is_robust
         )
@@ -162,9 +163,7 @@ class ClosedForm(DeterministicNeuron):
             best_fit = replace(best_fit, solution=best_fit.solution.widened(bias))
         if not (self.ridge or (self.nonnegative and best_fit.solution.weights.min() < 0)):
             return best_fit
-        held = solve(
-            design, needed, ridge=self.ridge, nonnegative=self.nonnegative, robust=is_robust
-        )
+        held = solved(ridge=self.ridge, nonnegative=self.nonnegative, robust=is_robust)
         weights = held.weights + best_fit.solution.weights - free.weights
         if self.nonnegative:
             weights = np.where(held.weights > 0, weights.clip(min=0), 0.0)

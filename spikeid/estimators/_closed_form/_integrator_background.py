@@ -146,7 +146,9 @@ def solve_without_leak(
     scores = (early - instruments @ (inverse.T @ (early @ design / len(design)))) * residuals
     is_exact = np.abs(residuals).max() < EXACT * equations.threshold
     leak_score = 0.0 if is_exact else float(scores.sum() / np.linalg.norm(scores))
-    share, doubt = _erased_share(equations, delays, taus, solution, float(found[-1] / typical))
+    arrived = design[:, :n_inputs].sum(axis=0)
+    drive = float(found[-1] / typical)
+    share, doubt = _erased_share(equations, delays, taus, arrived, solution, drive)
     sensitivity = instruments @ inverse[:n_inputs].T / len(design)
     solution = solution.widened(errors_of_few_rows(sensitivity, float(residuals.std())))
     supplied = (1 + share) * float(design[:, :n_inputs].mean(axis=0) @ found[:n_inputs])
@@ -163,18 +165,20 @@ def _erased_share(
     equations: IntegrateAndFireEquations,
     delays: Floats,
     taus: Floats,
+    arrived: Floats,
     solution: Solution,
     drive: float,
 ) -> tuple[float, float]:
     """The unseen charge that a reset erases before it has arrived, and its error, in thresholds.
 
     It is the same for a long interval as for a short one, and so passes for a smaller scale. For their
-    variance, the unseen inputs are taken to crowd before a spike as the seen ones do.
+    variance, the unseen inputs are taken to crowd before a spike as the seen ones do. `arrived` is
+    each input's charge over all the intervals.
     """
     weights = solution.weights
     duration = np.sum(equations.times - equations.resets)
     counts = equations.design(delays, np.full(len(taus), _INSTANT)).sum(axis=0)
-    pending = (counts - equations.design(delays, taus).sum(axis=0)) / len(equations.times)
+    pending = (counts - arrived) / len(equations.times)
     rates = counts / duration
     variance_ratio = np.sum(solution.residuals**2) / duration / (weights**2 @ rates or 1.0)
     from_crowding = variance_ratio * weights @ (pending - rates * taus)

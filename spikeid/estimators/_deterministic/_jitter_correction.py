@@ -11,7 +11,7 @@ from scipy.stats import chi2
 
 from spikeid._runtime.typing import Floats
 from spikeid.data.matching import count_matches
-from spikeid.estimators._deterministic._least_squares import Solution
+from spikeid.estimators._deterministic._least_squares import Solution, diagonal_scales
 from spikeid.estimators._deterministic._replicas import (
     LARGEST_SIZE,
     Jitter,
@@ -86,9 +86,9 @@ def without_jitter_bias(recorded: Solved) -> Correction | None:
 
 def _movable(part: Timed) -> Floats:
     """The projector onto the changes of the weights that a replica shows well."""
-    lengths = np.linalg.norm(part.design, axis=0)
-    lengths[lengths == 0] = 1.0
-    values, vectors = np.linalg.eigh(part.design.T @ part.design / np.outer(lengths, lengths))
+    moments = part.design.T @ part.design
+    lengths = diagonal_scales(moments)
+    values, vectors = np.linalg.eigh(moments / np.outer(lengths, lengths))
     shown = vectors[:, values > _LEAST_EIGENVALUE]
     return (shown / lengths[:, None]) @ (shown.T * lengths)
 

@@ -129,14 +129,14 @@ def solve_roughly(design: Floats, needed: Floats) -> Floats:
 
 def solve_scaled(matrix: Floats, goal: Floats) -> Floats:
     """Solve with a square matrix of moments in any units, which may be singular."""
-    scales = _scales(matrix)
+    scales = diagonal_scales(matrix)
     scaled = matrix / np.outer(scales, scales) + _TRACE_OF_RIDGE * np.eye(len(goal))
     return np.linalg.solve(scaled, goal / scales) / scales
 
 
 def pseudo_inverse(matrix: Floats) -> tuple[Floats, Floats]:
     """Of a square matrix of moments in any units; and the projector onto its null space."""
-    scales = _scales(matrix)
+    scales = diagonal_scales(matrix)
     products = np.outer(scales, scales)
     left, singular, right = np.linalg.svd(matrix / products)
     kept = singular > _MOMENT_TOLERANCE * singular[0]
@@ -171,7 +171,7 @@ def tukey_weights(residuals: Floats, scale: float) -> Floats:
     return (1 - (residuals / (TUKEY_WIDTH * scale)) ** 2).clip(min=0) ** 2
 
 
-def _scales(matrix: Floats) -> Floats:
+def diagonal_scales(matrix: Floats) -> Floats:
     """What to divide the rows and columns by, for a unit diagonal wherever it is not 0."""
     sizes = np.sqrt(np.abs(np.diag(matrix)))
     return np.where(sizes > 0, sizes, 1.0)
