@@ -1,6 +1,7 @@
 """Witness neurons and networks whose truth is known. Everything is seeded."""
 
 from spikeid.synthetic._adapting import adapting_witness
+from spikeid.synthetic._confounds import CAUSES, confounded_network
 from spikeid.synthetic._corruptions import (
     add_false_spikes,
     drop_spikes,
@@ -24,12 +25,14 @@ from spikeid.synthetic._witnesses import if_witness, layered_witness, lms_witnes
 from spikeid.synthetic.simulation import Simulation, Witness
 
 __all__ = [
+    "CAUSES",
     "Simulation",
     "Witness",
     "adapting_witness",
     "add_false_spikes",
     "band_limited_noise",
     "bursty_inputs",
+    "confounded_network",
     "correlated_inputs",
     "drop_spikes",
     "gamma_inputs",
