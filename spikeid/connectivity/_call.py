@@ -12,8 +12,12 @@ from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._frozen import Frozen
 from spikeid.connectivity._refit import Refitted
 from spikeid.connectivity._screen._estimates import detection_factor
+from spikeid.connectivity._sites import distances_um
 from spikeid.data.intervals import union
 from spikeid.data.parts import partly_observed
+
+# The log odds of a pair that a rival has beaten are at most these.
+_FLAGGED = -1.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ class Called(Frozen):
             "flag": np.where(self.signs != 0, "", self.flags.names),
             "peak_ms": 1e3 * (records["delay"] + records["order"] * records["tau"]),
             "detectable_efficacy": records["detectable"] / n_source_spikes * factor,
+            "distance_um": distances_um(counted.recording, counted.pre, counted.post),
         }
         return pd.DataFrame(columns).take(self.ranked).reset_index(drop=True)
 
@@ -59,10 +64,12 @@ class Called(Frozen):
 def call(refitted: Refitted, flags: Flags, fdr: float) -> Called:
     odds = refitted.odds
     eligible = flags.allow(odds.signs) & refitted.screened.tested
+    # The peak must be real, and no rival's.
+    log_odds = -np.logaddexp(flags.doubt, np.logaddexp(0, flags.doubt) - odds.log_odds)
     q = np.ones(len(eligible))
-    q[eligible] = q_values(odds.log_odds[eligible])
+    q[eligible] = q_values(log_odds[eligible])
     # A flagged pair ranks with the undecided, whatever its correlogram shows.
-    scores = np.where(eligible, odds.log_odds, np.minimum(odds.log_odds, 0))
+    scores = np.where(eligible, log_odds, np.minimum(log_odds, _FLAGGED))
     ranked = np.argsort(-scores, kind="stable")
     signs = odds.signs * (eligible & (q <= fdr))
     return Called(refitted, flags, signs, scores, q, ranked, int(eligible.sum()))
@@ -86,7 +93,7 @@ def _n_source_spikes(counted: Counted) -> Ints:
     recording = counted.recording
     counts = recording.spike_counts[counted.pre]
     trains = [recording.spike_times(unit) for unit in recording]
-    for target, intervals in partly_observed(recording).items():
+    for target, intervals in {**partly_observed(recording), **counted.present}.items():
         # Merged, so that a spike where two intervals touch counts once.
         starts, stops = union(intervals).T
         seen = np.array(

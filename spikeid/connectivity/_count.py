@@ -1,13 +1,17 @@
 """The first stage: the cross-correlogram of every ordered pair."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from types import MappingProxyType
 
 import numpy as np
 
 from spikeid._runtime.memory import check_memory
-from spikeid._runtime.typing import Ints
+from spikeid._runtime.typing import Floats, Ints, UnitId
 from spikeid._runtime.work import Work
+from spikeid.connectivity._clocks import spread_over_ticks, unit_clocks
 from spikeid.connectivity._frozen import Frozen
+from spikeid.connectivity._presence import time_present
 from spikeid.connectivity.correlograms import Correlograms, LagBins, count_correlograms
 from spikeid.data import Recording
 
@@ -20,17 +24,24 @@ _BYTES_FOR_SPIKE = 60
 class Counted(Frozen):
     """`pre` and `post` list the ordered pairs, and every later array with an entry a pair follows them.
 
-    `totals` are each pair's coincidences at all lags but zero.
+    `totals` are each pair's coincidences at all lags but zero. `clocks` are the steps of the units'
+    own clocks, and `spread` is the recording as it was counted, with any combs smoothed out.
+    `present` has the time of the units that come and go. `max_delay` is the latest onset of a
+    synapse, if the user knows it.
     """
 
     recording: Recording
+    spread: Recording
+    clocks: Floats
     correlograms: Correlograms
     pre: Ints
     post: Ints
     totals: Ints
+    present: Mapping[UnitId, Floats]
+    max_delay: float | None
 
 
-def count(recording: Recording, work: Work) -> Counted:
+def count(recording: Recording, work: Work, max_delay: float | None = None) -> Counted:
     n_units = len(recording)
     check_memory(
         _BYTES_FOR_PAIR * n_units**2 + _BYTES_FOR_SPIKE * recording.n_spikes,
@@ -38,7 +49,19 @@ def count(recording: Recording, work: Work) -> Counted:
         "Choose fewer units or a shorter time, with --units, --quality good or --stop.",
     )
     bins = LagBins.on_clock(recording.resolution)
-    correlograms = count_correlograms(recording, bins, work.n_jobs, work.verbose)
+    clocks = unit_clocks(recording)
+    spread = spread_over_ticks(recording, clocks, bins.width)
+    correlograms = count_correlograms(spread, bins, work.n_jobs, work.verbose)
     pre, post = np.nonzero(~np.eye(n_units, dtype=bool))
+    totals, present = _totals(correlograms, pre, post), MappingProxyType(time_present(recording))
+    return Counted(recording, spread, clocks, correlograms, pre, post, totals, present, max_delay)
+
+
+def with_correlograms(counted: Counted, correlograms: Correlograms) -> Counted:
+    totals = _totals(correlograms, counted.pre, counted.post)
+    return replace(counted, correlograms=correlograms, totals=totals)
+
+
+def _totals(correlograms: Correlograms, pre: Ints, post: Ints) -> Ints:
     one_way = correlograms.forward[:, :, 1:].sum(axis=2)
-    return Counted(recording, correlograms, pre, post, one_way[pre, post] + one_way[post, pre])
+    return one_way[pre, post] + one_way[post, pre]

@@ -4,20 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spikeid._runtime.typing import Array, Bools, Ints
+from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid.connectivity._frozen import Frozen
 
 
 @dataclass(frozen=True)
 class Flags(Frozen):
-    """For each pair its flag or "", and whether an excitatory synapse can still be seen."""
+    """For each pair its flag or "", and whether an excitatory synapse can still be seen.
+
+    `doubt` is the log of the summed odds of the rivals that have neither won nor been ruled out.
+    """
 
     names: Array
     shows_excitation: Bools
+    doubt: Floats
 
     @classmethod
     def none(cls, n_pairs: int) -> "Flags":
-        return cls(np.full(n_pairs, "", dtype=object), np.ones(n_pairs, dtype=bool))
+        names = np.full(n_pairs, "", dtype=object)
+        return cls(names, np.ones(n_pairs, dtype=bool), np.full(n_pairs, -np.inf))
 
     @property
     def is_clear(self) -> Bools:

@@ -1,4 +1,4 @@
-"""The third stage: fit each target on its candidates together, and weigh again what they leave."""
+"""The fourth stage: fit each target on its candidates together, and weigh again what they leave."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ import numpy as np
 
 from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid._runtime.work import Work
+from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._frozen import Frozen
 from spikeid.connectivity._odds import Odds, posterior_odds
@@ -43,7 +44,7 @@ class Refitted(Frozen):
     do not explain, and NaN for other pairs.
     """
 
-    screened: Screened
+    screened: Controlled
     records: Array
     odds: Odds
     screen_odds: Odds
@@ -52,7 +53,7 @@ class Refitted(Frozen):
     fits: Mapping[int, TargetFit]
 
 
-def refit(screened: Screened, flags: Flags, work: Work) -> Refitted:
+def refit(screened: Controlled, flags: Flags, work: Work) -> Refitted:
     before = posterior_odds(screened.counted, screened.records, flags)
     ranked = _ranked_candidates(screened, flags, before)
     sure = ranked[before.log_odds[ranked] > _SURE_LOG_ODDS][:_SYNAPSES_FOR_ORDER]
@@ -62,6 +63,9 @@ def refit(screened: Screened, flags: Flags, work: Work) -> Refitted:
     if (pairs := np.concatenate([np.empty(0, int), *candidates.values()])).size:
         expected = np.concatenate([fit.expected for fit in fits.values()])
         estimates = np.concatenate([fit.estimates for fit in fits.values()])
+        # The fit knows nothing of the peak that covered a synapse, so that one keeps its record.
+        is_plain = ~np.isin(pairs, list(screened.uncovered))
+        pairs, expected, estimates = pairs[is_plain], expected[is_plain], estimates[is_plain]
         share_left[pairs] = _share_left(screened, pairs, expected)
         records[pairs] = _with_estimates(
             _reweighed(screened, pairs, expected, share_left[pairs]), estimates
@@ -78,7 +82,7 @@ def refit(screened: Screened, flags: Flags, work: Work) -> Refitted:
     )
 
 
-def without_refit(screened: Screened, flags: Flags) -> Refitted:
+def without_refit(screened: Controlled, flags: Flags) -> Refitted:
     """The screen's own result, in the form that the later stages take."""
     odds = posterior_odds(screened.counted, screened.records, flags)
     nothing: Mapping[int, Any] = MappingProxyType({})

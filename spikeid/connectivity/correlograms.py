@@ -14,12 +14,15 @@ from spikeid.data.stream import SpikeStream
 
 # A fast synapse's peak is about a millisecond wide, so it fills two bins of this width.
 BIN_WIDTH = 0.5e-3
-# Twice the latest onset, so that there is baseline on both sides of any synapse.
-MAX_LAG = 40e-3
+# Synapses are sought up to this onset. Lags reach twice as far, for a baseline on both sides.
+LATEST_ONSET = 20e-3
+MAX_LAG = 2 * LATEST_ONSET
 # No synapse peaks earlier than this. A spike that is counted twice appears within it.
 EARLIEST_SYNAPSE = 0.6e-3
 # The z-score that an artefact must reach: chance does so once in ten million pairs.
 BEYOND_CHANCE = 5.2
+# With fewer, most bins are empty, and no baseline can be told from a peak.
+FEWEST_COINCIDENCES = 20
 
 
 @dataclass(frozen=True)
@@ -113,6 +116,14 @@ def count_pair(pre: Floats, post: Floats, intervals: Floats, bins: LagBins) -> I
         own = np.flatnonzero(units == unit)
         _count_followers(own, times, units, interval, bins.first_edge, bins.width, forward[unit])
     return Correlograms(bins, forward).of_pairs(np.array([0]), np.array([1]))[0]
+
+
+def lags_within(pre: Floats, post: Floats, earliest: float, latest: float) -> Floats:
+    """Every lag in this range, from a spike of `pre` to one of `post`."""
+    first = np.searchsorted(post, pre + earliest)
+    n_each = np.searchsorted(post, pre + latest) - first
+    followers = np.arange(n_each.sum()) + np.repeat(first - np.cumsum(n_each) + n_each, n_each)
+    return post[followers] - np.repeat(pre, n_each)
 
 
 @compiled

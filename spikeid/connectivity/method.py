@@ -8,6 +8,7 @@ import pandas as pd
 from spikeid._runtime.typing import UnitId
 from spikeid._runtime.work import Work
 from spikeid.connectivity._call import call
+from spikeid.connectivity._controls import control
 from spikeid.connectivity._count import count
 from spikeid.connectivity._curves import pair_curves
 from spikeid.connectivity._neurons import neuron_states
@@ -31,12 +32,12 @@ class Connectivity:
 
 
 def find_connections(
-    recording: Recording, fdr: float, with_refit: bool, work: Work
+    recording: Recording, fdr: float, with_refit: bool, max_delay: float | None, work: Work
 ) -> Connectivity:
-    """Count, screen, refit and call, and check the rival explanations as each becomes testable."""
-    counted = count(recording, work)
+    """Count, screen, control, refit and call, and check the rival explanations as each becomes testable."""
+    counted = count(recording, work, max_delay)
     flags = check_rivals(counted)
-    screened = screen(counted, flags, work)
+    screened = control(screen(counted, flags.is_clear, work), work)
     flags = check_rivals(screened, flags)
     refitted = refit(screened, flags, work) if with_refit else without_refit(screened, flags)
     flags = check_rivals(refitted, flags)

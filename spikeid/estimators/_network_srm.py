@@ -14,6 +14,7 @@ from spikeid._runtime.parameters import as_generator, check_choice, check_jobs, 
 from spikeid._runtime.typing import Array, Seed, Time, UnitId
 from spikeid._runtime.wording import counted, listed
 from spikeid._runtime.work import Work, one_blas_thread
+from spikeid.connectivity.correlograms import LATEST_ONSET, MAX_LAG
 from spikeid.connectivity.method import Connectivity, find_connections
 from spikeid.data import Recording
 from spikeid.data.samples import Inputs, Samples, as_windows
@@ -55,6 +56,9 @@ class NetworkSRM(SpikeEstimator):
         Seeds `predict` and `simulate`. Fitting does not depend on it.
     verbose : int
         Show progress, if above 0.
+    max_delay : float or quantity, optional
+        The latest onset that counts as one synapse, in seconds. Later peaks are flagged ``late``.
+        By default the recording's own peaks show what is late, up to 20 ms.
 
     Attributes
     ----------
@@ -92,12 +96,14 @@ class NetworkSRM(SpikeEstimator):
         n_jobs: int | None = None,
         random_state: Seed = None,
         verbose: int = 0,
+        max_delay: Time | None = None,
     ) -> None:
         self.fdr = fdr
         self.refit = refit
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.max_delay = max_delay
 
     def fit(
         self, X: Inputs, y: None = None, *, checkpoint: str | os.PathLike[str] | None = None
@@ -126,13 +132,14 @@ class NetworkSRM(SpikeEstimator):
         fdr = check_number(self.fdr, "fdr", 0, 1)
         check_choice(self.refit, "refit", (True, False))
         check_jobs(self.n_jobs)
+        max_delay = _check_max_delay(self.max_delay)
         windows = as_windows(X)
         recording = _check_recording(as_recording(windows))
-        settings = {"fdr": fdr, "refit": self.refit}
+        settings = {"fdr": fdr, "refit": self.refit, "max_delay": max_delay}
         store = None if checkpoint is None else Checkpoints(Path(checkpoint), recording, settings)
         with one_blas_thread():
             found = find_connections(
-                recording, fdr, self.refit, Work(self.n_jobs, self.verbose, store)
+                recording, fdr, self.refit, max_delay, Work(self.n_jobs, self.verbose, store)
             )
         self._remember_inputs(X, windows)
         self._curves_ = found.curves
@@ -322,6 +329,18 @@ class NetworkSRM(SpikeEstimator):
         return Recording(
             dict(zip(self.input_ids_, trains, strict=True)), intervals=stretches.bounds
         )
+
+
+def _check_max_delay(max_delay: Time | None) -> float | None:
+    if max_delay is None:
+        return None
+    seconds = as_duration(max_delay, "max_delay")
+    if seconds > MAX_LAG:
+        raise SpikeIdError(
+            f"max_delay is {1e3 * seconds:g} ms, but synapses are sought only up to "
+            f"{1e3 * LATEST_ONSET:g} ms. Give it in seconds, or with --max-delay in milliseconds."
+        )
+    return seconds
 
 
 def _check_recording(recording: Recording) -> Recording:

@@ -25,7 +25,7 @@ _HIGHEST_COUNT = 200
 
 # The baseline's components. Lengths and widths are in ms. Sizes are standard deviations, as shares
 # of the mean count, and run from absent to the largest that recorded correlograms show.
-# Slow shared drive is in every pair.
+# Slow shared drive is in every pair, unless the recording has none and its baselines are flat.
 _DRIVE_LENGTH_MS = 25
 _DRIVE_SIZE = 0.3
 # Rhythms and bursts vary over a fraction of a gamma cycle.
@@ -46,6 +46,10 @@ _COMMON_INPUT_SIZES = (0, 0.15, 0.8)
 # A synapse the other way is as sharp and as tall as any.
 _REVERSE_SYNAPSE_LENGTH_MS = 0.7
 _REVERSE_SYNAPSE_SIZES = (0, 0.4, 3)
+# It may also jump at its onset, and then decay as a membrane does. This has a share of the variance.
+_REVERSE_ONSETS_MS = np.arange(6.0)
+_REVERSE_TAIL_MS = 13
+_REVERSE_TAIL_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -137,9 +141,10 @@ class Baseline:
         )
 
 
-def baseline_mixture(bins: LagBins, learned: Floats | None = None) -> list[Baseline]:
-    """Every combination of the blocks' choices. `learned` is the recording's own slow covariance."""
+def baseline_mixture(bins: LagBins, learned: Floats, rhythms: list[Floats]) -> list[Baseline]:
+    """Every combination of the blocks' choices. `learned` and `rhythms` are the recording's own."""
     blocks = _blocks(bins.centres * 1e3, learned)
+    blocks[1] += rhythms
     # All lie in one space of about half the size, where each decomposes several times faster.
     space = Baseline.of(np.sum([choice for block in blocks for choice in block], axis=0)).vectors
     choices = product(*([space.T @ choice @ space for choice in block] for block in blocks))
@@ -168,13 +173,17 @@ def _blocks(lags_ms: Floats, learned: Floats | None) -> list[list[Floats]]:
         return [size**2 * shape for size in sizes]
 
     drive = _DRIVE_SIZE**2 * smooth_covariance(lags_ms, _DRIVE_LENGTH_MS)
+    flat = np.full(drive.shape, _DRIVE_SIZE**2)
     rhythms = sized(smooth_covariance(lags_ms, _RHYTHM_LENGTH_MS), _RHYTHM_SIZES)
     of_recording = [] if learned is None else [scale * learned for scale in _LEARNED_SCALES]
     near_zero = bell(_NEAR_ZERO_MS)
     humps = np.array([bell(width_ms) for width_ms in _COMMON_INPUT_WIDTHS_MS])
     reverse = smooth_covariance(lags_ms, _REVERSE_SYNAPSE_LENGTH_MS, near_zero * (lags_ms < 0))
+    since = -lags_ms[:, None] - _REVERSE_ONSETS_MS
+    tails = np.exp(-since.clip(min=0) / _REVERSE_TAIL_MS) * (since > 0)
+    reverse += _REVERSE_TAIL_SHARE * tails @ tails.T / len(_REVERSE_ONSETS_MS)
     return [
-        [drive + rhythm for rhythm in rhythms] + of_recording,
+        [flat, *(drive + rhythm for rhythm in rhythms), *of_recording],
         sized(smooth_covariance(lags_ms, _LOCKING_LENGTH_MS), _LOCKING_SIZES),
         sized(smooth_covariance(lags_ms, _LAGGED_INPUT_LENGTH_MS, near_zero), _LAGGED_INPUT_SIZES),
         sized(humps.T @ humps, _COMMON_INPUT_SIZES),

@@ -23,8 +23,8 @@ _TEMPLATE_COST = 8.0
 _N_ITERATIONS = 50
 # This many pairs' worth of prior keeps every baseline possible.
 _PRIOR_PAIRS_FOR_SHARES = 5
-# Every ninth template covers all onsets and pulses well enough to rank the baselines.
-_TEMPLATE_STRIDE = 9
+# Every eleventh template covers all onsets and pulses well enough to rank the baselines.
+_TEMPLATE_STRIDE = 11
 # The null is learned from pairs whose mean count is high enough for z-scores to be Gaussian,
 _FEWEST_FOR_NULL = 1.0
 # and that have no peak above this z-score, which chance does not reach.
@@ -82,11 +82,13 @@ class Projection:
 class Evidence:
     """The Bayes factors are ``factors · exp(log_scale)``, by (pair, sign, size, template).
 
-    `baseline` is the one that is likeliest together with a synapse.
+    `baseline` is the one that is likeliest together with a synapse. `log_best_decoy` bounds the
+    decoys' factors, which beside a far better synapse are too small for float32 to hold.
     """
 
     factors: Array
     log_scale: Floats
+    log_best_decoy: Floats
     baseline: Ints
 
 
@@ -158,7 +160,8 @@ def bayes_factors_under_commonest(
     _add_factors(
         factors, np.arange(n_pairs), log_scale, part.match, part.precision, data.mean, SIZES
     )
-    return Evidence(factors, log_scale, np.full(n_pairs, baselines.log_shares.argmax()))
+    commonest = np.full(n_pairs, baselines.log_shares.argmax())
+    return Evidence(factors, log_scale, np.full(n_pairs, np.inf), commonest)
 
 
 def bayes_factors(data: Stabilised, baselines: Baselines) -> Evidence:
@@ -170,18 +173,23 @@ def bayes_factors(data: Stabilised, baselines: Baselines) -> Evidence:
     kept = _likeliest(without) | _likeliest(with_best)
     unwhitened = data.z @ shapes
     log_posterior = without - logsumexp(np.where(kept, without, -np.inf), axis=1, keepdims=True)
-    log_scale, parts = np.full(len(kept), -np.inf), []
+    log_scale, log_best_decoy = np.full((2, len(kept)), -np.inf)
+    parts = []
     for index in np.flatnonzero(kept.any(axis=0)):
         pairs = np.flatnonzero(kept[:, index])
         part = baselines.project(data[pairs], int(index), unwhitened[pairs])
         highest = log_posterior[pairs, index] + _highest_factor(part, data.mean[pairs])
         log_scale[pairs] = np.maximum(log_scale[pairs], highest)
+        of_decoys = 0.5 * (part.match**2 / part.precision)[:, N_SYNAPSES:].max(axis=1)
+        log_best_decoy[pairs] = np.logaddexp(
+            log_best_decoy[pairs], log_posterior[pairs, index] + of_decoys
+        )
         parts.append((index, pairs, part))
     factors = np.zeros((len(kept), *SIZES.shape, shapes.shape[1]), np.float32)
     for index, pairs, part in parts:
         offsets = log_posterior[pairs, index] - log_scale[pairs]
         _add_factors(factors, pairs, offsets, part.match, part.precision, data.mean[pairs], SIZES)
-    return Evidence(factors, log_scale, with_best.argmax(axis=1))
+    return Evidence(factors, log_scale, log_best_decoy, with_best.argmax(axis=1))
 
 
 def _highest_factor(part: Projection, mean: Floats) -> Floats:

@@ -8,12 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spikeid._runtime.typing import Array, Floats, Ints
+from spikeid.connectivity._screen._aftermath import without_aftermath
 from spikeid.connectivity._screen._baseline import Stabilised, anscombe_transform, baseline_mixture
-from spikeid.connectivity._screen._corrections import (
-    filled_counts,
-    without_pauses,
-    without_rebounds,
-)
+from spikeid.connectivity._screen._dead_time import filled_counts
 from spikeid.connectivity._screen._estimates import ESTIMATE, Parts, decompose
 from spikeid.connectivity._screen._evidence import (
     Baselines,
@@ -25,6 +22,7 @@ from spikeid.connectivity._screen._evidence import (
     without_peaks,
 )
 from spikeid.connectivity._screen._priors import ShapePriors, learn_shape_priors, log_bayes_factors
+from spikeid.connectivity._screen._rhythms import shared_rhythms
 from spikeid.connectivity._screen._shared_drive import SharedDrive, learn_shared_drive
 from spikeid.connectivity._screen._templates import N_SYNAPSES, make_templates
 from spikeid.connectivity._screen._whitening import unit_filters, whiten
@@ -97,8 +95,9 @@ class ScreenModel:
         flat = flat[without_peaks(stabilised(flat), bins, templates)]
         drive = learn_shared_drive(stabilised(flat), pre[flat], post[flat], len(n_spikes), bins)
         units = UnitEffects(unit_filters(correlograms, n_spikes), drive)
-        mixture = baseline_mixture(bins, drive.rest)
-        baselines = learn_baselines(whitened(shuffled[:_PAIRS_FOR_BASELINES]), mixture, templates)
+        sampled = whitened(shuffled[:_PAIRS_FOR_BASELINES])
+        mixture = baseline_mixture(bins, drive.rest, shared_rhythms(sampled, bins))
+        baselines = learn_baselines(sampled, mixture, templates)
         sample, weights = shuffled, np.ones(len(shuffled))
         if len(shuffled) > _PAIRS_FOR_SHAPES:
             searched = shuffled[:_PAIRS_SEARCHED_FOR_SHAPES]
@@ -113,34 +112,25 @@ class ScreenModel:
     ) -> Evaluation:
         """Weigh each correlogram; with `expected`, only what the counts have beyond that."""
         found = self._best_synapses(counts, pre, post, expected)
-        excitation, inhibition = found.records["log_bayes_factors"][:, :2].T
-        peaks = np.flatnonzero(excitation > inhibition.clip(min=0))
-        levelled, is_rebound = without_rebounds(
-            counts[peaks], found.records["delay"][peaks], self.bins
+        seen = np.flatnonzero(found.records["log_bayes_factors"][:, :2].max(axis=1) > 0)
+        levelled, has_cause = without_aftermath(
+            counts[seen], found.baselines[seen], found.records[seen], self.bins
         )
-        if (rows := peaks[is_rebound]).size:
-            # Against a baseline that can dip, the trough's far edge would still pass for a peak.
-            stiff = replace(
-                self.baselines, mixture=self.baselines.mixture[:1], log_shares=np.zeros(1)
-            )
-            again = replace(self, baselines=stiff)._best_synapses(
-                levelled[is_rebound], pre[rows], post[rows]
-            )
-            found = found.with_rows(rows, again)
-        has_evidence = found.records["log_bayes_factors"][:, :2].max(axis=1) > 0
-        troughs = np.flatnonzero(has_evidence & (found.records["weight"] < 0))
-        filled, is_pause = without_pauses(
-            counts[troughs], found.records["delay"][troughs], self.bins
-        )
-        if (rows := troughs[is_pause]).size:
-            found = found.with_rows(
-                rows, self._best_synapses(filled[is_pause], pre[rows], post[rows])
-            )
-        return found
+        if not (rows := seen[has_cause]).size:
+            return found
+        signs = -np.sign(found.records["weight"][rows])
+        causes = self._best_synapses(levelled[has_cause], pre[rows], post[rows], signs=signs)
+        return found.with_rows(rows, causes)
 
     def _best_synapses(
-        self, counts: Array, pre: Ints, post: Ints, expected: Floats | None = None
+        self,
+        counts: Array,
+        pre: Ints,
+        post: Ints,
+        expected: Floats | None = None,
+        signs: Floats | None = None,
     ) -> Evaluation:
+        """A pair has one sign, the likelier unless `signs` gives it, and no evidence for the other."""
         prior = self.shapes.joint(self.baselines.templates)
         records = np.empty(len(counts), RECORD)
         baselines = np.empty(counts.shape)
@@ -148,9 +138,13 @@ class ScreenModel:
             data = anscombe_transform(counts[part], None if expected is None else expected[part])
             parts = self.units.parts(data, pre[part], post[part])
             evidence = _evidence(parts.white, self.baselines)
-            records["log_bayes_factors"][part] = log_bayes_factors(evidence, prior)
-            posterior = np.einsum("pszt,szt->pt", evidence.factors, prior[0] + prior[1])
-            chosen = posterior[:, :N_SYNAPSES].argmax(axis=1)
+            factors = log_bayes_factors(evidence, prior)
+            inhibits = factors[:, 1] > factors[:, 0] if signs is None else signs[part] < 0
+            rows, own = np.arange(len(part)), inhibits.astype(int)
+            factors[rows, 1 - own] = factors[rows, 1 - own].clip(max=0)
+            records["log_bayes_factors"][part] = factors
+            posterior = np.einsum("pszt,szt->pst", evidence.factors, prior[0] + prior[1])
+            chosen = posterior[rows, own, :N_SYNAPSES].argmax(axis=1)
             estimates, baselines[part] = decompose(
                 counts[part], parts, self.baselines, evidence.baseline, chosen
             )
@@ -168,7 +162,7 @@ def _stratified(pairs: Ints, z_scores: Floats) -> tuple[Ints, Floats]:
 
 
 def _batches(indices: Array) -> list[Array]:
-    return np.split(indices, np.arange(_PAIRS_IN_BATCH, len(indices), _PAIRS_IN_BATCH))
+    return [indices[at : at + _PAIRS_IN_BATCH] for at in range(0, len(indices), _PAIRS_IN_BATCH)]
 
 
 def _evidence(data: Stabilised, baselines: Baselines) -> Evidence:
@@ -181,5 +175,6 @@ def _evidence(data: Stabilised, baselines: Baselines) -> Evidence:
             found = bayes_factors(data[pairs], commonest)
             evidence.factors[pairs] = found.factors
             evidence.log_scale[pairs] = found.log_scale
+            evidence.log_best_decoy[pairs] = found.log_best_decoy
             evidence.baseline[pairs] = indices[found.baseline]
     return evidence

@@ -74,7 +74,9 @@ class ShapePriors:
 def log_bayes_factors(evidence: Evidence, joint: Array) -> Floats:
     """Each pair's log Bayes factors for excitation, inhibition and a decoy."""
     sums = evidence.factors.reshape(len(evidence.factors), -1) @ joint.reshape(3, -1).T
-    return np.log(sums.astype(float).clip(min=1e-35)) + evidence.log_scale[:, None]
+    factors = np.log(sums.astype(float).clip(min=1e-35)) + evidence.log_scale[:, None]
+    factors[:, 2] = np.minimum(factors[:, 2], evidence.log_best_decoy)
+    return factors
 
 
 def learn_shape_priors(evidence: Evidence, weights: Floats, templates: Templates) -> ShapePriors:
@@ -91,7 +93,11 @@ def learn_shape_priors(evidence: Evidence, weights: Floats, templates: Templates
             np.c_[factors + np.log(shares), np.full(len(flat), np.log1p(-shares.sum()))], axis=1
         )[:, :3]
         shares = shrunk_share(weights @ chances, weights.sum(), STARTING_SHARES)
-        responsibility = weights[:, None] * chances * np.exp(evidence.log_scale[:, None] - factors)
+        responsibility = (
+            weights[:, None]
+            * chances
+            * np.exp((evidence.log_scale[:, None] - factors).clip(max=80))
+        )
         members = joint * (responsibility.T.clip(max=1e30).astype(np.float32) @ flat).reshape(
             joint.shape
         )

@@ -9,9 +9,8 @@ import numpy as np
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid._runtime.work import Work
 from spikeid.connectivity._count import Counted
-from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._frozen import Frozen
-from spikeid.connectivity._screen._corrections import fill_dead_time, filled_counts
+from spikeid.connectivity._screen._dead_time import fill_dead_time, filled_counts
 from spikeid.connectivity._screen._model import RECORD, ScreenModel
 
 # A block takes a fraction of a second. A small recording gets smaller ones, to use several cores.
@@ -54,12 +53,12 @@ class Screened(Frozen):
         return self.model.evaluate(self.counts(pairs), pre, post).baselines
 
 
-def screen(counted: Counted, flags: Flags, work: Work) -> Screened:
-    """Test the pairs that have no flag."""
+def screen(counted: Counted, chosen: Bools, work: Work, label: str = "Screening pairs") -> Screened:
+    """Test the `chosen` pairs."""
     pre, post, correlograms = counted.pre, counted.post, counted.correlograms
     records = np.full(len(pre), np.nan, RECORD)
     has_hole = np.zeros(len(pre), dtype=bool)
-    if not (tested := np.flatnonzero(flags.is_clear)).size:
+    if not (tested := np.flatnonzero(chosen)).size:
         return Screened(counted, None, records, has_hole)
     model = ScreenModel.learn(
         correlograms, counted.recording.spike_counts, pre[tested], post[tested]
@@ -72,7 +71,7 @@ def screen(counted: Counted, flags: Flags, work: Work) -> Screened:
         return correlograms.of_pairs(*ends), correlograms.at_zero(*ends), *ends
 
     tasks = [partial(arguments, block) for block in blocks]
-    results = work.map(_screen_block, model, tasks, "Screening pairs")
+    results = work.map(_screen_block, model, tasks, label)
     for block, result in zip(blocks, results, strict=True):
         records[block] = result["records"]
         has_hole[block] = result["has_hole"]

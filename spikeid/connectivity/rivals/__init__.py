@@ -1,8 +1,8 @@
 """What only looks like a synapse, or hides one.
 
-Each rival explanation is a module with one function, ``explains(result, flags)``. It takes the
-result of a stage and the flags so far, and says for every pair whether the rival accounts for it.
-Its row in `RIVALS` gives the rest.
+Each rival explanation is a module with one function, ``log_odds(result, flags)``. It takes the
+result of a stage and the flags so far, and gives for every pair the log odds of the rival against
+a synapse. Its row in `RIVALS` gives the rest.
 """
 
 from collections.abc import Callable
@@ -11,19 +11,27 @@ from typing import Any
 
 import numpy as np
 
-from spikeid._runtime.typing import Bools
+from spikeid._runtime.typing import Floats
+from spikeid.connectivity._competition import peak_chances
+from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._refit import Refitted
 from spikeid.connectivity._screen import Screened
 from spikeid.connectivity.rivals import (
+    _against_type,
     _dead_time,
     _different_wells,
     _double_counting,
     _indirect,
+    _late,
+    _population_event,
+    _propagation,
     _shared_rhythm,
+    _split_unit,
+    _stimulus_locked,
+    _synchrony,
     _too_few_spikes,
-    _unclear_sign,
 )
 
 # Where the report and the summary count a flagged pair.
@@ -34,17 +42,30 @@ TOO_FEW_SPIKES = "too_few_spikes"
 DOUBLE_COUNTING = "double_counting"
 NOT_REFRACTORY = "not_refractory"
 BOTH_SIGNS = "both_signs"
+SPLIT_UNIT = "split_unit"
+PROPAGATION = "propagation"
+INTERMITTENT = "intermittent"
+
+# A rival with odds under 1 in 100 is ruled out. Its odds would otherwise be all that orders the
+# surest pairs, and they are not known so well.
+_RULED_OUT = np.log(0.01)
+# A pair whose peak is less likely than this has nothing for a rival to explain, and gets no flag.
+_LEAST_PEAK = 0.3
 
 
 @dataclass(frozen=True)
 class Rival:
-    """`sentence` stands in the manual and in the report. `needs` is the result that it is judged on."""
+    """`sentence` stands in the manual and in the report. `needs` is the result that it is judged on.
+
+    A rival that `explains_peak` flags only the pairs that have one.
+    """
 
     flag: str
     sentence: str
     place: str
     needs: type[Counted | Screened | Refitted]
-    explains: Callable[[Any, Flags], Bools]
+    log_odds: Callable[[Any, Flags], Floats]
+    explains_peak: bool = True
     shows_excitation: bool = False
 
 
@@ -55,50 +76,97 @@ RIVALS = (
         "Under 20 coincidences within 40 ms, too few to test.",
         NOT_TESTED,
         Counted,
-        _too_few_spikes.explains,
+        _too_few_spikes.log_odds,
+        explains_peak=False,
     ),
     Rival(
         "different_wells",
         "The units lie in different wells, so they are not tested.",
         NOT_TESTED,
         Counted,
-        _different_wells.explains,
+        _different_wells.log_odds,
+        explains_peak=False,
     ),
     Rival(
         "dead_time",
         "A hole at zero lag, where a sorter loses spikes. It hides inhibition, but not excitation.",
         SUSPECT,
         Screened,
-        _dead_time.explains,
+        _dead_time.log_odds,
+        explains_peak=False,
         shows_excitation=True,
     ),
     Rival(
-        DOUBLE_COUNTING,
-        "A needle within 0.6 ms of zero lag: spikes counted in two units, or exact synchrony.",
+        "against_type",
+        "The sign is not that of the source's `cell_type`, so shared input is the likelier cause.",
         SUSPECT,
         Screened,
-        _double_counting.explains,
+        _against_type.log_odds,
+    ),
+    Rival(
+        "population_event",
+        "The peak is gone when the other units are quiet, so something that drives many made it.",
+        SUSPECT,
+        Controlled,
+        _population_event.log_odds,
+    ),
+    Rival(
+        "synchrony",
+        "The peak has a twin on the other side of zero lag, so the units fire together.",
+        SUSPECT,
+        Screened,
+        _synchrony.log_odds,
     ),
     Rival(
         "shared_rhythm",
         "The peak repeats with a rhythm that both units share, such as mains hum.",
         SUSPECT,
         Screened,
-        _shared_rhythm.explains,
+        _shared_rhythm.log_odds,
+    ),
+    Rival(
+        "stimulus_locked",
+        "Spikes of different trials give the peak too, so it comes from the events.",
+        SUSPECT,
+        Controlled,
+        _stimulus_locked.log_odds,
+    ),
+    Rival(
+        SPLIT_UNIT,
+        "Empty for a refractory period on both sides, and then a burst: one cell in two units.",
+        SUSPECT,
+        Screened,
+        _split_unit.log_odds,
+    ),
+    Rival(
+        PROPAGATION,
+        "Too precise and reliable for a synapse: one axon on two electrodes, or a peak that it repeats.",
+        SUSPECT,
+        Screened,
+        _propagation.log_odds,
+    ),
+    Rival(
+        DOUBLE_COUNTING,
+        "A needle within 0.6 ms of zero lag: spikes counted in two units, or exact synchrony.",
+        SUSPECT,
+        Screened,
+        _double_counting.log_odds,
+        explains_peak=False,
+    ),
+    Rival(
+        "late",
+        "The onset is past `max_delay`, or far later than the recording's others, as a chain's is.",
+        SUSPECT,
+        Refitted,
+        _late.log_odds,
     ),
     Rival(
         "indirect",
         "The target's other inputs and its own history explain the peak.",
         SUSPECT,
         Refitted,
-        _indirect.explains,
-    ),
-    Rival(
-        "unclear_sign",
-        "The best kernel has the opposite sign to the one that the odds favour.",
-        SUSPECT,
-        Refitted,
-        _unclear_sign.explains,
+        _indirect.log_odds,
+        explains_peak=False,
     ),
 )
 UNIT_FLAGS = {
@@ -116,9 +184,18 @@ def check_rivals(result: Counted | Screened | Refitted, flags: Flags | None = No
         flags = Flags.none(len(result.pre))
     for rival in RIVALS:
         if isinstance(result, rival.needs):
-            explained = rival.explains(result, flags)
-            flags = Flags(
-                np.where(explained, rival.flag, flags.names),
-                np.where(explained, rival.shows_excitation, flags.shows_excitation),
-            )
+            flags = _with_rival(flags, rival, result)
     return flags
+
+
+def _with_rival(flags: Flags, rival: Rival, result: Any) -> Flags:
+    log_odds = rival.log_odds(result, flags)
+    wins = log_odds > 0
+    if rival.explains_peak:
+        wins &= peak_chances(result.records) > _LEAST_PEAK
+    remains = ~wins & (log_odds > _RULED_OUT)
+    return Flags(
+        np.where(wins, rival.flag, flags.names),
+        np.where(wins, rival.shows_excitation, flags.shows_excitation),
+        np.logaddexp(flags.doubt, np.where(remains, log_odds.clip(max=-_RULED_OUT), -np.inf)),
+    )

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from spikeid._runtime.typing import Array, Bools
+from spikeid._runtime.typing import Array, Bools, Floats
+from spikeid.connectivity._competition import beyond_doubt
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._screen import Screened
@@ -24,14 +25,14 @@ _EARLY_NEEDLE_Z_SCORE = BEYOND_CHANCE / 2
 _LATEST_ONSET = 1e-3
 
 
-def explains(screened: Screened, flags: Flags) -> Bools:
+def log_odds(screened: Screened, flags: Flags) -> Floats:
     counted = screened.counted
     explained = screened.tested & _has_needle_at_zero(counted)
     early = screened.favour_synapse
     early = early[screened.records["delay"][early] < _LATEST_ONSET]
     counts = counted.correlograms.of_pairs(counted.pre[early], counted.post[early])
     explained[early] |= _has_needle_in_first_bin(counts, counted.correlograms.bins)
-    return explained
+    return beyond_doubt(explained)
 
 
 def _has_needle_at_zero(counted: Counted) -> Bools:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from spikeid._runtime.typing import Bools
+from spikeid._runtime.typing import Floats
+from spikeid.connectivity._competition import beyond_doubt
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._refit import Refitted
 
@@ -12,8 +13,8 @@ _SCREEN_LOG_ODDS = 2
 _LEFT_OF_ECHO = 0.25
 
 
-def explains(refitted: Refitted, flags: Flags) -> Bools:
+def log_odds(refitted: Refitted, flags: Flags) -> Floats:
     was_refitted = ~np.isnan(refitted.share_left)
     had_peak = refitted.screen_odds.log_odds > _SCREEN_LOG_ODDS
     has_lost_it = (refitted.odds.log_odds < 0) | (refitted.share_left < _LEFT_OF_ECHO)
-    return was_refitted & had_peak & has_lost_it
+    return beyond_doubt(was_refitted & had_peak & has_lost_it)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from spikeid._runtime.typing import Array, Bools, Floats
+from spikeid.connectivity._competition import beyond_doubt
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._screen import Screened
 
@@ -19,7 +20,7 @@ _PERIOD_TOLERANCE = 1e-3
 _TWIN_HEIGHT = 0.25
 
 
-def explains(screened: Screened, flags: Flags) -> Bools:
+def log_odds(screened: Screened, flags: Flags) -> Floats:
     """Whether the peak has a twin, a period of both units' rhythm before it."""
     counted, pairs = screened.counted, screened.favour_synapse
     lags, n = counted.correlograms.bins.centres, counted.correlograms.bins.n_side
@@ -29,7 +30,7 @@ def explains(screened: Screened, flags: Flags) -> Bools:
     for pair, own in zip(pairs[shared.any(axis=1)], shared[shared.any(axis=1)], strict=True):
         counts = counted.correlograms.of_pairs(counted.pre[[pair]], counted.post[[pair]])[0]
         explained[pair] = _has_twin(counts, lags, screened.records["delay"][pair], lags[n:][own])
-    return explained
+    return beyond_doubt(explained)
 
 
 def _periods(autocorrelograms: Array, lags: Floats) -> Bools:

@@ -1,12 +1,11 @@
 """Chance: the pair has too few coincidences to show anything."""
 
-from spikeid._runtime.typing import Bools
+from spikeid._runtime.typing import Floats
+from spikeid.connectivity._competition import beyond_doubt
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._flags import Flags
-
-# With fewer, most bins are empty, and no baseline can be told from a peak.
-_FEWEST_COINCIDENCES = 20
+from spikeid.connectivity.correlograms import FEWEST_COINCIDENCES
 
 
-def explains(counted: Counted, flags: Flags) -> Bools:
-    return counted.totals < _FEWEST_COINCIDENCES
+def log_odds(counted: Counted, flags: Flags) -> Floats:
+    return beyond_doubt(counted.totals < FEWEST_COINCIDENCES)

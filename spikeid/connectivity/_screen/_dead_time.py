@@ -1,15 +1,13 @@
-"""Features of a correlogram that would pass for a synapse, levelled before it is weighed."""
+"""The hole that a sorter leaves at zero lag, filled before a correlogram is weighed."""
 
 import numpy as np
 from scipy.special import xlogy
 
-from spikeid._runtime.typing import Array, Bools, Floats, Ints
+from spikeid._runtime.typing import Array, Bools, Ints
 from spikeid.connectivity.correlograms import (
     BEYOND_CHANCE,
-    EARLIEST_SYNAPSE,
     Correlograms,
     LagBins,
-    poisson_z_score,
 )
 
 # A sorter loses overlapping spikes for up to the length of its waveforms.
@@ -22,16 +20,6 @@ _LEAST_USUAL_COUNT = 0.5
 # A hole holds under this share of the counts around it, and its outermost bins under this one.
 _HOLE_DEPTH = 0.5
 _RIM_DEPTH = 0.7
-# A rebound, or the pause after a spike, is over within about a membrane time constant.
-_LONGEST_REBOUND = 12e-3
-# A trough before a peak holds under this share of the counts that it should.
-_TROUGH_DEPTH = 0.7
-# Few pairs have a peak to look before, so a trough needs less evidence than other artefacts.
-_TROUGH_Z_SCORE = 0.75 * BEYOND_CHANCE
-# A strong synapse has a dip before it too, from its source's refractoriness, but under this share.
-_SHARE_WITHHELD = 0.4
-# A peak that leaves a pause is at least this many times as high as the other side.
-_PEAK_BEFORE_PAUSE = 2
 
 
 def filled_counts(correlograms: Correlograms, pre: Ints, post: Ints) -> Array:
@@ -71,37 +59,3 @@ def fill_dead_time(counts: Array, at_zero: Array, bins: LagBins) -> tuple[Array,
             filled[is_hole, n - width : n + width] = shoulder[is_hole, None]
             found |= is_hole
     return filled, found
-
-
-def without_rebounds(counts: Array, onsets: Floats, bins: LagBins) -> tuple[Floats, Bools]:
-    """Return the counts with any peak levelled that only gives back what a trough before it withheld."""
-    lags = bins.centres
-    usual = np.median(counts, axis=1, keepdims=True)
-    before = (lags > EARLIEST_SYNAPSE) & (lags < onsets[:, None])
-    peak = (lags > onsets[:, None]) & (lags < onsets[:, None] + _LONGEST_REBOUND)
-    observed, mirrored, flat = (
-        (values * before).sum(axis=1) for values in (counts, counts[:, ::-1], usual)
-    )
-    expected = np.minimum(mirrored, flat)
-    is_trough = observed < _TROUGH_DEPTH * expected
-    is_trough &= poisson_z_score(expected, observed) > _TROUGH_Z_SCORE
-    found = is_trough & (
-        expected - observed > _SHARE_WITHHELD * ((counts - usual) * peak).sum(axis=1)
-    )
-    return np.where(peak & found[:, None], usual, counts), found
-
-
-def without_pauses(counts: Array, onsets: Floats, bins: LagBins) -> tuple[Floats, Bools]:
-    """Return the counts with any trough filled that is only the target's pause after a tall peak."""
-    lags = bins.centres
-    mirrored = counts[:, ::-1]
-    before = (lags > EARLIEST_SYNAPSE) & (lags < onsets[:, None] + bins.width)
-    height = (counts * before).max(axis=1)
-    other_side = np.maximum((mirrored * before).max(axis=1), np.median(counts, axis=1))
-    found = height > _PEAK_BEFORE_PAUSE * other_side
-    found &= poisson_z_score(height, other_side) > BEYOND_CHANCE
-    peaks = lags[(counts * before).argmax(axis=1)][:, None]
-    pause = found[:, None] & (lags > peaks) & (lags < peaks + _LONGEST_REBOUND)
-    # What follows the pause is the target's own burst, so both are brought to the other side's level.
-    past_peak = np.logical_or.accumulate(pause & (counts < other_side[:, None]), axis=1)
-    return np.where(pause & past_peak, mirrored, counts), found

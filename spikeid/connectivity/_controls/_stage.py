@@ -1,0 +1,150 @@
+"""Weigh each peak again under both controls, and look for a synapse beneath a peak that they explain."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from spikeid._runtime.typing import Array, Bools, Floats, Ints
+from spikeid._runtime.work import Work
+from spikeid.connectivity._competition import peak_chances
+from spikeid.connectivity._contrasts import heights, peak_contrasts
+from spikeid.connectivity._controls._quiet_time import quiet_correlograms
+from spikeid.connectivity._controls._stimulus import stimulus_correlograms
+from spikeid.connectivity._controls._survival import EventModel, Survival
+from spikeid.connectivity._count import Counted, with_correlograms
+from spikeid.connectivity._screen import Screened, screen
+from spikeid.connectivity._screen._dead_time import filled_counts
+from spikeid.connectivity.correlograms import FEWEST_COINCIDENCES, Correlograms
+
+# A pair is weighed again if the events give this share of its peak,
+_SHARE_FROM_STIMULUS = 0.2
+# and what is left must be this share of the whole. Responses that vary together from trial to
+# trial leave about as much.
+_LEAST_LEFT = 0.3
+# Quiet time is screened on its own once events have taken this many peaks.
+_LOST_FOR_SECOND_LOOK = 3
+
+
+@dataclass(frozen=True)
+class Controlled(Screened):
+    """The screen's result, with the records of synapses that lay beneath other peaks.
+
+    `uncovered` has the baselines of those pairs. `is_locked` says which peaks the stimulus explains,
+    and `event_log_odds` are those of a population event against a synapse. `quiet` are the
+    correlograms outside population events, or None if the recording shows none.
+    """
+
+    uncovered: Mapping[int, Floats]
+    is_locked: Bools
+    event_log_odds: Floats
+    quiet: Correlograms | None
+
+    @classmethod
+    def of(cls, screened: Screened) -> "Controlled":
+        n_pairs = len(screened.records)
+        nothing = MappingProxyType({}), np.zeros(n_pairs, dtype=bool), np.full(n_pairs, -np.inf)
+        return cls(*vars(screened).values(), *nothing, None)
+
+    def baselines(self, pairs: Ints) -> Floats:
+        found = super().baselines(pairs)
+        for row, pair in enumerate(pairs.tolist()):
+            found[row] = self.uncovered.get(pair, found[row])
+        return found
+
+    def with_synapses(self, pairs: Ints, records: Array, baselines: Floats) -> "Controlled":
+        changed = self.records.copy()
+        changed[pairs] = records
+        uncovered = {**self.uncovered, **dict(zip(pairs.tolist(), baselines, strict=True))}
+        return replace(self, records=changed, uncovered=MappingProxyType(uncovered))
+
+
+def control(screened: Screened, work: Work) -> Controlled:
+    controlled = Controlled.of(screened)
+    if not screened.favour_synapse.size:
+        return controlled
+    controlled, from_stimulus = _without_stimulus(controlled)
+    return _in_quiet_time(controlled, from_stimulus, work)
+
+
+def _without_stimulus(seen: Controlled) -> tuple[Controlled, dict[int, Floats]]:
+    """Also returns the peaks that the events give to the pairs in which a synapse is left."""
+    counted, pairs = seen.counted, seen.favour_synapse
+    predicted = stimulus_correlograms(counted, pairs)
+    if predicted is None or seen.model is None:
+        return seen, {}
+    counts = seen.counts(pairs)
+    is_touched = (
+        _share_left(counts, predicted, seen.records[pairs], counted) < 1 - _SHARE_FROM_STIMULUS
+    )
+    pairs, counts, predicted = pairs[is_touched], counts[is_touched], predicted[is_touched]
+    if not pairs.size:
+        return seen, {}
+    # Spikes outside the trials, and drive that differs between trials, add a flat part.
+    expected = predicted + (counts - predicted).mean(axis=1, keepdims=True).clip(min=0)
+    left = seen.model.evaluate(counts, counted.pre[pairs], counted.post[pairs], expected)
+    stays = peak_chances(left.records) > 0.5
+    stays &= _share_left(counts, predicted, left.records, counted) > _LEAST_LEFT
+    is_locked = seen.is_locked.copy()
+    is_locked[pairs[~stays]] = True
+    peaks = (predicted - np.median(predicted, axis=1, keepdims=True))[stays]
+    baselines = (left.baselines + expected - expected.mean(axis=1, keepdims=True))[stays]
+    seen = seen.with_synapses(pairs[stays], left.records[stays], baselines.clip(min=0))
+    return replace(seen, is_locked=is_locked), dict(zip(pairs[stays].tolist(), peaks, strict=True))
+
+
+def _share_left(counts: Array, predicted: Floats, records: Array, counted: Counted) -> Floats:
+    contrasts = peak_contrasts(counts, records, counted.correlograms.bins)
+    whole = heights(contrasts, counts)
+    return 1 - np.divide(heights(contrasts, predicted), whole, out=0 * whole, where=whole != 0)
+
+
+def _in_quiet_time(seen: Controlled, from_stimulus: dict[int, Floats], work: Work) -> Controlled:
+    counted = seen.counted
+    if (quiet := quiet_correlograms(counted)) is None:
+        return seen
+
+    def survival(pairs: Ints, records: Array, known: Mapping[int, Floats]) -> Survival:
+        counts = seen.counts(pairs)
+        explained = np.zeros(counts.shape)
+        for row, pair in enumerate(pairs.tolist()):
+            explained[row] = known.get(pair, 0)
+        in_quiet = filled_counts(quiet, counted.pre[pairs], counted.post[pairs])
+        return Survival.of(counts, in_quiet, explained, records, quiet.bins)
+
+    pairs = seen.favour_synapse
+    pairs = pairs[~seen.is_locked[pairs]]
+    peaks = survival(pairs, seen.records[pairs], from_stimulus)
+    model = EventModel.learn(peaks)
+    log_odds = seen.event_log_odds.copy()
+    log_odds[pairs] = model.log_odds(peaks)
+    has_lost = (log_odds > 0) | seen.is_locked
+    chances = peak_chances(seen.records)
+    if chances[has_lost].sum() < _LOST_FOR_SECOND_LOOK:
+        return replace(seen, event_log_odds=log_odds, quiet=quiet)
+
+    in_quiet = with_correlograms(counted, quiet)
+    again = screen(
+        in_quiet,
+        seen.tested & (in_quiet.totals >= FEWEST_COINCIDENCES),
+        work,
+        "Screening quiet time",
+    )
+    pairs = np.flatnonzero(
+        peak_chances(again.records) > np.where(has_lost, 0.5, chances.clip(min=0.5))
+    )
+    pairs = pairs[has_lost[pairs] | (chances[pairs] < 0.9)]
+    records = again.records[pairs]
+    peaks = survival(pairs, records, from_stimulus)
+    found = model.log_odds(peaks)
+    for name in ("excess", "detectable"):
+        records[name] /= model.kept_by_synapse(peaks)
+    kept = peaks.kept[:, None]
+    of_events = gaussian_filter1d(seen.counts(pairs) - again.counts(pairs) / kept, 1.0, axis=1)
+    baselines = (again.baselines(pairs) / kept + of_events).clip(min=0)
+    stays, is_locked = found < 0, seen.is_locked.copy()
+    log_odds[pairs[stays]], is_locked[pairs[stays]] = found[stays], False
+    seen = seen.with_synapses(pairs[stays], records[stays], baselines[stays])
+    return replace(seen, is_locked=is_locked, event_log_odds=log_odds, quiet=quiet)

@@ -1,0 +1,46 @@
+"""Units that are there for only a part of the time, as when an electrode drifts.
+
+A source's spikes cannot show while its target is away, so that time must not dilute an efficacy.
+"""
+
+import numpy as np
+
+from spikeid._runtime.typing import Floats, UnitId
+from spikeid.data import Recording
+from spikeid.data.intervals import complement, inside, intersection
+from spikeid.data.parts import pooled_times
+
+# Presence is judged in steps of this many seconds, longer than bursts and up states.
+_STEP = 2.0
+# An absence lasts this many steps at least, and this share of the time when any unit fired.
+_FEWEST_STEPS = 30
+_LEAST_SHARE = 0.05
+# It is also this many times as long as the silence that a random moment of the rest falls in. A
+# Poisson unit is silent for so long with a chance of e^-30.
+_TIMES_USUAL_SILENCE = 15
+# A unit that fires in fewer steps has no usual silence.
+_FEWEST_ACTIVE_STEPS = 20
+
+
+def time_present(recording: Recording) -> dict[UnitId, Floats]:
+    """For each unit that falls silent for far longer than it otherwise does, the rest of its time.
+
+    Time when all units are silent, as between trials or in a pause, is nobody's absence.
+    """
+    origin, present = recording.intervals[0, 0], {}
+    active = np.unique(np.floor((pooled_times(recording) - origin) / _STEP))
+    for unit in recording:
+        times, observed = recording.spike_times(unit), recording.unit_intervals(unit)
+        steps = active[inside(origin + (active + 0.5) * _STEP, observed)]
+        places = np.searchsorted(steps, np.floor((times - origin) / _STEP))
+        silences = np.diff(np.r_[-1, places, len(steps)])
+        is_long = silences > max(_FEWEST_STEPS, _LEAST_SHARE * len(steps))
+        usual = silences[~is_long]
+        if not is_long.any() or np.count_nonzero(usual) < _FEWEST_ACTIVE_STEPS:
+            continue
+        is_long &= silences > _TIMES_USUAL_SILENCE * (usual @ usual) / usual.sum()
+        if is_long.any():
+            edges = np.r_[-np.inf, times, np.inf]
+            away = np.c_[edges[:-1] + _STEP / 2, edges[1:] - _STEP / 2][is_long]
+            present[unit] = intersection(observed, complement(away))
+    return present

@@ -1,0 +1,69 @@
+"""The rhythms that a recording's units share, such as gamma or ripples.
+
+A rhythm rings on both sides of zero lag, and a synapse does not. Once the baseline can ring too, a
+tooth of the comb is no longer a peak, and a synapse among the teeth stands out.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from spikeid._runtime.typing import Floats
+from spikeid.connectivity._screen._baseline import Baseline, Stabilised, smooth_covariance
+from spikeid.connectivity.correlograms import LagBins
+
+# From slow gamma to fast ripples, in steps finer than 80 ms of lags can tell apart.
+_FREQUENCIES_HZ = np.geomspace(30, 300, 20)
+# The ringing dies away over one of these lags, in ms: that of a ripple, or of a lasting rhythm.
+_REACHES_MS = (12, 40)
+# A rhythm keeps its phase for about this many cycles.
+_CYCLES = 1.5
+# Tight locking sharpens the teeth, which gives the second harmonic this share of the variance.
+_HARMONIC = 0.1
+# The sizes of a rhythm in the baseline, as shares of the mean count.
+_SIZES = (0.15, 0.7)
+# Without a rhythm, a correlogram may be slow anywhere, and sharp near zero: (size, length, reach).
+_WITHOUT = ((0.3, 25, np.inf), (0.1, 7, np.inf), (0.3, 1.0, 6))
+# No pair counts for more nats than this, so that a few synapses cannot pass for a rhythm.
+_HEAVIEST_VOTE = 10.0
+# A rhythm is kept if it gains this many nats in the mean pair, or this many in all.
+_GAIN_FOR_PAIR = 0.25
+_LEAST_GAIN = 15.0
+_MOST_RHYTHMS = 2
+
+
+def shared_rhythms(data: Stabilised, bins: LagBins) -> list[Floats]:
+    """The covariances, at each size, of the rhythms that these correlograms show."""
+    lags_ms = 1e3 * bins.centres
+    known = sum(
+        size**2 * smooth_covariance(lags_ms, length, np.exp(-0.5 * (lags_ms / reach) ** 2))
+        for size, length, reach in _WITHOUT
+    )
+    shapes = [_ringing(lags_ms, *each) for each in product(_FREQUENCIES_HZ, _REACHES_MS)]
+    with_each = np.array([_log_likelihoods(data, known + np.prod(_SIZES) * s) for s in shapes])
+    best, found = _log_likelihoods(data, known), []
+    for _ in range(_MOST_RHYTHMS):
+        # Half the pairs are taken to have the rhythm.
+        gains = np.logaddexp(0, with_each - best) - np.log(2)
+        chosen = int(gains.clip(max=_HEAVIEST_VOTE).sum(axis=1).argmax())
+        if gains[chosen].clip(max=_HEAVIEST_VOTE).sum() < max(
+            _GAIN_FOR_PAIR * len(best), _LEAST_GAIN
+        ):
+            break
+        best = np.maximum(best, with_each[chosen])
+        found += [size**2 * shapes[chosen] for size in _SIZES]
+    return found
+
+
+def _ringing(lags_ms: Floats, frequency_hz: float, reach_ms: float) -> Floats:
+    period_ms = 1e3 / frequency_hz
+    phases = 2 * np.pi * np.subtract.outer(lags_ms, lags_ms) / period_ms
+    envelope = np.exp(-0.5 * (lags_ms / reach_ms) ** 2)
+    waves = np.cos(phases) + _HARMONIC * np.cos(2 * phases)
+    return waves * smooth_covariance(lags_ms, _CYCLES * period_ms, envelope)
+
+
+def _log_likelihoods(data: Stabilised, covariance: Floats) -> Floats:
+    baseline = Baseline.of(covariance)
+    shrinkage = baseline.shrinkage(data.mean)
+    return 0.5 * (np.log1p(-shrinkage) + shrinkage * (data.z @ baseline.vectors) ** 2).sum(axis=1)

@@ -1,0 +1,74 @@
+"""One axon on two electrodes: nearly every spike arrives, at a lag that hardly varies.
+
+The most precise synapses, from the retina to the thalamus, spread their spikes over about 0.1 ms.
+The few that do better pass on a small share of their source's spikes.
+"""
+
+import numpy as np
+
+from spikeid._runtime.typing import Floats
+from spikeid.connectivity._competition import peak_chances
+from spikeid.connectivity._count import Counted
+from spikeid.connectivity._flags import Flags
+from spikeid.connectivity._screen import Screened
+from spikeid.connectivity.correlograms import lags_within
+
+# Only a peak that holds this share of either unit's spikes by the screen's count is looked at.
+_LEAST_SHARE = 0.05
+# The peak is looked for this far around its onset, and measured this far around its middle.
+_AROUND_ONSET = (-1e-3, 2.5e-3)
+_AROUND_PEAK = 0.6e-3
+# An axon and a synapse are equally likely at this spread, for a peak that holds this share of one
+# unit's spikes. The odds grow with these powers of the two.
+_EVEN_SPREAD = 8e-5
+_EVEN_SHARE = 0.55
+_SPREAD_POWER = -10.0
+_SHARE_POWER = 7.0
+# No spread is taken to be under this, or under this share of the clock's step.
+_LEAST_SPREAD = 4e-5
+_LEAST_SHARE_OF_STEP = 0.3
+_FEWEST_SPIKES = 30
+
+
+def log_odds(screened: Screened, flags: Flags) -> Floats:
+    """An axon also repeats its cell's other peaks, so the pairs that it shares with it lose too."""
+    counted, pairs = screened.counted, screened.favour_synapse
+    records, n_spikes = screened.records[pairs], counted.recording.spike_counts
+    fewer = np.minimum(n_spikes[counted.pre[pairs]], n_spikes[counted.post[pairs]])
+    found = np.full(len(counted.pre), -np.inf)
+    for pair in pairs[records["excess"] > _LEAST_SHARE * fewer]:
+        found[pair] = _of_pair(counted, pair, screened.records["delay"][pair])
+    index = np.zeros((len(n_spikes), len(n_spikes)), dtype=np.int64)
+    index[counted.pre, counted.post] = np.arange(len(found))
+    has_peak = peak_chances(screened.records) > 0.5
+    direct = found.copy()
+    for pair in np.flatnonzero(direct > 0):
+        cell, axon = counted.pre[pair], counted.post[pair]
+        others = np.setdiff1d(np.arange(len(n_spikes)), [cell, axon])
+        for side in (index, index.T):
+            repeated = side[axon, others[has_peak[side[cell, others]]]]
+            found[repeated] = np.maximum(found[repeated], direct[pair])
+        found[index[axon, cell]] = direct[pair]
+    return found
+
+
+def _of_pair(counted: Counted, pair: int, onset: float) -> float:
+    recording, ends = counted.recording, [counted.pre[pair], counted.post[pair]]
+    source, target = (recording.spike_times(recording.unit_ids[end]) for end in ends)
+    lags = lags_within(source, target, onset + _AROUND_ONSET[0], onset + _AROUND_ONSET[1])
+    if len(lags) < _FEWEST_SPIKES:
+        return -np.inf
+    lags = lags[np.abs(lags - np.median(lags)) <= _AROUND_PEAK]
+    if len(lags) < _FEWEST_SPIKES:
+        return -np.inf
+    # Trimmed, so that the few chance coincidences do not widen it.
+    apart = np.abs(lags - np.median(lags))
+    core = lags[apart <= 3 * np.quantile(apart, 0.68) + counted.clocks[ends].max()]
+    # Rounding to each unit's clock adds a twelfth of its squared step.
+    variance = core.var() - (counted.clocks[ends] ** 2).sum() / 12
+    least = max(_LEAST_SPREAD, _LEAST_SHARE_OF_STEP * counted.clocks[ends].max())
+    spread = np.sqrt(max(variance, least**2))
+    share = len(core) / min(len(source), len(target))
+    return float(
+        _SPREAD_POWER * np.log(spread / _EVEN_SPREAD) + _SHARE_POWER * np.log(share / _EVEN_SHARE)
+    )

@@ -1,0 +1,92 @@
+"""One bursting cell, sorted into two units: the later spikes of a burst are smaller.
+
+Their correlogram is then a part of the cell's autocorrelogram: empty on both sides for the
+refractory period, and then a jump and a slow fall. A synapse between units of one electrode starts
+sooner, is over sooner, and has only the sorter's dead time beside it.
+"""
+
+import numpy as np
+from scipy.special import xlogy
+
+from spikeid._runtime.typing import Array, Floats, Ints
+from spikeid.connectivity._competition import peak_chances, rival_odds
+from spikeid.connectivity._count import Counted
+from spikeid.connectivity._flags import Flags
+from spikeid.connectivity._screen import Screened
+from spikeid.connectivity._sites import compare_sites, distances_um
+
+# No cell fires twice within the first lag, and few bursts are slower than the second.
+_ONSETS = (1.9e-3, 8e-3)
+# The counts are compared up to the onset or this lag, with those at the next lags on the other side.
+_REFRACTORY = 2.6e-3
+_SHOULDER = (3e-3, 15e-3)
+# In the refractory period, other cells' spikes leave one of these shares of the shoulder.
+_CONTAMINATION = np.array([0.03, 0.15, 0.4])
+# Beside a synapse there may be a dead time of one of these lengths, with these chances.
+_DEAD_TIMES = 1e-3 * np.array([0, 0.8, 1.3, 1.8])
+_DEAD_TIME_CHANCES = np.array([0.4, 0.35, 0.2, 0.05])
+# And its baseline near zero is one of these multiples of the shoulder.
+_LEVELS = np.array([0.7, 1.0, 1.5])
+# A peak that lasts this long on average is five times as likely from a burst, and a briefer one
+# from a synapse.
+_SLOW = 1.5e-3
+_SHAPE_RATIO = 5.0
+# An electrode hears a cell from this far, in µm.
+_NEAR_UM = 75.0
+# The likelihood ratios of units whose sites are unknown, and of those on different channels, which
+# may be neighbours.
+_UNKNOWN_SITE = 0.2
+_OTHER_CHANNEL = 0.02
+_STARTING_ODDS = 0.5
+
+
+def log_odds(screened: Screened, flags: Flags) -> Floats:
+    counted, pairs = screened.counted, screened.favour_synapse
+    records = screened.records[pairs]
+    rise = records["delay"] + records["order"] * records["tau"] / 2
+    sites = _site_ratios(counted, pairs)
+    applies = (records["weight"] > 0) & (rise > _ONSETS[0]) & (rise < _ONSETS[1]) & (sites > 0)
+    pairs, records, sites = pairs[applies], records[applies], sites[applies]
+    is_slow = records["tau"] * (records["order"] + 1) > _SLOW
+    ratios = _hole_ratios(counted, pairs, rise[applies])
+    ratios += np.where(is_slow, 1, -1) * np.log(_SHAPE_RATIO) + np.log(sites)
+    found = np.full(len(counted.pre), -np.inf)
+    found[pairs] = rival_odds(ratios, peak_chances(records) * sites, _STARTING_ODDS)
+    return found
+
+
+def _site_ratios(counted: Counted, pairs: Ints) -> Floats:
+    recording, ends = counted.recording, (counted.pre[pairs], counted.post[pairs])
+    same, different = compare_sites(recording, "channel", *ends)
+    distances = distances_um(recording, *ends)
+    is_far = distances > _NEAR_UM
+    for column in ("shank", "probe"):
+        is_far |= compare_sites(recording, column, *ends)[1]
+    return np.select(
+        [is_far, same | (distances <= _NEAR_UM), different], [0, 1, _OTHER_CHANNEL], _UNKNOWN_SITE
+    )
+
+
+def _hole_ratios(counted: Counted, pairs: Ints, onsets: Floats) -> Floats:
+    """The log likelihood ratio of the counts near zero lag: one cell's, against two cells'."""
+    lags = counted.correlograms.bins.centres
+    counts = counted.correlograms.of_pairs(counted.pre[pairs], counted.post[pairs])
+    shoulder = (-lags > _SHOULDER[0]) & (-lags < _SHOULDER[1])
+    level = (counts[:, shoulder].sum(axis=1) + 0.5) / shoulder.sum()
+    is_near = np.abs(lags) < _REFRACTORY
+    lags, counts = lags[is_near], counts[:, is_near]
+    is_judged = np.abs(lags) < onsets[:, None]
+
+    def log_likelihood(shares: Array | float) -> Floats:
+        means = level[:, None] * shares
+        return ((xlogy(counts, means) - means) * is_judged).sum(axis=1)
+
+    def beside(dead_time: float, share: float) -> Floats:
+        return log_likelihood(np.where(np.abs(lags) < dead_time, _CONTAMINATION[0], share))
+
+    def averaged(shares: Floats) -> Floats:
+        each = np.array([[beside(dead, share) for dead in _DEAD_TIMES] for share in shares])
+        weighted = each + np.log(_DEAD_TIME_CHANCES[:, None] / len(shares))
+        return np.logaddexp.reduce(np.concatenate(weighted), axis=0)
+
+    return averaged(_CONTAMINATION) - averaged(_LEVELS)
