@@ -112,7 +112,8 @@ def _in_quiet_time(seen: Controlled, from_stimulus: dict[int, Floats], work: Wor
         for row, pair in enumerate(pairs.tolist()):
             explained[row] = known.get(pair, 0)
         in_quiet = filled_counts(quiet, counted.pre[pairs], counted.post[pairs])
-        return Survival.of(counts, in_quiet, explained, records, quiet.bins)
+        n_source = counted.recording.spike_counts[counted.pre[pairs]]
+        return Survival.of(counts, in_quiet, explained, records, n_source, quiet.bins)
 
     pairs = seen.favour_synapse
     pairs = pairs[~seen.is_locked[pairs]]

@@ -9,16 +9,17 @@ a fraction of that: the events that were missed.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, softmax
 
-from spikeid._runtime.typing import Array, Floats
+from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.connectivity._competition import log_normal, peak_chances
 from spikeid.connectivity._contrasts import heights, peak_contrasts
 from spikeid.connectivity.correlograms import LagBins
 
-# The values of γ, and their log prior.
-_EXPONENTS = np.linspace(0, 0.5, 11)
-_LOG_PRIOR = -6 * _EXPONENTS
+# The values of γ, and their log prior for peaks and for troughs. Inhibition may show better when its
+# target is driven, and then keeps less than its share.
+_EXPONENTS = np.linspace(-0.2, 0.5, 15)
+_LOG_PRIOR = -6 * np.abs(_EXPONENTS)[:, None] - 100 * np.outer(_EXPONENTS < -0.01, [1, 0])
 # Synapses scatter by this share for each e-fold of coincidences that is taken out,
 _SCATTER = 0.13
 # and one in thirty by this many times as much.
@@ -28,15 +29,29 @@ _OUTLIER_SCATTER = 3.0
 _FRACTIONS = np.arange(0, 0.65, 0.1)
 _FRACTION_SPREAD = 0.06
 _STARTING_FRACTIONS = softmax(-1.5 * _FRACTIONS)
+# Whatever γ is, an event's peak keeps less than its share of the coincidences.
+_MOST_OF_SHARE = 0.75
 # A third unit's spike takes out spikes of both, so those that are left are a little in step. That
 # leaves a hump of about this share of the baseline, give or take as much.
 _HUMP = 0.06
 # Bursts make counts vary by this factor more than single spikes would.
 _DISPERSION = 1.3
-# To begin with, events explain this share of the peaks. That weighs as much as so many peaks.
-STARTING_SHARE = 0.1
+# The log odds that events made a peak are a line in the log of its efficacy, since unseen inputs
+# often make a second population of small peaks. Troughs have odds of their own. These are the lines'
+# levels and slopes, and their normal priors by mean and spread.
+_LEVELS, _SLOPES = (
+    each.ravel() for each in np.meshgrid(np.arange(-6, 6.1, 0.5), np.arange(-6, 2.1, 0.5))
+)
+_LINE_LOG_PRIOR = log_normal(_LEVELS[:, None], np.array([-2.5, -4]), 2.0**2) + log_normal(
+    _SLOPES[:, None], 0, 1.2**2
+)
+# The starting fractions weigh as much as this many peaks.
 _PRIOR_PEAKS = 4.0
-_N_ITERATIONS = 25
+_N_ITERATIONS = 6
+# So many peaks teach the model well enough.
+_MOST_PEAKS = 2000
+# The line is followed for this far from the usual peak, in e-folds.
+_REACH_OF_LINE = 1.5
 
 
 @dataclass(frozen=True)
@@ -52,11 +67,18 @@ class Survival:
     kept: Floats
     level: Floats
     inhibits: Array
+    log_efficacy: Floats
     weights: Floats
 
     @classmethod
     def of(
-        cls, counts: Array, quiet: Array, explained: Floats, records: Array, bins: LagBins
+        cls,
+        counts: Array,
+        quiet: Array,
+        explained: Floats,
+        records: Array,
+        n_source: Ints,
+        bins: LagBins,
     ) -> "Survival":
         """`explained` is the part of the `counts` that is already known to be no synapse's."""
         contrasts = peak_contrasts(counts, records, bins)
@@ -71,6 +93,7 @@ class Survival:
             kept[:, 0],
             quiet.mean(axis=1),
             records["weight"] < 0,
+            np.log((np.abs(records["excess"]) + 1) / n_source),
             peak_chances(records),
         )
 
@@ -85,45 +108,62 @@ class Survival:
             np.log(_OUTLIERS)
             + log_normal(self.quiet, expected, 2 * variance + _OUTLIER_SCATTER**2 * scatter),
         )
-        event = log_normal(
-            self.quiet,
-            _FRACTIONS[:, None] * expected + hump,
-            variance + hump**2 + (_FRACTION_SPREAD * expected) ** 2,
-        )
+        shares = np.minimum(_FRACTIONS[:, None] * self.kept**-exponents, _MOST_OF_SHARE)
+        left = shares * self.kept * self.all_time
+        spread = (_FRACTION_SPREAD * expected) ** 2 + (_SCATTER * np.log(self.kept) * left) ** 2
+        event = log_normal(self.quiet, left + hump, variance + hump**2 + spread)
         return synapse, event.T
 
 
 @dataclass(frozen=True)
 class EventModel:
-    """What a recording has taught: γ for excitation and inhibition, and the events' fractions."""
+    """What a recording has taught: the events' fractions, and the rest for peaks and for troughs."""
 
-    exponents: Floats
     fractions: Floats
-    share: float
+    exponents: Floats
+    levels: Floats
+    slopes: Floats
+    usual_log_efficacy: Floats
 
     @classmethod
     def learn(cls, peaks: Survival) -> "EventModel":
-        """By expectation-maximisation."""
+        """Each part in turn is set to its likeliest value."""
+        peaks = Survival(*(each[:: len(each) // _MOST_PEAKS + 1] for each in vars(peaks).values()))
         each = [peaks.log_likelihoods(np.full(len(peaks.kept), one)) for one in _EXPONENTS]
-        synapse, event = map(np.array, zip(*each, strict=True))
-        by_sign = peaks.weights * np.array([~peaks.inhibits, peaks.inhibits])
-        fractions, share, rows = _STARTING_FRACTIONS, STARTING_SHARE, np.arange(len(peaks.kept))
+        synapse, by_fraction = map(np.array, zip(*each, strict=True))
+        signs, rows = peaks.inhibits.astype(int), np.arange(len(peaks.kept))
+        by_sign = peaks.weights * (signs == np.arange(2)[:, None])
+        usual = by_sign @ peaks.log_efficacy / (by_sign.sum(axis=1) + 1e-9)
+        lines = _LEVELS[:, None] + np.outer(_SLOPES, _relative(peaks, usual))
+        shares, fractions = expit(lines), _STARTING_FRACTIONS
+        top = np.maximum(synapse, by_fraction.max(axis=2))
+        synapse, by_fraction = np.exp(synapse - top), np.exp(by_fraction - top[..., None])
         for _ in range(_N_ITERATIONS):
-            joint = np.dstack([synapse + np.log1p(-share), event + np.log(share * fractions)])
-            best = (by_sign @ logsumexp(joint, axis=2).T + _LOG_PRIOR).argmax(axis=1)
-            members = peaks.weights @ softmax(joint[best[peaks.inhibits.astype(int)], rows], axis=1)
-            fractions = members[1:] + _PRIOR_PEAKS * _STARTING_FRACTIONS
+            event = by_fraction @ fractions
+            posterior = np.array([
+                (np.log(own + shares * (other - own) + 1e-30) + scale) @ by_sign.T
+                for own, other, scale in zip(synapse, event, top, strict=True)
+            ])  # fmt: skip
+            posterior += _LOG_PRIOR[:, None] + _LINE_LOG_PRIOR
+            exponent, line = np.divmod(posterior.reshape(-1, 2).argmax(axis=0), len(_LEVELS))
+            share, own = shares[line[signs], rows], (exponent[signs], rows)
+            total = (1 - share) * synapse[own] + share * event[own]
+            members = fractions * ((peaks.weights * share / total) @ by_fraction[own])
+            fractions = members + _PRIOR_PEAKS * _STARTING_FRACTIONS
             fractions /= fractions.sum()
-            share = (members[1:].sum() + _PRIOR_PEAKS * STARTING_SHARE) / (
-                members.sum() + _PRIOR_PEAKS
-            )
-        return cls(_EXPONENTS[best], fractions, share)
+        return cls(fractions, _EXPONENTS[exponent], _LEVELS[line], _SLOPES[line], usual)
 
     def log_odds(self, peaks: Survival) -> Floats:
         """Of an event against a synapse."""
-        synapse, event = peaks.log_likelihoods(self.exponents[peaks.inhibits.astype(int)])
-        ratios = logsumexp(event, axis=1, b=self.fractions) - synapse
-        return ratios + np.log(self.share / (1 - self.share))
+        signs = peaks.inhibits.astype(int)
+        synapse, event = peaks.log_likelihoods(self.exponents[signs])
+        prior = self.levels[signs] + self.slopes[signs] * _relative(peaks, self.usual_log_efficacy)
+        return np.logaddexp.reduce(event + np.log(self.fractions), axis=1) - synapse + prior
 
     def kept_by_synapse(self, peaks: Survival) -> Floats:
         return peaks.kept ** (1 - self.exponents[peaks.inhibits.astype(int)])
+
+
+def _relative(peaks: Survival, usual: Floats) -> Floats:
+    apart = peaks.log_efficacy - usual[peaks.inhibits.astype(int)]
+    return apart.clip(-_REACH_OF_LINE, _REACH_OF_LINE)

@@ -22,8 +22,12 @@ _CYCLES = 1.5
 _HARMONIC = 0.1
 # The sizes of a rhythm in the baseline, as shares of the mean count.
 _SIZES = (0.15, 0.7)
-# Without a rhythm, a correlogram may be slow anywhere, and sharp near zero: (size, length, reach).
-_WITHOUT = ((0.3, 25, np.inf), (0.1, 7, np.inf), (0.3, 1.0, 6))
+# Without a rhythm, a correlogram is slow anywhere: (size, length in ms). Near zero it may be sharp,
+# at one of these sizes, over this length and reach.
+_SLOW = ((0.3, 25), (0.1, 7))
+_SHARP_SIZES = (0.2, 2.0)
+_SHARP_LENGTH_MS = 0.8
+_SHARP_REACH_MS = 4
 # No pair counts for more nats than this, so that a few synapses cannot pass for a rhythm.
 _HEAVIEST_VOTE = 10.0
 # A rhythm is kept if it gains this many nats in the mean pair, or this many in all.
@@ -35,13 +39,14 @@ _MOST_RHYTHMS = 2
 def shared_rhythms(data: Stabilised, bins: LagBins) -> list[Floats]:
     """The covariances, at each size, of the rhythms that these correlograms show."""
     lags_ms = 1e3 * bins.centres
-    known = sum(
-        size**2 * smooth_covariance(lags_ms, length, np.exp(-0.5 * (lags_ms / reach) ** 2))
-        for size, length, reach in _WITHOUT
+    slow = sum(size**2 * smooth_covariance(lags_ms, length) for size, length in _SLOW)
+    sharp = smooth_covariance(
+        lags_ms, _SHARP_LENGTH_MS, np.exp(-0.5 * (lags_ms / _SHARP_REACH_MS) ** 2)
     )
+    without = [slow + size**2 * sharp for size in _SHARP_SIZES]
     shapes = [_ringing(lags_ms, *each) for each in product(_FREQUENCIES_HZ, _REACHES_MS)]
-    with_each = np.array([_log_likelihoods(data, known + np.prod(_SIZES) * s) for s in shapes])
-    best, found = _log_likelihoods(data, known), []
+    with_each = np.array([_log_likelihoods(data, without[0] + np.prod(_SIZES) * s) for s in shapes])
+    best, found = np.max([_log_likelihoods(data, each) for each in without], axis=0), []
     for _ in range(_MOST_RHYTHMS):
         # Half the pairs are taken to have the rhythm.
         gains = np.logaddexp(0, with_each - best) - np.log(2)

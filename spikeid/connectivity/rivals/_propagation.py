@@ -1,32 +1,37 @@
 """One axon on two electrodes: nearly every spike arrives, at a lag that hardly varies.
 
 The most precise synapses, from the retina to the thalamus, spread their spikes over about 0.1 ms.
-The few that do better pass on a small share of their source's spikes.
+But their lags have a tail, since a target that is far from its threshold fires later.
 """
 
 import numpy as np
 
 from spikeid._runtime.typing import Floats
-from spikeid.connectivity._competition import peak_chances
+from spikeid.connectivity._competition import log_normal, peak_chances
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._screen import Screened
 from spikeid.connectivity.correlograms import lags_within
 
 # Only a peak that holds this share of either unit's spikes by the screen's count is looked at.
-_LEAST_SHARE = 0.05
+_LEAST_SHARE = 0.1
 # The peak is looked for this far around its onset, and measured this far around its middle.
 _AROUND_ONSET = (-1e-3, 2.5e-3)
 _AROUND_PEAK = 0.6e-3
 # An axon and a synapse are equally likely at this spread, for a peak that holds this share of one
-# unit's spikes. The odds grow with these powers of the two.
-_EVEN_SPREAD = 8e-5
-_EVEN_SHARE = 0.55
-_SPREAD_POWER = -10.0
+# unit's spikes. The odds grow with these powers of the two, up to the share that strong synapses have.
+_EVEN_SPREAD = 7e-5
+_EVEN_SHARE = 0.5
+_SPREAD_POWER = -8.0
 _SHARE_POWER = 7.0
+_STRONG_SHARE = 0.65
+# The skewness of the lags, by mean and spread.
+_SKEWNESS_OF_AXON = (0.0, 0.1)
+_SKEWNESS_OF_SYNAPSE = (0.4, 0.2)
 # No spread is taken to be under this, or under this share of the clock's step.
-_LEAST_SPREAD = 4e-5
+_LEAST_SPREAD = 5e-5
 _LEAST_SHARE_OF_STEP = 0.3
+_STEPS_FOR_SKEWNESS = 10
 _FEWEST_SPIKES = 30
 
 
@@ -68,7 +73,13 @@ def _of_pair(counted: Counted, pair: int, onset: float) -> float:
     variance = core.var() - (counted.clocks[ends] ** 2).sum() / 12
     least = max(_LEAST_SPREAD, _LEAST_SHARE_OF_STEP * counted.clocks[ends].max())
     spread = np.sqrt(max(variance, least**2))
-    share = len(core) / min(len(source), len(target))
-    return float(
-        _SPREAD_POWER * np.log(spread / _EVEN_SPREAD) + _SHARE_POWER * np.log(share / _EVEN_SHARE)
+    share = min(len(core) / min(len(source), len(target)), _STRONG_SHARE)
+    # Skewness shows only if the spread is not all rounding.
+    skewness = np.mean((core - core.mean()) ** 3) / max(core.std(), least) ** 3
+    noise = 6 / len(core) + (counted.clocks[ends].max() / spread / _STEPS_FOR_SKEWNESS) ** 2
+    axon, synapse = (
+        log_normal(skewness, mean, noise + scatter**2)
+        for mean, scatter in (_SKEWNESS_OF_AXON, _SKEWNESS_OF_SYNAPSE)
     )
+    by_spread = _SPREAD_POWER * np.log(spread / _EVEN_SPREAD)
+    return float(by_spread + _SHARE_POWER * np.log(share / _EVEN_SHARE) + axon - synapse)

@@ -8,7 +8,7 @@ sooner, is over sooner, and has only the sorter's dead time beside it.
 import numpy as np
 from scipy.special import xlogy
 
-from spikeid._runtime.typing import Array, Floats, Ints
+from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid.connectivity._competition import peak_chances, rival_odds
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._flags import Flags
@@ -20,17 +20,25 @@ _ONSETS = (1.9e-3, 8e-3)
 # The counts are compared up to the onset or this lag, with those at the next lags on the other side.
 _REFRACTORY = 2.6e-3
 _SHOULDER = (3e-3, 15e-3)
+# The peak's own foot may reach this far before its rise.
+_FOOT = 0.7e-3
 # In the refractory period, other cells' spikes leave one of these shares of the shoulder.
 _CONTAMINATION = np.array([0.03, 0.15, 0.4])
 # Beside a synapse there may be a dead time of one of these lengths, with these chances.
 _DEAD_TIMES = 1e-3 * np.array([0, 0.8, 1.3, 1.8])
 _DEAD_TIME_CHANCES = np.array([0.4, 0.35, 0.2, 0.05])
+# A source that causes most of its target's spikes leaves a hole too, for as long before the peak as
+# it is refractory. That hole is not centred on zero.
+_SOURCE_REFRACTORY = 1e-3 * np.array([2.5, 3.5])
+_SOURCE_REFRACTORY_CHANCES = np.array([0.02, 0.02])
 # And its baseline near zero is one of these multiples of the shoulder.
 _LEVELS = np.array([0.7, 1.0, 1.5])
 # A peak that lasts this long on average is five times as likely from a burst, and a briefer one
 # from a synapse.
 _SLOW = 1.5e-3
 _SHAPE_RATIO = 5.0
+# No burst is as regular as a pulse of this τ.
+_NEEDLE = 0.4e-3
 # An electrode hears a cell from this far, in µm.
 _NEAR_UM = 75.0
 # The likelihood ratios of units whose sites are unknown, and of those on different channels, which
@@ -46,10 +54,11 @@ def log_odds(screened: Screened, flags: Flags) -> Floats:
     rise = records["delay"] + records["order"] * records["tau"] / 2
     sites = _site_ratios(counted, pairs)
     applies = (records["weight"] > 0) & (rise > _ONSETS[0]) & (rise < _ONSETS[1]) & (sites > 0)
-    pairs, records, sites = pairs[applies], records[applies], sites[applies]
     is_slow = records["tau"] * (records["order"] + 1) > _SLOW
+    applies &= is_slow | (sites == 1) & (records["tau"] > _NEEDLE)
+    pairs, records, sites = pairs[applies], records[applies], sites[applies]
     ratios = _hole_ratios(counted, pairs, rise[applies])
-    ratios += np.where(is_slow, 1, -1) * np.log(_SHAPE_RATIO) + np.log(sites)
+    ratios += np.where(is_slow[applies], 1, -1) * np.log(_SHAPE_RATIO) + np.log(sites)
     found = np.full(len(counted.pre), -np.inf)
     found[pairs] = rival_odds(ratios, peak_chances(records) * sites, _STARTING_ODDS)
     return found
@@ -75,18 +84,24 @@ def _hole_ratios(counted: Counted, pairs: Ints, onsets: Floats) -> Floats:
     level = (counts[:, shoulder].sum(axis=1) + 0.5) / shoulder.sum()
     is_near = np.abs(lags) < _REFRACTORY
     lags, counts = lags[is_near], counts[:, is_near]
-    is_judged = np.abs(lags) < onsets[:, None]
+    blur = np.maximum(*(counted.clocks[end[pairs]] for end in (counted.pre, counted.post)))
+    is_judged = np.abs(lags) < (np.minimum(onsets, _REFRACTORY) - blur / 2)[:, None]
+    is_judged &= lags < (onsets - _FOOT - blur)[:, None]
 
     def log_likelihood(shares: Array | float) -> Floats:
         means = level[:, None] * shares
         return ((xlogy(counts, means) - means) * is_judged).sum(axis=1)
 
-    def beside(dead_time: float, share: float) -> Floats:
-        return log_likelihood(np.where(np.abs(lags) < dead_time, _CONTAMINATION[0], share))
+    def averaged(shares: Floats, holes: list[Bools], chances: Floats) -> Floats:
+        each = [
+            log_likelihood(np.where(hole, _CONTAMINATION[0], share)) + np.log(chance / len(shares))
+            for share in shares
+            for hole, chance in zip(holes, chances, strict=True)
+        ]
+        return np.logaddexp.reduce(each, axis=0)
 
-    def averaged(shares: Floats) -> Floats:
-        each = np.array([[beside(dead, share) for dead in _DEAD_TIMES] for share in shares])
-        weighted = each + np.log(_DEAD_TIME_CHANCES[:, None] / len(shares))
-        return np.logaddexp.reduce(np.concatenate(weighted), axis=0)
-
-    return averaged(_CONTAMINATION) - averaged(_LEVELS)
+    dead = [np.abs(lags) < length for length in _DEAD_TIMES]
+    before_peak = [lags > onsets[:, None] - length for length in _SOURCE_REFRACTORY]
+    chances = np.r_[_DEAD_TIME_CHANCES, _SOURCE_REFRACTORY_CHANCES]
+    one_cell = averaged(_CONTAMINATION, dead, _DEAD_TIME_CHANCES)
+    return one_cell - averaged(_LEVELS, dead + before_peak, chances)

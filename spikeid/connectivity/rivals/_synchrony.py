@@ -1,7 +1,7 @@
 """Units that fire together have a peak on zero lag. Cut by dead time, or ringing, it looks like two.
 
 Either half then has a twin on the other side. Two units that excite each other have twins too, but
-seldom at the same lag, and between them the counts return to their usual level.
+between those the counts return to their usual level.
 """
 
 import numpy as np
@@ -11,6 +11,7 @@ from spikeid.connectivity._competition import log_normal, peak_chances, rival_od
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._screen import Screened
 from spikeid.connectivity._screen._templates import pulse_in_bins
+from spikeid.connectivity.correlograms import poisson_z_score
 
 # Synchrony and its ringing peak within this lag. The usual level is that of the next lags.
 _LATEST_PEAK = 4e-3
@@ -20,11 +21,23 @@ _FLANK = (4.5e-3, 9e-3)
 _OF_SYNCHRONY = (0.85, 0.3)
 _OF_SYNAPSE = (0.05, 0.22)
 _OF_RETURNED = (1.0, 0.7)
-_RETURNED = 0.04
-# Between twins, the counts depart from their level by about these shares of the peak's height.
-_GAP_OF_SYNCHRONY = 1.0
-_GAP_OF_RETURNED = 0.15
-_STARTING_ODDS = 0.15
+_RETURNED = 0.1
+_OF_LOWER_HALF = (1.6, 0.5)
+_LOWER_HALF = 0.2
+# At zero lag, units in synchrony have a dead time's hole, with one of these shares of the usual
+# count, or stand higher by one of these shares of the peak. So do this share of other pairs, and
+# the rest stand little higher than usual.
+_LEFT_IN_HOLE = np.linspace(0, 0.7, 4)
+_RAISED_BY_SYNCHRONY = np.linspace(0.5, 2, 4)
+_DISTURBED = 0.35
+_RAISED_OTHERWISE = np.linspace(0, 0.3, 3)
+# Synchrony seldom raises the counts to this many times their level, as synapses in a sparse
+# network do. Such a peak is this many times less likely to be synchrony.
+_TALL = 6
+_TALL_RATIO = 8
+# The steps above blur a count by this share.
+_BLUR = 0.08
+_STARTING_ODDS = 0.1
 
 
 def log_odds(screened: Screened, flags: Flags) -> Floats:
@@ -48,17 +61,21 @@ def log_odds(screened: Screened, flags: Flags) -> Floats:
     def of_twin(mean: float, spread: float) -> Floats:
         return log_normal((twin - level) / height, mean, variance + spread**2)
 
-    def of_gap(spread: float) -> Floats:
-        return log_normal((at_zero - level) / height, 0, (level + 1) / height**2 + spread**2)
+    def of_gap(means: Floats) -> Floats:
+        each = log_normal(poisson_z_score(at_zero, means), 0, 1 + _BLUR**2 * means)
+        return np.logaddexp.reduce(each, axis=0) - np.log(len(means))
 
-    returned = of_twin(*_OF_RETURNED) + of_gap(_GAP_OF_RETURNED) - of_gap(_GAP_OF_SYNCHRONY)
-    synapse = np.logaddexp(of_twin(*_OF_SYNAPSE), np.log(_RETURNED) + returned)
-    # A twin that is the taller of the two is no less a twin.
-    synchrony = log_normal(
-        ((twin - level) / height).clip(max=_OF_SYNCHRONY[0]),
-        _OF_SYNCHRONY[0],
-        variance + _OF_SYNCHRONY[1] ** 2,
+    disturbed = of_gap(
+        np.r_[np.outer(_LEFT_IN_HOLE, level), level + np.outer(_RAISED_BY_SYNCHRONY, height)]
     )
+    usual = of_gap(level + np.outer(_RAISED_OTHERWISE, height))
+    synapse = np.logaddexp(of_twin(*_OF_SYNAPSE), np.log(_RETURNED) + of_twin(*_OF_RETURNED))
+    synapse += np.logaddexp(np.log(_DISTURBED) + disturbed, np.log1p(-_DISTURBED) + usual)
+    # The lower of two unequal halves has a twin that is the taller.
+    synchrony = np.logaddexp(
+        of_twin(*_OF_SYNCHRONY), np.log(_LOWER_HALF) + of_twin(*_OF_LOWER_HALF)
+    )
+    synchrony += disturbed - np.log(_TALL_RATIO) * (own > _TALL * level)
     found = np.full(len(counted.pre), -np.inf)
     weights = peak_chances(records) * flags.shows_excitation[pairs]
     found[pairs] = rival_odds(synchrony - synapse, weights, _STARTING_ODDS)
