@@ -3,21 +3,28 @@
 import numpy as np
 
 from spikeid._runtime.typing import Array, Floats
-from spikeid.connectivity._screen._baseline import loose_baseline
+from spikeid.connectivity._screen import Screened
 from spikeid.connectivity._screen._templates import pulse_in_bins
-from spikeid.connectivity.correlograms import LagBins
 
 # A sparse correlogram is given the baseline of one with this mean count, which can still bend.
 _LEAST_MEAN = 20.0
 
 
-def peak_contrasts(counts: Array, records: Array, bins: LagBins) -> Floats:
-    """A row for each record: weights that give its pulse a height of 1, and a slow curve about 0."""
-    shapes = pulse_in_bins(bins, records["delay"], records["tau"], records["order"])
-    sharp = shapes - loose_baseline(bins).smooth(shapes, counts.mean(axis=1).clip(min=_LEAST_MEAN))
+def peak_contrasts(screened: Screened, counts: Array, records: Array) -> Floats:
+    """A row for each record: weights that give its pulse a height of 1, and any baseline about 0."""
+    assert screened.model  # There are no records without one.
+    shapes = pulse_in_bins(screened.model.bins, records["delay"], records["tau"], records["order"])
+    sharp = shapes - screened.model.loose.smooth(shapes, counts.mean(axis=1).clip(min=_LEAST_MEAN))
     sharp -= sharp.mean(axis=1, keepdims=True)
     return sharp / heights(sharp, shapes)[:, None]
 
 
 def heights(contrasts: Floats, counts: Array) -> Floats:
     return np.einsum("pb,pb->p", contrasts, counts)
+
+
+def share_left(screened: Screened, counts: Array, predicted: Floats, records: Array) -> Floats:
+    """The share of each record's peak or trough that is not also in the `predicted` correlogram."""
+    contrasts = peak_contrasts(screened, counts, records)
+    whole = heights(contrasts, counts)
+    return 1 - np.divide(heights(contrasts, predicted), whole, out=0 * whole, where=whole != 0)

@@ -40,6 +40,10 @@ class Counted(Frozen):
     present: Mapping[UnitId, Floats]
     max_delay: float | None
 
+    def pairs_of(self, pre: Ints | int, post: Ints | int) -> Ints:
+        """Where these pairs stand among all."""
+        return np.asarray(pre * (len(self.recording) - 1) + post - (post > pre))
+
 
 def count(recording: Recording, work: Work, max_delay: float | None = None) -> Counted:
     n_units = len(recording)

@@ -22,6 +22,7 @@ _DENSEST = 0.8
 # Pairs with few counts cannot deny a synapse, so synapses are taken to be at most this many times
 # as common as those that are more likely than not.
 _MOST_FOR_EACH_SEEN = 3.0
+_MOST_FOR_OTHER_SIGN = -2.0
 # A cell type in the unit table moves a unit's log odds of exciting by this much.
 _GIVEN_TYPE = 6.0
 # Some targets have more inputs than others, some sources more targets, and near pairs more
@@ -56,8 +57,11 @@ def posterior_odds(counted: Counted, records: Array, flags: Flags) -> Odds:
     factors = records["log_bayes_factors"][weighed]
     by_sign, p_excitatory = _odds_by_sign(factors, pre, given_signs(counted.recording), groups)
     log_odds = np.full(n_pairs, min(by_sign.max(axis=1).min(), 0) - 1, dtype=float)
-    log_odds[weighed] = np.where(records["weight"][weighed] >= 0, *by_sign.T)
-    signs[weighed] = np.where(records["weight"][weighed] >= 0, 1, -1)
+    excites = records["weight"][weighed] >= 0
+    own, other = np.where(excites, by_sign.T, by_sign.T[::-1])
+    # The sign that the correlogram does not show may rank a pair, but never makes a call.
+    log_odds[weighed] = np.logaddexp(own, other.clip(max=_MOST_FOR_OTHER_SIGN))
+    signs[weighed] = np.where(excites, 1, -1)
     return Odds(log_odds, signs, p_excitatory)
 
 

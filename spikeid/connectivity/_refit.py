@@ -10,6 +10,7 @@ import numpy as np
 
 from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid._runtime.work import Work
+from spikeid.connectivity import _contrasts
 from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._frozen import Frozen
@@ -17,7 +18,6 @@ from spikeid.connectivity._odds import Odds, posterior_odds
 from spikeid.connectivity._pulse_order import best_order
 from spikeid.connectivity._screen import Screened
 from spikeid.connectivity._screen._estimates import ESTIMATE
-from spikeid.connectivity._screen._templates import pulse_in_bins
 from spikeid.connectivity._target_fit import TargetFit, fit_target
 from spikeid.data import Recording
 
@@ -126,17 +126,9 @@ def _fit_as_plain_values(recording: Recording, *task: Any) -> dict[str, Any]:
 
 
 def _share_left(screened: Screened, pairs: Ints, expected: Floats) -> Floats:
-    """The share of each peak or trough that is not also in the `expected` correlogram."""
-    counts, seen = screened.counts(pairs), screened.records[pairs]
-    shapes = pulse_in_bins(
-        screened.counted.correlograms.bins, seen["delay"], seen["tau"], seen["order"]
-    )
+    counts = screened.counts(pairs)
     expected = expected * (counts.sum(axis=1) / expected.sum(axis=1).clip(min=1e-9))[:, None]
-    beyond_model = np.einsum("pb,pb->p", shapes, counts - expected)
-    beyond_baseline = np.einsum("pb,pb->p", shapes, counts - screened.baselines(pairs))
-    return np.divide(
-        beyond_model, beyond_baseline, out=np.ones(len(pairs)), where=beyond_baseline != 0
-    )
+    return _contrasts.share_left(screened, counts, expected, screened.records[pairs])
 
 
 def _reweighed(screened: Screened, pairs: Ints, expected: Floats, share_left: Floats) -> Array:

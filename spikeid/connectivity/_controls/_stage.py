@@ -10,11 +10,11 @@ from scipy.ndimage import gaussian_filter1d
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid._runtime.work import Work
 from spikeid.connectivity._competition import peak_chances
-from spikeid.connectivity._contrasts import heights, peak_contrasts
+from spikeid.connectivity._contrasts import peak_contrasts, share_left
 from spikeid.connectivity._controls._quiet_time import quiet_correlograms
 from spikeid.connectivity._controls._stimulus import stimulus_correlograms
 from spikeid.connectivity._controls._survival import EventModel, Survival
-from spikeid.connectivity._count import Counted, with_correlograms
+from spikeid.connectivity._count import with_correlograms
 from spikeid.connectivity._screen import Screened, screen
 from spikeid.connectivity._screen._dead_time import filled_counts
 from spikeid.connectivity.correlograms import FEWEST_COINCIDENCES, Correlograms
@@ -76,9 +76,7 @@ def _without_stimulus(seen: Controlled) -> tuple[Controlled, dict[int, Floats]]:
     if predicted is None or seen.model is None:
         return seen, {}
     counts = seen.counts(pairs)
-    is_touched = (
-        _share_left(counts, predicted, seen.records[pairs], counted) < 1 - _SHARE_FROM_STIMULUS
-    )
+    is_touched = share_left(seen, counts, predicted, seen.records[pairs]) < 1 - _SHARE_FROM_STIMULUS
     pairs, counts, predicted = pairs[is_touched], counts[is_touched], predicted[is_touched]
     if not pairs.size:
         return seen, {}
@@ -86,19 +84,13 @@ def _without_stimulus(seen: Controlled) -> tuple[Controlled, dict[int, Floats]]:
     expected = predicted + (counts - predicted).mean(axis=1, keepdims=True).clip(min=0)
     left = seen.model.evaluate(counts, counted.pre[pairs], counted.post[pairs], expected)
     stays = peak_chances(left.records) > 0.5
-    stays &= _share_left(counts, predicted, left.records, counted) > _LEAST_LEFT
+    stays &= share_left(seen, counts, predicted, left.records) > _LEAST_LEFT
     is_locked = seen.is_locked.copy()
     is_locked[pairs[~stays]] = True
     peaks = (predicted - np.median(predicted, axis=1, keepdims=True))[stays]
     baselines = (left.baselines + expected - expected.mean(axis=1, keepdims=True))[stays]
     seen = seen.with_synapses(pairs[stays], left.records[stays], baselines.clip(min=0))
     return replace(seen, is_locked=is_locked), dict(zip(pairs[stays].tolist(), peaks, strict=True))
-
-
-def _share_left(counts: Array, predicted: Floats, records: Array, counted: Counted) -> Floats:
-    contrasts = peak_contrasts(counts, records, counted.correlograms.bins)
-    whole = heights(contrasts, counts)
-    return 1 - np.divide(heights(contrasts, predicted), whole, out=0 * whole, where=whole != 0)
 
 
 def _in_quiet_time(seen: Controlled, from_stimulus: dict[int, Floats], work: Work) -> Controlled:
@@ -113,7 +105,9 @@ def _in_quiet_time(seen: Controlled, from_stimulus: dict[int, Floats], work: Wor
             explained[row] = known.get(pair, 0)
         in_quiet = filled_counts(quiet, counted.pre[pairs], counted.post[pairs])
         n_source = counted.recording.spike_counts[counted.pre[pairs]]
-        return Survival.of(counts, in_quiet, explained, records, n_source, quiet.bins)
+        return Survival.of(
+            counts, in_quiet, explained, records, n_source, peak_contrasts(seen, counts, records)
+        )
 
     pairs = seen.favour_synapse
     pairs = pairs[~seen.is_locked[pairs]]

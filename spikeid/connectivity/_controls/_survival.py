@@ -13,8 +13,7 @@ from scipy.special import expit, softmax
 
 from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.connectivity._competition import log_normal, peak_chances
-from spikeid.connectivity._contrasts import heights, peak_contrasts
-from spikeid.connectivity.correlograms import LagBins
+from spikeid.connectivity._contrasts import heights
 
 # The values of γ, and their log prior for peaks and for troughs. Inhibition may show better when its
 # target is driven, and then keeps less than its share.
@@ -78,10 +77,9 @@ class Survival:
         explained: Floats,
         records: Array,
         n_source: Ints,
-        bins: LagBins,
+        contrasts: Floats,
     ) -> "Survival":
         """`explained` is the part of the `counts` that is already known to be no synapse's."""
-        contrasts = peak_contrasts(counts, records, bins)
         kept = ((quiet.sum(axis=1) + 1) / (counts.sum(axis=1) + 1)).clip(max=1)[:, None]
         # Given all the coincidences, those of quiet time are a binomial sample.
         spread = quiet * (1 - kept) ** 2 + (counts - quiet).clip(min=0) * kept**2

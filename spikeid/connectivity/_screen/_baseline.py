@@ -4,6 +4,7 @@ With mean count m, the stabilised counts are white noise plus a process of covar
 K in the mixture is a sum of blocks, and needs one eigendecomposition for the whole recording.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -48,7 +49,8 @@ _REVERSE_SYNAPSE_LENGTH_MS = 0.7
 _REVERSE_SYNAPSE_SIZES = (0, 0.4, 3)
 # It may also jump at its onset, and then decay as a membrane does. This has a share of the variance.
 _REVERSE_ONSETS_MS = np.arange(6.0)
-_REVERSE_TAIL_MS = 13
+_REVERSE_TAIL_MS = 15
+_REVERSE_TAIL_LENGTH_MS = 6
 _REVERSE_TAIL_SHARE = 0.5
 
 
@@ -152,10 +154,10 @@ def baseline_mixture(bins: LagBins, learned: Floats, rhythms: list[Floats]) -> l
     return [Baseline(each.values, space @ each.vectors) for each in within]
 
 
-def loose_baseline(bins: LagBins) -> Baseline:
-    """One that follows any slow curve and any hump around zero."""
+def loose_baseline(bins: LagBins, rhythms: Sequence[Floats] = ()) -> Baseline:
+    """One that follows any slow curve, any hump around zero, and these rhythms."""
     slow, _, lagged, common, _ = _blocks(bins.centres * 1e3, None)
-    return Baseline.of(slow[-1] + lagged[-1] + common[1])
+    return Baseline.of(slow[-1] + lagged[-1] + common[1] + sum(rhythms))
 
 
 def smooth_covariance(lags_ms: Floats, length_ms: float, envelope: Floats | None = None) -> Floats:
@@ -179,9 +181,11 @@ def _blocks(lags_ms: Floats, learned: Floats | None) -> list[list[Floats]]:
     near_zero = bell(_NEAR_ZERO_MS)
     humps = np.array([bell(width_ms) for width_ms in _COMMON_INPUT_WIDTHS_MS])
     reverse = smooth_covariance(lags_ms, _REVERSE_SYNAPSE_LENGTH_MS, near_zero * (lags_ms < 0))
-    since = -lags_ms[:, None] - _REVERSE_ONSETS_MS
-    tails = np.exp(-since.clip(min=0) / _REVERSE_TAIL_MS) * (since > 0)
-    reverse += _REVERSE_TAIL_SHARE * tails @ tails.T / len(_REVERSE_ONSETS_MS)
+    for onset_ms in _REVERSE_ONSETS_MS:
+        since = -lags_ms - onset_ms
+        tail = np.exp(-since.clip(min=0) / _REVERSE_TAIL_MS) * (since > 0)
+        slow = smooth_covariance(lags_ms, _REVERSE_TAIL_LENGTH_MS, tail)
+        reverse += _REVERSE_TAIL_SHARE / len(_REVERSE_ONSETS_MS) * slow
     return [
         [flat, *(drive + rhythm for rhythm in rhythms), *of_recording],
         sized(smooth_covariance(lags_ms, _LOCKING_LENGTH_MS), _LOCKING_SIZES),

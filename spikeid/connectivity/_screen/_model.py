@@ -9,7 +9,13 @@ import numpy as np
 
 from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.connectivity._screen._aftermath import without_aftermath
-from spikeid.connectivity._screen._baseline import Stabilised, anscombe_transform, baseline_mixture
+from spikeid.connectivity._screen._baseline import (
+    Baseline,
+    Stabilised,
+    anscombe_transform,
+    baseline_mixture,
+    loose_baseline,
+)
 from spikeid.connectivity._screen._dead_time import filled_counts
 from spikeid.connectivity._screen._estimates import ESTIMATE, Parts, decompose
 from spikeid.connectivity._screen._evidence import (
@@ -71,12 +77,16 @@ class UnitEffects:
 
 @dataclass(frozen=True)
 class ScreenModel:
-    """What a recording has taught: its baselines, and the shapes of its synapses and decoys."""
+    """What a recording has taught: its baselines, and the shapes of its synapses and decoys.
+
+    `loose` is one baseline that can take the shape of any of them.
+    """
 
     bins: LagBins
     baselines: Baselines
     shapes: ShapePriors
     units: UnitEffects
+    loose: Baseline
 
     @classmethod
     def learn(
@@ -96,7 +106,8 @@ class ScreenModel:
         drive = learn_shared_drive(stabilised(flat), pre[flat], post[flat], len(n_spikes), bins)
         units = UnitEffects(unit_filters(correlograms, n_spikes), drive)
         sampled = whitened(shuffled[:_PAIRS_FOR_BASELINES])
-        mixture = baseline_mixture(bins, drive.rest, shared_rhythms(sampled, bins))
+        rhythms = shared_rhythms(sampled, bins)
+        mixture = baseline_mixture(bins, drive.rest, rhythms)
         baselines = learn_baselines(sampled, mixture, templates)
         sample, weights = shuffled, np.ones(len(shuffled))
         if len(shuffled) > _PAIRS_FOR_SHAPES:
@@ -105,7 +116,8 @@ class ScreenModel:
             sample, weights = _stratified(searched, np.concatenate(z_scores))
         parts = [vars(_evidence(whitened(part), baselines)).values() for part in _batches(sample)]
         evidence = Evidence(*map(np.concatenate, zip(*parts, strict=True)))
-        return cls(bins, baselines, learn_shape_priors(evidence, weights, templates), units)
+        shapes = learn_shape_priors(evidence, weights, templates)
+        return cls(bins, baselines, shapes, units, loose_baseline(bins, rhythms))
 
     def evaluate(
         self, counts: Array, pre: Ints, post: Ints, expected: Floats | None = None

@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from spikeid._runtime.typing import Floats
+from spikeid._runtime.typing import Floats, Ints
 from spikeid.connectivity._screen._baseline import Baseline, Stabilised, smooth_covariance
 from spikeid.connectivity.correlograms import LagBins
 
@@ -19,9 +19,12 @@ _REACHES_MS = (12, 40)
 # A rhythm keeps its phase for about this many cycles.
 _CYCLES = 1.5
 # Tight locking sharpens the teeth, which gives the second harmonic this share of the variance.
-_HARMONIC = 0.1
-# The sizes of a rhythm in the baseline, as shares of the mean count.
-_SIZES = (0.15, 0.7)
+_HARMONIC = 0.25
+# A rhythm is tried at these sizes, as shares of the mean count. Pairs have these multiples of the best.
+_SIZES = (0.05, 0.15, 0.4)
+_MULTIPLES = (0.5, 2.0)
+# A quick look chooses this many rhythms to try.
+_TRIED = 3
 # Without a rhythm, a correlogram is slow anywhere: (size, length in ms). Near zero it may be sharp,
 # at one of these sizes, over this length and reach.
 _SLOW = ((0.3, 25), (0.1, 7))
@@ -45,19 +48,29 @@ def shared_rhythms(data: Stabilised, bins: LagBins) -> list[Floats]:
     )
     without = [slow + size**2 * sharp for size in _SHARP_SIZES]
     shapes = [_ringing(lags_ms, *each) for each in product(_FREQUENCIES_HZ, _REACHES_MS)]
-    with_each = np.array([_log_likelihoods(data, without[0] + np.prod(_SIZES) * s) for s in shapes])
-    best, found = np.max([_log_likelihoods(data, each) for each in without], axis=0), []
+    best = np.max([_log_likelihoods(data, each) for each in without], axis=0)
+    known, found = without[0], []
     for _ in range(_MOST_RHYTHMS):
+        tried = [size**2 * shapes[at] for at in _promising(data, known, shapes) for size in _SIZES]
+        with_each = np.array([_log_likelihoods(data, without[0] + each) for each in tried])
         # Half the pairs are taken to have the rhythm.
-        gains = np.logaddexp(0, with_each - best) - np.log(2)
-        chosen = int(gains.clip(max=_HEAVIEST_VOTE).sum(axis=1).argmax())
-        if gains[chosen].clip(max=_HEAVIEST_VOTE).sum() < max(
-            _GAIN_FOR_PAIR * len(best), _LEAST_GAIN
-        ):
+        gains = (np.logaddexp(0, with_each - best) - np.log(2)).clip(max=_HEAVIEST_VOTE).sum(axis=1)
+        if gains.max() < max(_GAIN_FOR_PAIR * len(best), _LEAST_GAIN):
             break
-        best = np.maximum(best, with_each[chosen])
-        found += [size**2 * shapes[chosen] for size in _SIZES]
+        chosen = int(gains.argmax())
+        best, known = np.maximum(best, with_each[chosen]), known + tried[chosen]
+        found += [multiple**2 * tried[chosen] for multiple in _MULTIPLES]
     return found
+
+
+def _promising(data: Stabilised, known: Floats, shapes: list[Floats]) -> Ints:
+    """The shapes that hold most of what the `known` covariance leaves, with every pair alike."""
+    left = data.z - Baseline.of(known).smooth(data.z, data.mean)
+    left /= np.linalg.norm(left, axis=1, keepdims=True).clip(min=1e-9)
+    scatter = left.T @ left
+    scatter -= np.eye(len(scatter)) * np.trace(scatter) / len(scatter)
+    scores = [np.sum(scatter * shape) / np.linalg.norm(shape) for shape in shapes]
+    return np.argsort(scores)[-_TRIED:]
 
 
 def _ringing(lags_ms: Floats, frequency_hz: float, reach_ms: float) -> Floats:

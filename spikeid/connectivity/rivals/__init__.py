@@ -114,7 +114,7 @@ RIVALS = (
         "synchrony",
         "The peak has a twin on the other side of zero lag, so the units fire together.",
         SUSPECT,
-        Screened,
+        Controlled,
         _synchrony.log_odds,
     ),
     Rival(

@@ -23,6 +23,8 @@ _LONG_CHAINS = 0.3
 # synapse to be among the strongest quarter of the peaks.
 _STRONG_RATIO = 5.0
 _STARTING_ODDS = 0.04
+# Each sign has its own latencies, to which those of the other add as much as this many peaks.
+_PEAKS_OF_OTHER_SIGN = 5.0
 
 
 def log_odds(refitted: Refitted, flags: Flags) -> Floats:
@@ -33,16 +35,15 @@ def log_odds(refitted: Refitted, flags: Flags) -> Floats:
     found = np.full(len(records), -np.inf)
     pairs = refitted.screened.favour_synapse
     pairs = pairs[flags.shows_excitation[pairs]]
-    for sign in (1, -1):
-        own = pairs[sign * records["weight"][pairs] > 0]
-        weights = peak_chances(records[own])
-        if weights.sum() > 1:
-            sizes = (
-                np.abs(records["excess"][own]) / counted.recording.spike_counts[counted.pre[own]]
-            )
-            latencies = records["delay"][own] + records["order"][own] * records["tau"][own] / 2
-            ratios = _log_ratios(latencies, sizes, weights)
-            found[own] = rival_odds(ratios, weights, _STARTING_ODDS)
+    own = records[pairs]
+    weights = peak_chances(own)
+    latencies = own["delay"] + own["order"] * own["tau"] / 2
+    sizes = np.abs(own["excess"]) / counted.recording.spike_counts[counted.pre[pairs]]
+    for is_own in (own["weight"] > 0, own["weight"] < 0):
+        if weights[is_own].sum() > 0 and weights.sum() > 1:
+            borrowed = _PEAKS_OF_OTHER_SIGN / max(weights[~is_own].sum(), _PEAKS_OF_OTHER_SIGN)
+            ratios = _log_ratios(latencies, sizes, weights * np.where(is_own, 1, borrowed))
+            found[pairs[is_own]] = rival_odds(ratios[is_own], weights[is_own], _STARTING_ODDS)
     return found
 
 

@@ -43,17 +43,15 @@ def log_odds(screened: Screened, flags: Flags) -> Floats:
     found = np.full(len(counted.pre), -np.inf)
     for pair in pairs[records["excess"] > _LEAST_SHARE * fewer]:
         found[pair] = _of_pair(counted, pair, screened.records["delay"][pair])
-    index = np.zeros((len(n_spikes), len(n_spikes)), dtype=np.int64)
-    index[counted.pre, counted.post] = np.arange(len(found))
-    has_peak = peak_chances(screened.records) > 0.5
+    has_peak = (peak_chances(screened.records) > 0.5) | screened.has_hole
     direct = found.copy()
     for pair in np.flatnonzero(direct > 0):
         cell, axon = counted.pre[pair], counted.post[pair]
         others = np.setdiff1d(np.arange(len(n_spikes)), [cell, axon])
-        for side in (index, index.T):
-            repeated = side[axon, others[has_peak[side[cell, others]]]]
-            found[repeated] = np.maximum(found[repeated], direct[pair])
-        found[index[axon, cell]] = direct[pair]
+        of_cell = np.r_[counted.pairs_of(cell, others), counted.pairs_of(others, cell)]
+        of_axon = np.r_[counted.pairs_of(axon, others), counted.pairs_of(others, axon)]
+        repeated = np.r_[of_axon[has_peak[of_cell]], counted.pairs_of(axon, cell)]
+        found[repeated] = np.maximum(found[repeated], direct[pair])
     return found
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from spikeid._runtime.typing import Floats
 from spikeid.connectivity._competition import log_normal, peak_chances, rival_odds
+from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._flags import Flags
-from spikeid.connectivity._screen import Screened
 from spikeid.connectivity._screen._templates import pulse_in_bins
 from spikeid.connectivity.correlograms import poisson_z_score
 
@@ -40,11 +40,14 @@ _BLUR = 0.08
 _STARTING_ODDS = 0.1
 
 
-def log_odds(screened: Screened, flags: Flags) -> Floats:
+def log_odds(screened: Controlled, flags: Flags) -> Floats:
     counted, pairs = screened.counted, screened.favour_synapse
     bins, records = counted.correlograms.bins, screened.records[pairs]
     peaks = records["delay"] + records["order"] * records["tau"]
     applies = (records["weight"] > 0) & (peaks < _LATEST_PEAK)
+    # A twin that the controls have explained is no sign of synchrony.
+    is_explained = (screened.event_log_odds > 0) | screened.is_locked
+    applies &= ~is_explained[counted.pairs_of(counted.post[pairs], counted.pre[pairs])]
     pairs, records, lags = pairs[applies], records[applies], bins.centres
     counts = counted.correlograms.of_pairs(counted.pre[pairs], counted.post[pairs])
     flank = (-lags > _FLANK[0]) & (-lags < _FLANK[1])
