@@ -4,7 +4,7 @@ import os
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,6 +15,9 @@ from spikeid.cli._running import Scheduler, running
 from spikeid.cli._settings import SeedOption, choose
 from spikeid.exceptions import SpikeIdError
 
+if TYPE_CHECKING:
+    from spikeid.experiments.findings import Effort
+
 NAMES = (
     "closed_form_if",
     "spike_lms",
@@ -22,6 +25,7 @@ NAMES = (
     "robustness",
     "spikeprop",
     "error_modulated_stdp",
+    "confounds",
 )
 
 
@@ -45,7 +49,7 @@ def benchmark(
     seed: SeedOption = 0,
     overwrite: Overwrite = False,
 ) -> None:
-    """Run a paper's experiments again, or score a folder with known synapses beside TSPE."""
+    """Run a paper's experiments again, or score confounded simulations or a folder beside TSPE."""
     if name not in NAMES and Path(name).is_dir():
         _score_folder(Path(name), as_json, output, jobs, scheduler, overwrite)
         return
@@ -59,12 +63,14 @@ def benchmark(
     if os.sep in name:
         raise SpikeIdError(f"{name} is no folder. Name one that holds spikes.npz and truth.csv.")
     name = choose(name, {known: known for known in NAMES}, "benchmark")
+    effort = Effort(runs, jobs, seed, verbose=1)
+    if name == "confounds":
+        _score_confounds(effort, as_json, output, scheduler, overwrite)
+        return
     if output:
         check_folder(output, [f"{name}.csv", f"{name}.png"], overwrite)
     with running(scheduler):
-        outcome = import_module(f"spikeid.experiments.{name}").run(
-            Effort(runs, jobs, seed, verbose=1)
-        )
+        outcome = import_module(f"spikeid.experiments.{name}").run(effort)
         rows = [asdict(finding) for finding in outcome.findings]
         if output:
             with atomic_folder(output) as drafts:
@@ -80,6 +86,41 @@ def benchmark(
     show_table(["experiment", "quantity", "spikeid", "paper"], cells, n_left=2)
     if output:
         say(f"Wrote the table and the figures in {output}")
+
+
+def _score_confounds(
+    effort: "Effort", as_json: bool, output: Path | None, scheduler: str | None, overwrite: bool
+) -> None:
+    from spikeid.experiments import confounds
+    from spikeid.io.atomic import atomic_folder
+    from spikeid.io.csv_file import write_csv
+    from spikeid.io.json_text import to_json
+
+    names = ["confounds.csv", "false_discovery_rates.csv", "confounds.png"]
+    if output:
+        check_folder(output, names, overwrite)
+    with running(scheduler):
+        found = confounds.run(effort)
+    if output:
+        with atomic_folder(output) as drafts:
+            write_csv(found.calls, drafts / names[0])
+            write_csv(found.rates, drafts / names[1])
+            found.figure().savefig(drafts / names[2], dpi=110)
+    if as_json:
+        tables = {"results": found.calls, "false_discovery_rates": found.rates}
+        rows = {key: table.to_dict("records") for key, table in tables.items()}
+        print(to_json({"benchmark": "confounds", **rows}, indent=2))
+        return
+    table = found.calls.set_index("cause")[
+        ["synapses", "found", "false", "tspe_found", "tspe_false"]
+    ]
+    for claimed, own in found.rates.set_index("cause").groupby("claimed"):
+        table[f"at {claimed:.0%}"] = own["true"].map("{:.1%}".format)
+    header = ["cause", *(name.replace("tspe_", "TSPE ") for name in table.columns)]
+    show_table(header, table.reset_index().astype(str).to_numpy())
+    say("Found and false are at the default rate of 5%. The last columns give the share of calls")
+    say("that are false at each claimed rate.")
+    say(f"Wrote {', '.join(names)} in {output}" if output else "Add -o DIR for the plot.")
 
 
 def _score_folder(

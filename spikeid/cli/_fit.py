@@ -6,7 +6,7 @@ import typer
 
 from spikeid._runtime.wording import counted
 from spikeid.cli._console import say, show_table, tell
-from spikeid.cli._models import Jobs, ModelName, Target, make_model
+from spikeid.cli._models import Jobs, MaxDelay, ModelName, Target, make_model, max_delay_in_seconds
 from spikeid.cli._output import OutputFolder, Overwrite, check_folder
 from spikeid.cli._reading import Reading, RecordingPath, with_reading_options
 from spikeid.cli._running import UNFINISHED, Resume, Scheduler, fit_resumably, running
@@ -36,6 +36,7 @@ def fit(
             help="Share of the calls that may be false; 0.05 by default.", show_default=False
         ),
     ] = None,
+    max_delay: MaxDelay = None,
     all_pairs: Annotated[
         bool, typer.Option("--all-pairs", help="Write every ordered pair, called or not.")
     ] = False,
@@ -60,7 +61,7 @@ def fit(
     with running(scheduler) as warnings:
         estimator = make_model(
             model, target, settings, fdr=0.05 if fdr is None else fdr, refit=not no_refit,
-            n_jobs=jobs, random_state=seed, verbose=1,
+            n_jobs=jobs, random_state=seed, verbose=1, **max_delay_in_seconds(max_delay, target),
         )  # fmt: skip
         recording = reading.read(path)
         tell(f"Read {counted(len(recording), 'unit')} and {counted(recording.n_spikes, 'spike')}.")

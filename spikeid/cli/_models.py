@@ -28,7 +28,27 @@ Target = Annotated[
         show_default=False,
     ),
 ]
+MaxDelay = Annotated[
+    float | None,
+    typer.Option(
+        "--max-delay",
+        metavar="MS",
+        help="The latest onset that counts as one synapse; learned from the recording by default.",
+        show_default=False,
+    ),
+]
 Jobs = Annotated[int, typer.Option("--jobs", "-j", help="Cores to use; -1 for all.")]
+
+
+def max_delay_in_seconds(max_delay_ms: float | None, target: str | None) -> dict[str, float]:
+    """The network's parameter, if the flag was given."""
+    from spikeid._runtime.parameters import check_number
+
+    if max_delay_ms is None:
+        return {}
+    if target is not None:
+        raise SpikeIdError("--max-delay is for a whole network. Drop it, or --target.")
+    return {"max_delay": check_number(max_delay_ms, "--max-delay") / 1e3}
 
 
 def make_model(

@@ -27,6 +27,7 @@ _KINDS: dict[str, tuple[str, int, Any]] = {
     "stochastic": ("stochastic_witness", 10, 10.0),
     "adapting": ("adapting_witness", 20, 10.0),
     "network": ("noisy_network", 0, None),
+    "confounded": ("confounded_network", 0, None),
 }
 _INPUTS = ("poisson", "modulated", "gamma", "bursty", "correlated")
 
@@ -59,7 +60,7 @@ def simulate(
     """Simulate a witness neuron or a network, and save its spikes with the truth.
 
     --set takes the parameters of the witness and of its inputs, such as n_inputs, rate_hz, tau,
-    delay, n_inhibitory or n_units.
+    delay, n_inhibitory, n_units or causes.
     """
     import numpy as np
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from spikeid.cli._console import say
-from spikeid.cli._models import Jobs, ModelName, Target, make_model
+from spikeid.cli._models import Jobs, MaxDelay, ModelName, Target, make_model, max_delay_in_seconds
 from spikeid.cli._output import OutputFolder, Overwrite, check_folder
 from spikeid.cli._reading import Reading, RecordingPath, with_reading_options
 from spikeid.cli._running import Scheduler, running
@@ -33,6 +33,7 @@ def validate(
     model: ModelName = None,
     target: Target = None,
     settings: Settings = None,
+    max_delay: MaxDelay = None,
     folds: Annotated[
         int, typer.Option(help="With --target: the folds of the cross-validation.")
     ] = 5,
@@ -63,7 +64,9 @@ def validate(
     check_folder(output, names, overwrite, [path, *reading.tables])
     parallel = {"n_jobs": jobs, "random_state": seed, "verbose": 1}
     with running(scheduler) as warnings:
-        estimator, recording = make_model(model, target, settings, **parallel), reading.read(path)
+        limit = max_delay_in_seconds(max_delay, target)
+        estimator = make_model(model, target, settings, **parallel, **limit)
+        recording = reading.read(path)
         if target is None:
             checks = network_checks.full_checks(
                 estimator.fit(recording), recording, surrogates or 3, **parallel

@@ -27,18 +27,22 @@ def unit_clocks(recording: Recording) -> Floats:
 
 
 def spread_over_ticks(recording: Recording, steps: Floats, bin_width: float) -> Recording:
-    """Spread each spike over its tick, for the units whose ticks do not fill the bins evenly.
-
-    Two such units have lags at their ticks alone, and their correlogram would be a comb. The seed is
-    fixed, so that a fit is the same every time.
-    """
+    """The recording with `spread_train` applied. The seed is fixed, so that a fit is always the same."""
     rng, trains = np.random.default_rng(0), {}
     for unit, step in zip(recording, steps, strict=True):
-        n_ticks = bin_width / step if step else np.inf
-        if n_ticks < _MANY_TICKS and abs(n_ticks - round(n_ticks)) > _WHOLE:
-            times = recording.spike_times(unit)
-            moved = times + step * rng.uniform(-0.5, 0.5, len(times))
-            trains[unit] = np.sort(
-                np.where(inside(moved, recording.unit_intervals(unit)), moved, times)
-            )
+        times = recording.spike_times(unit)
+        if (moved := spread_train(times, step, bin_width, rng)) is not times:
+            is_inside = inside(moved, recording.unit_intervals(unit))
+            trains[unit] = np.sort(np.where(is_inside, moved, times))
     return with_trains(recording, trains) if trains else recording
+
+
+def spread_train(times: Floats, step: float, bin_width: float, rng: np.random.Generator) -> Floats:
+    """Spread each spike over its tick, if the ticks do not fill the bins evenly.
+
+    Two such units have lags at their ticks alone, and their correlogram would be a comb.
+    """
+    n_ticks = bin_width / step if step else np.inf
+    if n_ticks >= _MANY_TICKS or abs(n_ticks - round(n_ticks)) <= _WHOLE:
+        return times
+    return np.sort(times + step * rng.uniform(-0.5, 0.5, len(times)))

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from spikeid._runtime.typing import Ints
 from spikeid.connectivity._call import Called
+from spikeid.connectivity._controls._stimulus import stimulus_correlograms
 from spikeid.connectivity._screen._templates import pulse_in_bins
 
 # Curves are kept for every call, and for as many suspect and other pairs as anyone would page through.
@@ -24,7 +26,7 @@ def pair_curves(called: Called) -> dict[str, Any]:
     added *= np.divide(records["excess"], totals, out=np.ones(len(pairs)), where=totals != 0)[
         :, None
     ]
-    return {
+    return _controls(called, pairs) | {
         "pre": counted.pre[pairs],
         "post": counted.post[pairs],
         "lags": bins.centres,
@@ -35,11 +37,24 @@ def pair_curves(called: Called) -> dict[str, Any]:
     }
 
 
+def _controls(called: Called, pairs: Ints) -> dict[str, Any]:
+    """The counts outside population events, and those that the stimulus predicts, where there are any."""
+    counted, quiet, found = called.counted, called.refitted.screened.quiet, {}
+    if quiet is not None:
+        found["quiet"] = quiet.of_pairs(counted.pre[pairs], counted.post[pairs])
+    if (predicted := stimulus_correlograms(counted, pairs)) is not None:
+        found["stimulus"] = predicted.astype(np.float32)
+    return found
+
+
 def _pairs_to_show(called: Called) -> Ints:
     ranked = called.ranked[called.refitted.screened.tested[called.ranked]]
     is_called = called.signs[ranked] != 0
     is_suspect = ~is_called & ~called.flags.is_clear[ranked]
     evidence = called.refitted.records["log_bayes_factors"][ranked[is_suspect], :2].max(axis=1)
     suspects = ranked[is_suspect][np.argsort(-evidence, kind="stable")]
+    # The flags take turns, so that a common one leaves room for the others.
+    turns = pd.Series(suspects).groupby(called.flags.names[suspects]).cumcount().to_numpy()
+    suspects = suspects[np.argsort(turns, kind="stable")]
     others = ranked[~is_called & ~is_suspect]
     return np.r_[ranked[is_called], suspects[:_CURVES_OF_UNCALLED], others[:_CURVES_OF_UNCALLED]]

@@ -113,7 +113,15 @@ def _fit_targets(
     def arguments(target: int) -> tuple[Any, ...]:
         pairs = candidates[target]
         inputs = [ids[unit] for unit in counted.pre[pairs]]
-        return ids[target], inputs, screened.records[pairs], order, counted.correlograms.bins
+        known = counted.clocks[counted.pre[pairs]], counted.present.get(ids[target])
+        return (
+            ids[target],
+            inputs,
+            screened.records[pairs],
+            order,
+            counted.correlograms.bins,
+            *known,
+        )
 
     tasks = [partial(arguments, target) for target in candidates]
     results = work.map(_fit_as_plain_values, counted.recording, tasks, "Refitting targets")

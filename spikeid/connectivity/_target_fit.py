@@ -8,6 +8,7 @@ from scipy.ndimage import convolve1d
 
 from spikeid._runtime.statistics import Z_95
 from spikeid._runtime.typing import Array, Floats, UnitId
+from spikeid.connectivity._clocks import spread_train
 from spikeid.connectivity._frozen import Frozen
 from spikeid.connectivity._screen._estimates import ESTIMATE
 from spikeid.connectivity.correlograms import LagBins, weighted_correlogram
@@ -67,17 +68,30 @@ def fit_target(
     seen: Array,
     order: float,
     bins: LagBins,
+    clocks: Floats,
+    present: Floats | None,
 ) -> TargetFit:
-    """`seen` holds the screen's `ESTIMATE` for each of the `inputs`."""
+    """`seen` holds the screen's `ESTIMATE` for each of the `inputs`, and `clocks` their steps.
+
+    A target that comes and goes is fitted on the time when it is `present`.
+    """
+    if present is not None:
+        recording = recording.select([*inputs, target]).annotate(unit_intervals={target: present})
     samples = Samples.of_unit(recording.windows(None), target, inputs)
     observation = Observation.for_fitting(samples, [])
     fit = fit_neuron(observation, _options(seen, order, observation.resolution))
     estimates = np.zeros(len(inputs), ESTIMATE)
     expected = np.empty((len(inputs), 2 * bins.n_side))
+    rng = np.random.default_rng(0)
     nodes, counts = fit.final.nodes.times, fit.final.expected_counts
     for source, (synapse, train) in enumerate(zip(fit.synapses, samples.input_trains, strict=True)):
         whole, peak = _log_gains(observation, fit.final, source, synapse.weight, train)
-        without_input = weighted_correlogram(train, nodes, counts * np.exp(-whole), bins)
+        without_input = weighted_correlogram(
+            spread_train(train, clocks[source], bins.width, rng),
+            nodes,
+            counts * np.exp(-whole),
+            bins,
+        )
         expected[source] = convolve1d(without_input, _SMOOTHING, mode="nearest")
         excess = float(counts @ -np.expm1(-peak))
         margin = Z_95 * synapse.weight_sd

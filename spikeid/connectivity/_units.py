@@ -5,10 +5,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spikeid._runtime.typing import Bools, Ints
+from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid.connectivity._call import Called
-from spikeid.connectivity.rivals import BOTH_SIGNS, DOUBLE_COUNTING, NOT_REFRACTORY, TOO_FEW_SPIKES
+from spikeid.connectivity._count import Counted
+from spikeid.connectivity.rivals import (
+    BOTH_SIGNS,
+    DOUBLE_COUNTING,
+    INTERMITTENT,
+    NOT_REFRACTORY,
+    PROPAGATION,
+    SPLIT_UNIT,
+    TOO_FEW_SPIKES,
+)
+from spikeid.connectivity.rivals._propagation import axon_log_odds
 from spikeid.data.flat_table import flat_unit_table
+from spikeid.data.intervals import total_length
 from spikeid.data.parts import firing_rates
 
 # A unit is given a sign once that is this likely.
@@ -37,9 +48,13 @@ def unit_table(called: Called) -> pd.DataFrame:
         [np.sum(np.diff(recording.spike_times(unit)) < _REFRACTORY_PERIOD) for unit in recording]
     )
     violations = n_violations / recording.spike_counts.clip(min=1)
+    partners, time_present = _merge_partners(called), _shares_present(counted)
     flags = {
         TOO_FEW_SPIKES: by_unit(counted.pre, called.refitted.screened.tested) == 0,
         DOUBLE_COUNTING: by_unit(counted.pre, called.flags.names == DOUBLE_COUNTING) > 0,
+        SPLIT_UNIT: partners != "",
+        PROPAGATION: _is_axon(called),
+        INTERMITTENT: time_present < 1,
         NOT_REFRACTORY: (violations > _MOST_VIOLATIONS) & (n_violations > _FEW_VIOLATIONS),
         BOTH_SIGNS: (n_excited > 0) & (n_inhibited > 0),
     }
@@ -54,9 +69,40 @@ def unit_table(called: Called) -> pd.DataFrame:
         "n_inhibited": n_inhibited,
         "refractory_violations": violations,
         "flag": np.select(list(flags.values()), list(flags), "").astype(object),
+        "merge_with": partners,
+        "share_present": time_present,
     }
     for name, cells in flat_unit_table(recording).items():
         while name in columns:
             name += "_given"
         columns[name] = cells
     return pd.DataFrame(columns)
+
+
+def _merge_partners(called: Called) -> Array:
+    """For each unit, the others that seem to be the same cell, as text."""
+    counted = called.counted
+    ids, is_split = counted.recording.unit_ids, called.flags.names == SPLIT_UNIT
+    partners: list[set[int]] = [set() for _ in ids]
+    for one, other in zip(counted.pre[is_split], counted.post[is_split], strict=True):
+        partners[one].add(other)
+        partners[other].add(one)
+    return np.array(["; ".join(str(ids[at]) for at in sorted(own)) for own in partners], object)
+
+
+def _is_axon(called: Called) -> Bools:
+    """The later unit of a pair that is one axon."""
+    counted = called.counted
+    pairs = np.flatnonzero(called.flags.names == PROPAGATION)
+    axons = counted.post[pairs[axon_log_odds(called.refitted.screened, pairs) > 0]]
+    return np.isin(np.arange(len(counted.recording)), axons)
+
+
+def _shares_present(counted: Counted) -> Floats:
+    recording = counted.recording
+    return np.array([
+        total_length(counted.present[unit]) / total_length(recording.unit_intervals(unit))
+        if unit in counted.present
+        else 1.0
+        for unit in recording
+    ])  # fmt: skip

@@ -14,7 +14,7 @@ from spikeid._runtime.parameters import as_generator, check_choice, check_jobs, 
 from spikeid._runtime.typing import Array, Seed, Time, UnitId
 from spikeid._runtime.wording import counted, listed
 from spikeid._runtime.work import Work, one_blas_thread
-from spikeid.connectivity.correlograms import LATEST_ONSET, MAX_LAG
+from spikeid.connectivity.correlograms import LATEST_ONSET
 from spikeid.connectivity.method import Connectivity, find_connections
 from spikeid.data import Recording
 from spikeid.data.samples import Inputs, Samples, as_windows
@@ -39,9 +39,11 @@ _CALLS_OF_SMALL_CIRCUIT = 30
 class NetworkSRM(SpikeEstimator):
     """Find the synapses among recorded units, and a model of each unit that predicts its spikes.
 
-    Every ordered pair's cross-correlogram is screened for a synapse, and checked for what only looks
-    like one. Each unit is then fitted on its candidate inputs and its own history together, with
-    the model of `StochasticSRM`, which removes chains and shared parents.
+    Every ordered pair's cross-correlogram is screened for a synapse. Each peak must then beat its
+    rival explanations, such as a stimulus, a population event or a split unit, for which the
+    recording's events, channels, positions and cell types are used if it has them. Each unit is
+    fitted on its candidate inputs and its own history together, with the model of `StochasticSRM`,
+    which removes chains and shared parents.
 
     Parameters
     ----------
@@ -127,7 +129,8 @@ class NetworkSRM(SpikeEstimator):
         Warns
         -----
         DataWarning
-            If no pair can be tested, the graph is implausibly dense, or a unit's fit did not converge.
+            If no pair can be tested, the graph is implausibly dense, shared events explain most
+            peaks, or a unit's fit did not converge.
         """
         fdr = check_number(self.fdr, "fdr", 0, 1)
         check_choice(self.refit, "refit", (True, False))
@@ -335,10 +338,10 @@ def _check_max_delay(max_delay: Time | None) -> float | None:
     if max_delay is None:
         return None
     seconds = as_duration(max_delay, "max_delay")
-    if seconds > MAX_LAG:
+    if seconds > LATEST_ONSET:
         raise SpikeIdError(
             f"max_delay is {1e3 * seconds:g} ms, but synapses are sought only up to "
-            f"{1e3 * LATEST_ONSET:g} ms. Give it in seconds, or with --max-delay in milliseconds."
+            f"{1e3 * LATEST_ONSET:g} ms. Give a shorter one: in seconds, or in ms with --max-delay."
         )
     return seconds
 
@@ -368,6 +371,12 @@ def _warn(found: Connectivity) -> None:
         messages.append(
             f"{n_called / found.n_tested:.0%} of the tested pairs are called. Waves, a stimulus or "
             "electrical noise can give such a dense graph: look at the correlograms."
+        )
+    n_shared = found.connections["flag"].isin(["population_event", "stimulus_locked"]).sum()
+    if n_called and n_shared > max(_CALLS_OF_SMALL_CIRCUIT, n_called):
+        messages.append(
+            f"A stimulus or population events explain {n_shared:,} peaks, more than are called. They "
+            "also hide synapses, and a few may have passed: look at the calls' correlograms."
         )
     if found.unconverged:
         messages.append(

@@ -27,6 +27,9 @@ _CELL_GROWTH = 0.3
 _COARSENESS_FOR_SAMPLING = 2.5
 # Rates are raised by this share of the mean when nodes are placed, so that troughs get some.
 _RATE_FLOOR = 0.5
+# A cell bursts if, between two of these lags after a spike, it fires at so many times its mean rate.
+_BURST_LAGS = 1e-3 * np.array([0, 2, 3.3, 5.5, 10, 20, 45, 120])
+_BURSTY = 10
 # A first guess can be far too high in places, and may ask for only this many times the nodes.
 _MOST_EXTRA_NODES = 3
 # A time within this share of a step from a tick lies on it.
@@ -95,8 +98,13 @@ def sample_nodes(
     # Any positive density gives the right sum, and the rate between the ticks is the simpler guide.
     guide = replace(observation, resolution=0.0)
     nodes_for_spike = n_nodes / len(observation.target) / (1 + _RATE_FLOOR)
-    for edges in _cells(guide, intensity, drive.edges, _COARSENESS_FOR_SAMPLING):
-        rates = np.exp(guide.log_rate(intensity, drive, (edges[1:] + edges[:-1]) / 2))
+    bursts = _burst_hazard(observation)
+    for cells in _cells(guide, intensity, drive.edges, _COARSENESS_FOR_SAMPLING):
+        edges = np.union1d(
+            cells, bursts.edges[slice(*np.searchsorted(bursts.edges, cells[[0, -1]]))]
+        )
+        centres = (edges[1:] + edges[:-1]) / 2
+        rates = np.maximum(np.exp(guide.log_rate(intensity, drive, centres)), bursts.at(centres))
         density = nodes_for_spike * (rates + _RATE_FLOOR * observation.mean_rate)
         density /= max(float(density @ np.diff(edges)) / (_MOST_EXTRA_NODES * n_nodes), 1.0)
         running = np.r_[0, np.cumsum(density * np.diff(edges))]
@@ -111,6 +119,22 @@ def sample_nodes(
     times = ticks + np.round((times - ticks) / step) * step
     order = np.argsort(times, kind="stable")
     return Nodes(times[order], durations[order])
+
+
+def _burst_hazard(observation: Observation) -> Steps:
+    """The rate at which the target fires again, at the times since its last spike when that is high.
+
+    A first guess knows nothing of bursts. A sparse cell would then have spikes at lags where it has
+    no node, and its history could raise the likelihood without end.
+    """
+    spikes = observation.target
+    intervals = np.diff(spikes, append=np.inf)
+    exposure = (np.minimum(intervals[:, None], _BURST_LAGS[1:]) - _BURST_LAGS[:-1]).clip(min=0)
+    hazard = np.histogram(intervals, _BURST_LAGS)[0] / exposure.sum(axis=0)
+    hazard *= hazard > _BURSTY * observation.mean_rate
+    is_edge = (intervals[:, None] > _BURST_LAGS) & hazard.any()
+    values = np.broadcast_to(np.r_[hazard, 0], is_edge.shape)[is_edge]
+    return Steps(np.r_[-np.inf, (spikes[:, None] + _BURST_LAGS)[is_edge]], np.r_[0, values])
 
 
 def _quadrature(

@@ -40,6 +40,7 @@ def render(
         settings=to_json(summary["settings"]),
         suspects={} if suspects is None else suspects.groupby("flag")["unit"].agg(list).to_dict(),
         flags=UNIT_FLAGS,
+        pair_flags=sentences,
         panels=[(panel.caption, _as_text(panel.png())) for panel in panels.values()],
         data=_as_text(gzip.compress(data.encode(), compresslevel=6, mtime=0)),
         style=(folder / "report.css").read_text(encoding="utf-8"),

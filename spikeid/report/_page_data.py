@@ -27,6 +27,7 @@ _FIGURES = [
     "delay_ms",
     "tau_ms",
     "detectable_efficacy",
+    "distance_um",
 ]
 
 
@@ -63,7 +64,12 @@ def _of_network(model: NetworkSRM) -> tuple[pd.DataFrame, dict[str, Array]]:
     baseline = kept["baseline"][rows].astype(float)
     # In hundredths of each pair's typical count, as differences: small whole numbers pack well.
     unit = 0.01 * baseline.mean(axis=1, keepdims=True).clip(min=0.01)
-    return table, {
+    controls = {"quiet": kept["quiet"][rows]} if "quiet" in kept else {}
+    if "stimulus" in kept:
+        controls["stimulusSteps"] = np.diff(
+            np.rint(kept["stimulus"][rows] / unit).astype(int), prepend=0
+        )
+    return table, controls | {
         "lags": kept["lags"],
         "counts": kept["counts"][rows],
         "autocorrelograms": kept["autocorrelograms"],

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spikeid import plotting
+from spikeid._runtime.typing import Ints
 from spikeid.data import Recording
 from spikeid.estimators import NetworkSRM
 from spikeid.exceptions import SpikeIdError
@@ -60,6 +61,9 @@ def full_checks(
         else "No pair was free to plant a synapse in.",
         f"With the units shifted apart in time, the surrogates gave "
         f"{', '.join(map(str, found.surrogate_calls))} calls. More than 1 is a reason for doubt.",
+        f"With shared drive and population events kept, and the other spikes jittered, they gave "
+        f"{', '.join(map(str, found.jittered_calls))} calls.",
+        *_of_shuffled_trials(found.shuffled_calls),
         f"The halves give {n_first:,} and {n_second:,} calls, "
         f"of which {found.n_in_both_halves:,} are in both.",
     ]
@@ -67,7 +71,13 @@ def full_checks(
     checks.tables |= {
         "recovery": recovery,
         "planted": found.planted,
-        "surrogates": pd.DataFrame({"n_calls": found.surrogate_calls}),
+        "surrogates": pd.DataFrame(
+            {
+                "n_calls": found.surrogate_calls,
+                "n_calls_jittered": found.jittered_calls,
+                "n_calls_shuffled": pd.Series(found.shuffled_calls, dtype="Int64"),
+            }
+        ),
         "halves": halves,
     }
     if len(recovery):
@@ -79,6 +89,14 @@ def full_checks(
         )
     checks.show("halves", "The two halves, each fitted on its own.", plotting.plot_halves, found)
     return checks
+
+
+def _of_shuffled_trials(calls: Ints) -> list[str]:
+    listed = ", ".join(map(str, calls))
+    sentence = (
+        f"With the responses to the events kept, and the trials shuffled, they gave {listed} calls."
+    )
+    return [sentence] if len(calls) else []
 
 
 def detection_limit(connections: pd.DataFrame) -> str:

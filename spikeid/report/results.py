@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from spikeid._runtime.wording import counted
+from spikeid._runtime.typing import UnitId
+from spikeid._runtime.wording import counted, listed
 from spikeid._version import __version__
-from spikeid.connectivity.rivals import NOT_TESTED, RIVALS
+from spikeid.connectivity.rivals import NOT_TESTED, RIVALS, SPLIT_UNIT
 from spikeid.data import Recording
 from spikeid.data.description import describe
 from spikeid.estimators.base import NeuronEstimator, SpikeEstimator
@@ -28,6 +29,11 @@ if TYPE_CHECKING:
 
 FILES = ("connections.csv", "units.csv", "model.npz", "summary.json", "report.html")
 SUMMARY_VERSION = 1
+_WHAT_IS_EXPECTED = (
+    "That counts chance, and the rival explanations that were tested. It does not count an "
+    "unrecorded input or relay that looks just like a synapse."
+)
+_MOST_MERGES = 5
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,17 @@ class Results:
             "n_excitatory": int((called["sign"] > 0).sum()),
             "n_inhibitory": int((called["sign"] < 0).sum()),
             "n_expected_false": expected_false,
+            "flags": table.loc[table["flag"] != "", "flag"].value_counts().to_dict(),
         }
+
+    @cached_property
+    def merge_candidates(self) -> list[list[UnitId]]:
+        """The pairs of units that seem to be one cell, each once."""
+        table = self.connections(all_pairs=True)
+        pairs = (
+            table.loc[table["flag"] == SPLIT_UNIT, ["pre", "post"]].to_numpy(dtype=object).tolist()
+        )
+        return list({frozenset(pair): pair for pair in pairs}.values())
 
     @property
     def finding(self) -> str:
@@ -79,12 +95,22 @@ class Results:
         sentences = [
             f"Found {counted(counts['n_connections'], 'connection')} {among}: "
             f"{counts['n_excitatory']:,} excitatory and {counts['n_inhibitory']:,} inhibitory. "
-            f"Expected false: {counts['n_expected_false']:.1f}."
+            f"Expected false: {counts['n_expected_false']:.1f}. {_WHAT_IS_EXPECTED}"
             if counts["n_connections"]
             else f"Found no connection {among}."
         ]
         if counts["n_flagged"]:
-            sentences.append(f"Flagged as suspect and not called: {counts['n_flagged']:,}.")
+            suspect = {rival.flag for rival in RIVALS if rival.place != NOT_TESTED}
+            each = ", ".join(
+                f"{n:,} {flag}" for flag, n in counts["flags"].items() if flag in suspect
+            )
+            sentences.append(
+                f"Flagged as suspect and not called: {counts['n_flagged']:,} ({each})."
+            )
+        if merges := [f"{one} with {other}" for one, other in self.merge_candidates]:
+            sentences.append(
+                f"Candidates to merge, also in units.csv: {listed(merges, _MOST_MERGES)}."
+            )
         if counts["n_not_testable"]:
             sentences.append(
                 f"Not tested, for too few spikes or in different wells: {counts['n_not_testable']:,}."
@@ -106,6 +132,7 @@ class Results:
             "scale_determined": getattr(self.model, "scale_determined_", None),
             "input": facts | {"options": self.reading, "spikes_sha256": checksum(self.recording)},
             "counts": self.counts,
+            "merge_candidates": self.merge_candidates,
             "checks": self.checks.verdict if self.checks else [],
             "warnings": self.warnings,
         }

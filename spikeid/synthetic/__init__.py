@@ -21,6 +21,7 @@ from spikeid.synthetic._network import noisy_network
 from spikeid.synthetic._planting import plant_synapses, shift_apart
 from spikeid.synthetic._signals import band_limited_noise
 from spikeid.synthetic._stochastic import stochastic_witness
+from spikeid.synthetic._surrogates import jitter_outside_events, shuffle_trials
 from spikeid.synthetic._witnesses import if_witness, layered_witness, lms_witness, srm_witness
 from spikeid.synthetic.simulation import Simulation, Witness
 
@@ -39,6 +40,7 @@ __all__ = [
     "hide_units",
     "if_witness",
     "jitter",
+    "jitter_outside_events",
     "layered_witness",
     "lms_witness",
     "modulated_inputs",
@@ -48,6 +50,7 @@ __all__ = [
     "round_to_clock",
     "shift",
     "shift_apart",
+    "shuffle_trials",
     "srm_witness",
     "stochastic_witness",
 ]

@@ -21,7 +21,7 @@ FILES = ("spikes.npz", "truth.csv", "settings.json")
 class Simulation:
     """A recording whose connections are known.
 
-    `noisy_network` returns one.
+    `noisy_network` and `confounded_network` return one.
 
     Attributes
     ----------

@@ -1,7 +1,7 @@
 """How far a network fit can be trusted on one recording."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,7 @@ from spikeid.data.parts import (
 )
 from spikeid.estimators import NetworkSRM
 from spikeid.exceptions import SpikeIdError
-from spikeid.synthetic import plant_synapses, shift_apart
+from spikeid.synthetic import jitter_outside_events, plant_synapses, shift_apart, shuffle_trials
 from spikeid.validation.repeats import collected_warnings, repeat, seeded_clone
 
 # About this many synapses are planted in all, which is 20 at each of the default efficacies.
@@ -35,18 +35,26 @@ class Calibration:
         A row for each planted synapse: its ``pre``, ``post`` and ``efficacy``, whether it was
         ``found``, and its ``estimated_efficacy``.
     surrogate_calls : ndarray of shape (n_surrogates,)
-        The number of connections called on each surrogate, all of which are false.
+        The number of connections called with the units shifted apart, all of which are false.
     halves : DataFrame
         A row for each pair that is called in either half of the recording: ``pre``, ``post``,
         ``sign_first``, ``efficacy_first``, ``sign_second`` and ``efficacy_second``.
     held_out : Series
         Each unit's bits per spike on the second half, from the fit to the first.
+    jittered_calls : ndarray of shape (n_surrogates,)
+        The number called with the spikes outside population events jittered, which keeps those
+        events and slow shared drive.
+    shuffled_calls : ndarray of shape (n_surrogates,)
+        The number called with the trials shuffled, which keeps the responses to the recording's
+        events. It is empty without events.
     """
 
     planted: pd.DataFrame
     surrogate_calls: Ints
     halves: pd.DataFrame
     held_out: pd.Series
+    jittered_calls: Ints = field(default_factory=lambda: np.empty(0, int))
+    shuffled_calls: Ints = field(default_factory=lambda: np.empty(0, int))
 
     @property
     def recovery(self) -> pd.DataFrame:
@@ -73,9 +81,10 @@ def calibrate(
     """Measure what a network fit finds, misses and invents on its own recording.
 
     There are three checks. Synapses of known efficacy are planted, in tested pairs that have no
-    call or flag, from units not known to inhibit. Surrogates, in which each unit is shifted by its
-    own offset, show the false calls. And the recording is cut where half of its spikes have passed,
-    so that the fits to the two halves can be compared.
+    call or flag, from units not known to inhibit. Surrogates without synapses show the false calls:
+    with the units shifted apart, with shared drive and population events kept, and with the trials
+    shuffled if there are events. And the recording is cut where half of its spikes have passed, so
+    that the fits to the two halves can be compared.
 
     Planted recordings and surrogates get the screen alone, since the refit mostly removes calls.
 
@@ -88,7 +97,7 @@ def calibrate(
     efficacies : sequence of float
         The spike transmission probabilities to plant, each between 0 and 1.
     n_surrogates : int
-        The number of surrogate recordings.
+        The number of surrogate recordings of each kind.
     n_jobs : int, optional
         The number of cores to use, or -1 for all. The result does not depend on it.
     random_state : int, Generator, RandomState or None
@@ -138,14 +147,15 @@ def calibrate(
         verbose,
     )
     n_runs = check_count(n_surrogates, "n_surrogates")
-    calls = repeat(
-        partial(_n_surrogate_calls, screen, recording),
-        n_runs,
-        random_state,
-        n_jobs,
-        "Surrogates",
-        verbose,
-    )
+
+    def calls(surrogate: Callable[..., Recording], label: str) -> Ints:
+        run = partial(_n_surrogate_calls, screen, recording, surrogate)
+        return np.array(repeat(run, n_runs, random_state, n_jobs, label, verbose))
+
+    shifted = calls(shift_apart, "Shifting units apart")
+    jittered = calls(jitter_outside_events, "Jittering")
+    has_trials = _can_shuffle_trials(recording)
+    shuffled = calls(shuffle_trials, "Shuffling trials") if has_trials else np.empty(0, int)
     halves = split_in_time(recording, 0.5)
     with collected_warnings():
         first, second = (
@@ -156,8 +166,9 @@ def calibrate(
         second.connections_[columns], on=columns[:2], suffixes=("_first", "_second")
     )
     both = both[(both["sign_first"] != 0) | (both["sign_second"] != 0)].reset_index(drop=True)
+    held_out = first.score_units(halves[1])
     return Calibration(
-        pd.concat(planted, ignore_index=True), np.array(calls), both, first.score_units(halves[1])
+        pd.concat(planted, ignore_index=True), shifted, both, held_out, jittered, shuffled
     )
 
 
@@ -183,7 +194,16 @@ def _plant(
     )
 
 
-def _n_surrogate_calls(screen: NetworkSRM, recording: Recording, seed: int) -> int:
+def _can_shuffle_trials(recording: Recording) -> bool:
+    try:
+        return np.count_nonzero(shuffle_trials(recording, random_state=0).spike_counts) > 1
+    except SpikeIdError:
+        return False
+
+
+def _n_surrogate_calls(
+    screen: NetworkSRM, recording: Recording, surrogate: Callable[..., Recording], seed: int
+) -> int:
     with collected_warnings():
-        fitted = seeded_clone(screen, 0).fit(shift_apart(recording, random_state=seed))
+        fitted = seeded_clone(screen, 0).fit(surrogate(recording, random_state=seed))
     return int(np.count_nonzero(fitted.connections_["sign"]))

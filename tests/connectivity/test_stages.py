@@ -11,6 +11,7 @@ from scipy.special import logit
 from spikeid import Recording
 from spikeid._runtime.work import Work
 from spikeid.connectivity._call import call, q_values
+from spikeid.connectivity._controls import control
 from spikeid.connectivity._count import count
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._odds import Odds
@@ -32,7 +33,7 @@ def counted():
 
 @pytest.fixture(scope="module")
 def screened(counted):
-    return screen(counted, check_rivals(counted), Work())
+    return control(screen(counted, check_rivals(counted).is_clear, Work()), Work())
 
 
 @pytest.fixture(scope="module")
@@ -93,7 +94,7 @@ def test_calls_follow_the_odds_the_flags_and_the_false_discovery_rate(
     log_odds[tested], likelier[tested] = -logit([0.01, 0.1, 1e-6, 1e-6]), [1, -1, -1, 1]
     names, shows_excitation = np.full(n_pairs, "", dtype=object), np.ones(n_pairs, dtype=bool)
     names[tested], shows_excitation[tested[3]] = ["dead_time", "", "dead_time", "indirect"], False
-    flags = Flags(names, shows_excitation)
+    flags = Flags(names, shows_excitation, np.full(n_pairs, -np.inf))
     odds = Odds(log_odds, likelier, np.full(4, 0.5))
     called = call(dataclasses.replace(without_refit(screened, flags), odds=odds), flags, fdr)
     assert called.signs[tested].tolist() == signs
@@ -110,7 +111,7 @@ def test_a_shared_rhythm_is_flagged_and_not_called():
     }
     counted = count(Recording(trains), Work())
     flags = check_rivals(counted)
-    assert check_rivals(screen(counted, flags, Work()), flags).names[0] == "shared_rhythm"
+    assert check_rivals(screen(counted, flags.is_clear, Work()), flags).names[0] == "shared_rhythm"
 
 
 def test_the_manual_has_each_flag_with_its_sentence():

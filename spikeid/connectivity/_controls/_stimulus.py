@@ -4,125 +4,113 @@ For M trials of one label, with C the correlogram within trials and C_all that o
 pooled on trial time, it is (C_all - C) / (M - 1).
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from spikeid._runtime.compiling import compiled
-from spikeid._runtime.typing import Floats, Ints
+from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.connectivity._count import Counted
-from spikeid.data import Recording
+from spikeid.connectivity.correlograms import LagBins
+from spikeid.data.trials import Trials, trials_by_label
 
-# A label with fewer trials predicts little but noise, so such labels are pooled.
-_FEWEST_TRIALS = 8
-# A trial starts this long before its event, or this share of the time since the last, if that is
-# less. An event's mark may follow its cause, as a lick's does.
-_LEAD = 0.1
-_LEAD_SHARE = 0.25
-# A trial lasts until the next, or for this long. No response keeps its milliseconds for longer.
-_LONGEST_TRIAL = 10.0
-# Trial time is binned this many times as finely as the lags, which blurs a peak by under 0.1 ms.
+# Trial time is binned at least this many times as finely as the lags, where the clock allows. That
+# blurs a peak by under 0.1 ms.
 _STEPS_IN_BIN = 3
+# Ticks that lie on the edge of a step must not be parted by rounding, so the edges are off centre.
+_OFF_CENTRE = 0.0137
 
 
-@dataclass(frozen=True)
-class _Trials:
-    """The trials of one label."""
+class _Grid(NamedTuple):
+    """Trial time in steps. The lags' bins hold `in_bin` of them, from `before` and from `after` on."""
 
-    onsets: Floats
-    starts: Floats
-    stops: Floats
+    step: float
+    in_bin: int
+    n_side: int
+    before: int
+    after: int
+
+    @classmethod
+    def of(cls, bins: LagBins, resolution: float) -> "_Grid":
+        in_bin = _STEPS_IN_BIN
+        if 0 < (n_ticks := round(bins.width / resolution) if resolution else 0) < 10 * in_bin:
+            in_bin = min(n for n in range(min(in_bin, n_ticks), n_ticks + 1) if not n_ticks % n)
+        step = bins.width / in_bin
+        edges = bins.centres[[0, bins.n_side]] - bins.width / 2
+        return cls(
+            step, in_bin, bins.n_side, *np.ceil(edges / step - _OFF_CENTRE).astype(int).tolist()
+        )
 
 
 def stimulus_correlograms(counted: Counted, pairs: Ints) -> Floats | None:
     """The counts that these pairs owe to the events, or None if no event repeats often enough."""
     recording, bins = counted.spread, counted.correlograms.bins
-    if not (by_label := _trials(recording)):
+    if not (by_label := trials_by_label(recording)):
         return None
-    trains = [recording.spike_times(unit) for unit in recording]
-    step = bins.width / _STEPS_IN_BIN
-    if recording.resolution:
-        step = np.ceil(step / recording.resolution - 1e-6) * recording.resolution
-        step = step if np.isclose(bins.width / step, round(bins.width / step)) else bins.width
-    firsts = np.ceil((bins.centres - bins.width / 2) / step - 1e-6).astype(np.int64)
-    lags = firsts, firsts + round(bins.width / step)
-    predicted = np.zeros((len(pairs), len(firsts)))
+    trains, grid = (
+        [recording.spike_times(unit) for unit in recording],
+        _Grid.of(bins, recording.resolution),
+    )
+    predicted = np.zeros((len(pairs), 2 * bins.n_side))
     for trials in by_label:
+        reach = 2 * grid.in_bin - grid.before
+        first = int((trials.starts - trials.onsets).min() / grid.step) - reach
+        last = int((trials.stops - trials.onsets).max() / grid.step) + reach
         for target in np.unique(counted.post[pairs]):
-            pooled = _pooled(trains[target], trials.onsets, step, _span(trials, step, firsts))
+            pooled = _pooled(trains[target], trials.onsets, grid, first, last)
             for row in np.flatnonzero(counted.post[pairs] == target):
                 source = trains[counted.pre[pairs[row]]]
                 predicted[row] += _across_trials(
-                    source, trains[target], pooled, *vars(trials).values(), step,
-                    _span(trials, step, firsts)[0], *lags,
-                )  # fmt: skip
+                    source, trains[target], pooled, trials, grid, first
+                )
     return predicted
 
 
-def _trials(recording: Recording) -> list[_Trials]:
-    events = recording.events.sort_values("time_s").drop_duplicates("time_s")
-    onsets, labels = events["time_s"].to_numpy(), pd.factorize(events["label"])[0] + 1
-    labels[np.bincount(labels)[labels] < _FEWEST_TRIALS] = 0
-    starts = onsets - np.minimum(_LEAD, _LEAD_SHARE * np.diff(onsets, prepend=-np.inf))
-    stops = np.minimum(np.r_[starts[1:], np.inf][: len(onsets)], onsets + _LONGEST_TRIAL)
-    chosen = (labels == label for label in np.unique(labels))
-    return [
-        _Trials(onsets[own], starts[own], stops[own])
-        for own in chosen
-        if own.sum() >= _FEWEST_TRIALS
-    ]
-
-
-def _span(trials: _Trials, step: float, firsts: Ints) -> tuple[int, int]:
-    """The steps of trial time in which a target's spike can meet a source's."""
-    reach = 2 * _STEPS_IN_BIN + int(np.abs(firsts).max())
-    return int(-_LEAD / step) - reach, int((trials.stops - trials.onsets).max() / step) + reach
+@compiled
+def _step_of(since: float, grid: _Grid) -> int:
+    return int(np.floor(since / grid.step + _OFF_CENTRE))
 
 
 @compiled
-def _step_of(since: float, step: float) -> int:
-    """Off centre, so that rounding does not part the ticks that lie on an edge."""
-    return int(np.floor(since / step + 0.0137))
-
-
-@compiled
-def _pooled(train: Floats, onsets: Floats, step: float, span: tuple[int, int]) -> Ints:
-    """The spikes of all trials before each step of trial time."""
-    counts = np.zeros(span[1] - span[0] + 2, np.int64)
+def _pooled(train: Floats, onsets: Floats, grid: _Grid, first: int, last: int) -> Array:
+    """The spikes of all trials in the bin that begins at each step, with a row for each phase."""
+    n = grid.in_bin
+    counts = np.zeros((n, (last - first) // n + 2), np.int32)
     for onset in onsets:
-        for time in train[np.searchsorted(train, onset + span[0] * step) :]:
-            at = _step_of(time - onset, step)
-            if at > span[1]:
+        for time in train[np.searchsorted(train, onset + first * grid.step) :]:
+            at = _step_of(time - onset, grid)
+            if at > last:
                 break
-            counts[max(at - span[0], 0) + 1] += 1
-    return np.cumsum(counts)
+            for begin in range(max(at - first - n + 1, 0), at - first + 1):
+                counts[begin % n, begin // n] += 1
+    return counts
 
 
 @compiled
 def _across_trials(
-    source: Floats,
-    target: Floats,
-    pooled: Ints,
-    onsets: Floats,
-    starts: Floats,
-    stops: Floats,
-    step: float,
-    origin: int,
-    firsts: Ints,
-    ends: Ints,
+    source: Floats, target: Floats, pooled: Array, trials: Trials, grid: _Grid, first: int
 ) -> Floats:
-    counts = np.zeros(len(firsts))
-    for trial, onset in enumerate(onsets):
-        own = source[np.searchsorted(source, starts[trial]) : np.searchsorted(source, stops[trial])]
-        for time in own:
-            at = _step_of(time - onset, step)
-            for lag in range(len(counts)):
-                counts[lag] += pooled[at - origin + ends[lag]] - pooled[at - origin + firsts[lag]]
-            for other in target[np.searchsorted(target, time + (firsts[0] - 1) * step) :]:
-                apart = _step_of(other - onset, step) - at
-                if apart >= ends[-1]:
+    n, n_side = grid.in_bin, grid.n_side
+    counts = np.zeros((2, n_side), np.int64)
+    for trial, onset in enumerate(trials.onsets):
+        start, stop = trials.starts[trial], trials.stops[trial]
+        nearest = np.searchsorted(target, start + (grid.before - 1) * grid.step)
+        for time in source[np.searchsorted(source, start) : np.searchsorted(source, stop)]:
+            at = _step_of(time - onset, grid)
+            for side, edge in enumerate((grid.before, grid.after)):
+                begin = at + edge - first
+                own, row = counts[side], pooled[begin % n, begin // n :]
+                for lag in range(n_side):
+                    own[lag] += row[lag]
+            # The trial's own spikes are in the pool too.
+            for other in range(nearest, len(target)):
+                apart = _step_of(target[other] - onset, grid) - at
+                if apart < grid.before:
+                    nearest = other
+                elif apart < grid.before + n * n_side:
+                    counts[0, (apart - grid.before) // n] -= 1
+                elif apart >= grid.after + n * n_side:
                     break
-                lag = np.searchsorted(ends, apart, side="right")
-                counts[lag] -= apart >= firsts[lag]
-    return counts / (len(onsets) - 1)
+                elif apart >= grid.after:
+                    counts[1, (apart - grid.after) // n] -= 1
+    return counts.ravel() / (len(trials.onsets) - 1)

@@ -17,6 +17,8 @@ from spikeid.connectivity._screen._model import RECORD, ScreenModel
 _MOST_PAIRS_IN_BLOCK = 2048
 _FEWEST_PAIRS_IN_BLOCK = 128
 _FEWEST_BLOCKS = 8
+# In nats. With less, a pair is called only where most pairs like it are connected.
+_LEAST_EVIDENCE = 1.0
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,10 @@ class Screened(Frozen):
 
     @property
     def favour_synapse(self) -> Ints:
-        """The pairs whose Bayes factor for a synapse of some sign is above 1."""
-        return np.flatnonzero(self.records["log_bayes_factors"][:, :2].max(axis=1) > 0)
+        """The pairs whose Bayes factor for a synapse of some sign is worth a second look."""
+        return np.flatnonzero(
+            self.records["log_bayes_factors"][:, :2].max(axis=1) > _LEAST_EVIDENCE
+        )
 
     def counts(self, pairs: Ints) -> Array:
         """These pairs' correlograms, as the screen takes them."""

@@ -172,6 +172,9 @@ RIVALS = (
 UNIT_FLAGS = {
     TOO_FEW_SPIKES: "Too few spikes near those of any other unit to be tested.",
     DOUBLE_COUNTING: "Some of its spikes are also another unit's, or exactly in step with them.",
+    SPLIT_UNIT: "It seems to be one cell with the units in `merge_with`.",
+    PROPAGATION: "It seems to be the axon of another unit.",
+    INTERMITTENT: "It comes and goes, and its inputs are measured on the time when it is there.",
     NOT_REFRACTORY: "Over 1 % of its intervals are under 1 ms, so it probably holds several cells.",
     BOTH_SIGNS: "It excites some units and inhibits others, against Dale's law.",
 }

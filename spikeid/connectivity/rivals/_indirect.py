@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spikeid._runtime.typing import Floats
+from spikeid._runtime.typing import Bools, Floats
 from spikeid.connectivity._competition import beyond_doubt
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._refit import Refitted
@@ -11,10 +11,36 @@ from spikeid.connectivity._refit import Refitted
 _SCREEN_LOG_ODDS = 2
 # With under this share of its peak left, it is the others' echo, whatever evidence the rest has.
 _LEFT_OF_ECHO = 0.25
+# Two lags add up to a third within this.
+_LAG_TOLERANCE = 1.5e-3
 
 
 def log_odds(refitted: Refitted, flags: Flags) -> Floats:
     was_refitted = ~np.isnan(refitted.share_left)
     had_peak = refitted.screen_odds.log_odds > _SCREEN_LOG_ODDS
     has_lost_it = (refitted.odds.log_odds < 0) | (refitted.share_left < _LEFT_OF_ECHO)
-    return beyond_doubt(was_refitted & had_peak & has_lost_it)
+    return beyond_doubt(
+        was_refitted & had_peak & has_lost_it | _has_recorded_cause(refitted, flags)
+    )
+
+
+def _has_recorded_cause(refitted: Refitted, flags: Flags) -> Bools:
+    """Among the peaks that are gone in quiet time, those that one recorded unit accounts for.
+
+    That unit has synapses with both ends of the pair, whose lags add up to the peak's.
+    """
+    counted, records = refitted.screened.counted, refitted.records
+    peaks = records["delay"] + records["order"] * records["tau"]
+    is_sure = flags.is_clear & (refitted.odds.log_odds > _SCREEN_LOG_ODDS) & (records["weight"] > 0)
+    explained = np.zeros(len(records), dtype=bool)
+    for pair in np.flatnonzero(flags.names == "population_event"):
+        source, target = counted.pre[pair], counted.post[pair]
+        thirds = np.setdiff1d(np.arange(len(counted.recording)), [source, target])
+        last = counted.pairs_of(thirds, target)
+        for first, direction in (
+            (counted.pairs_of(source, thirds), 1),
+            (counted.pairs_of(thirds, source), -1),
+        ):
+            adds_up = np.abs(peaks[last] + direction * peaks[first] - peaks[pair]) < _LAG_TOLERANCE
+            explained[pair] |= np.any(is_sure[first] & is_sure[last] & adds_up)
+    return explained

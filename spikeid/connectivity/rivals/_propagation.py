@@ -6,7 +6,7 @@ But their lags have a tail, since a target that is far from its threshold fires 
 
 import numpy as np
 
-from spikeid._runtime.typing import Floats
+from spikeid._runtime.typing import Floats, Ints
 from spikeid.connectivity._competition import log_normal, peak_chances
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._flags import Flags
@@ -38,20 +38,28 @@ _FEWEST_SPIKES = 30
 def log_odds(screened: Screened, flags: Flags) -> Floats:
     """An axon also repeats its cell's other peaks, so the pairs that it shares with it lose too."""
     counted, pairs = screened.counted, screened.favour_synapse
-    records, n_spikes = screened.records[pairs], counted.recording.spike_counts
-    fewer = np.minimum(n_spikes[counted.pre[pairs]], n_spikes[counted.post[pairs]])
     found = np.full(len(counted.pre), -np.inf)
-    for pair in pairs[records["excess"] > _LEAST_SHARE * fewer]:
-        found[pair] = _of_pair(counted, pair, screened.records["delay"][pair])
+    found[pairs] = axon_log_odds(screened, pairs)
     has_peak = (peak_chances(screened.records) > 0.5) | screened.has_hole
     direct = found.copy()
     for pair in np.flatnonzero(direct > 0):
         cell, axon = counted.pre[pair], counted.post[pair]
-        others = np.setdiff1d(np.arange(len(n_spikes)), [cell, axon])
+        others = np.setdiff1d(np.arange(len(counted.recording)), [cell, axon])
         of_cell = np.r_[counted.pairs_of(cell, others), counted.pairs_of(others, cell)]
         of_axon = np.r_[counted.pairs_of(axon, others), counted.pairs_of(others, axon)]
         repeated = np.r_[of_axon[has_peak[of_cell]], counted.pairs_of(axon, cell)]
         found[repeated] = np.maximum(found[repeated], direct[pair])
+    return found
+
+
+def axon_log_odds(screened: Screened, pairs: Ints) -> Floats:
+    """The log odds that the target of each pair is its source's axon."""
+    counted, records = screened.counted, screened.records[pairs]
+    n_spikes = counted.recording.spike_counts
+    fewer = np.minimum(n_spikes[counted.pre[pairs]], n_spikes[counted.post[pairs]])
+    found = np.full(len(pairs), -np.inf)
+    for row in np.flatnonzero(records["excess"] > _LEAST_SHARE * fewer):
+        found[row] = _of_pair(counted, pairs[row], records["delay"][row])
     return found
 
 

@@ -2,7 +2,7 @@
 // The matrix, the graph and the correlograms, drawn by Plotly.
 
 const COLOURS = { "1": "#D55E00", "-1": "#0072B2", "0": "#009E73" };
-const GREY = "#9a9a9a";
+const GREY = "#9a9a9a", STIMULUS = "#CC79A7";
 const MOST_ARROWS = 1500, MOST_LABELS = 40;
 const CONFIG = { responsive: true, displayModeBar: false };
 
@@ -67,15 +67,28 @@ function drawGraph(data, calls) {
   return draw("graph", [nodes, ...arrows], axes);
 }
 
+function summed(steps, unit) {
+  let level = 0;
+  return steps.map((step) => unit * (level += step));
+}
+
 function drawCorrelograms(data, pair) {
   const bars = (x, y) => ({ type: "bar", x, y, marker: { color: GREY, line: { width: 0 } }, name: "counts", showlegend: false });
   const traces = [bars(data.lags, data.counts[pair.index])];
   if (data.isNetwork) {
-    let level = 0;
-    const unit = data.curveUnits[pair.index], baseline = data.baselineSteps[pair.index].map((step) => unit * (level += step));
+    const unit = data.curveUnits[pair.index], baseline = summed(data.baselineSteps[pair.index], unit);
     const fitted = baseline.map((value, bin) => value + unit * data.synapses[pair.index][bin]);
     const line = (y, name, color, width) => ({ x: data.lags, y, name, mode: "lines", line: { color, width } });
     traces.push(line(fitted, pair.sign ? "with the synapse" : "best kernel, not called", COLOURS[pair.sign], 2), line(baseline, "baseline", "#000", 1));
+    if (data.stimulusSteps) traces.push(line(summed(data.stimulusSteps[pair.index], unit), "the stimulus alone", STIMULUS, 2));
+    document.getElementById("by-events").hidden = !data.quiet;
+    document.getElementById("no-events").hidden = Boolean(data.quiet);
+    if (data.quiet) {
+      const outside = data.quiet[pair.index], inside = data.counts[pair.index].map((count, bin) => count - outside[bin]);
+      for (const [id, counts] of [["outside-events", outside], ["inside-events", inside]]) {
+        draw(id, [bars(data.lags, counts)], { bargap: 0, xaxis: axis("lag (ms)", { range: [-30, 30] }), yaxis: axis("", { rangemode: "nonnegative" }) });
+      }
+    }
   }
   const width = Number((data.lags[1] - data.lags[0]).toPrecision(2)), legend = { orientation: "h", y: 1.12 };
   draw("correlogram", traces, { bargap: 0, showlegend: data.isNetwork, legend, xaxis: axis("lag of the target after the source (ms)", { range: [-30, 30] }), yaxis: axis(`count per ${width} ms`) });
