@@ -6,15 +6,16 @@ from spikeid._runtime.typing import Array, Floats
 from spikeid.connectivity._screen import Screened
 from spikeid.connectivity._screen._templates import pulse_in_bins
 
-# A sparse correlogram is given the baseline of one with this mean count, which can still bend.
-_LEAST_MEAN = 20.0
+# Every correlogram gets the baseline of one with this mean count. With fewer it could not bend, and
+# with more it would leave only the pulse's edges.
+_MEAN_COUNT = 25.0
 
 
-def peak_contrasts(screened: Screened, counts: Array, records: Array) -> Floats:
+def peak_contrasts(screened: Screened, records: Array) -> Floats:
     """A row for each record: weights that give its pulse a height of 1, and any baseline about 0."""
     assert screened.model  # There are no records without one.
     shapes = pulse_in_bins(screened.model.bins, records["delay"], records["tau"], records["order"])
-    sharp = shapes - screened.model.loose.smooth(shapes, counts.mean(axis=1).clip(min=_LEAST_MEAN))
+    sharp = shapes - screened.model.loose.smooth(shapes, np.full(len(shapes), _MEAN_COUNT))
     sharp -= sharp.mean(axis=1, keepdims=True)
     return sharp / heights(sharp, shapes)[:, None]
 
@@ -25,6 +26,6 @@ def heights(contrasts: Floats, counts: Array) -> Floats:
 
 def share_left(screened: Screened, counts: Array, predicted: Floats, records: Array) -> Floats:
     """The share of each record's peak or trough that is not also in the `predicted` correlogram."""
-    contrasts = peak_contrasts(screened, counts, records)
+    contrasts = peak_contrasts(screened, records)
     whole = heights(contrasts, counts)
     return 1 - np.divide(heights(contrasts, predicted), whole, out=0 * whole, where=whole != 0)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,11 @@ class Confounds:
         ax = figure.subplots()
         ax.plot([0, 25], [0, 25], color="grey", linestyle=":", label="as claimed")
         for index, (cause, own) in enumerate(self.rates.groupby("cause", sort=False)):
-            style = {"color": f"C{index % 10}", "marker": "os"[index // 10], "linewidth": 1}
+            style: dict[str, Any] = {
+                "color": f"C{index % 10}",
+                "marker": "os"[index // 10],
+                "linewidth": 1,
+            }
             if cause == _ALL:
                 style = {"color": "black", "marker": "D", "linewidth": 3}
             ax.plot(100 * own["claimed"], 100 * own["true"], label=cause, markersize=4, **style)

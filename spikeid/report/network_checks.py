@@ -72,12 +72,8 @@ def full_checks(
         "recovery": recovery,
         "planted": found.planted,
         "surrogates": pd.DataFrame(
-            {
-                "n_calls": found.surrogate_calls,
-                "n_calls_jittered": found.jittered_calls,
-                "n_calls_shuffled": pd.Series(found.shuffled_calls, dtype="Int64"),
-            }
-        ),
+            {"n_calls": found.surrogate_calls, "n_calls_jittered": found.jittered_calls}
+        ).assign(n_calls_shuffled=pd.Series(found.shuffled_calls, dtype="Int64")),
         "halves": halves,
     }
     if len(recovery):

@@ -12,7 +12,7 @@ from spikeid.report.results import Results
 
 COLUMNS = (
     "pre,post,sign,score,q_value,weight,weight_low,weight_high,efficacy,delay_ms,tau_ms,flag,"
-    "peak_ms,detectable_efficacy"
+    "peak_ms,detectable_efficacy,distance_um"
 )
 
 

@@ -141,7 +141,7 @@ def test_silent_units_and_other_wells_are_not_tested():
         "too_few_spikes",
         "too_few_spikes",
     ]
-    assert table.loc[(1, 0)].notna().all()
+    assert table.loc[(1, 0)].drop("distance_um").notna().all()
 
 
 def test_samples_milliseconds_and_seconds_give_the_same_result():

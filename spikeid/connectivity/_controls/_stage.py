@@ -45,8 +45,13 @@ class Controlled(Screened):
     @classmethod
     def of(cls, screened: Screened) -> "Controlled":
         n_pairs = len(screened.records)
-        nothing = MappingProxyType({}), np.zeros(n_pairs, dtype=bool), np.full(n_pairs, -np.inf)
-        return cls(*vars(screened).values(), *nothing, None)
+        return cls(
+            **vars(screened),
+            uncovered=MappingProxyType({}),
+            is_locked=np.zeros(n_pairs, dtype=bool),
+            event_log_odds=np.full(n_pairs, -np.inf),
+            quiet=None,
+        )
 
     def baselines(self, pairs: Ints) -> Floats:
         found = super().baselines(pairs)
@@ -106,7 +111,7 @@ def _in_quiet_time(seen: Controlled, from_stimulus: dict[int, Floats], work: Wor
         in_quiet = filled_counts(quiet, counted.pre[pairs], counted.post[pairs])
         n_source = counted.recording.spike_counts[counted.pre[pairs]]
         return Survival.of(
-            counts, in_quiet, explained, records, n_source, peak_contrasts(seen, counts, records)
+            counts, in_quiet, explained, records, n_source, peak_contrasts(seen, records)
         )
 
     pairs = seen.favour_synapse

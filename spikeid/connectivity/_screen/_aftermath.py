@@ -22,9 +22,7 @@ _LEAST_FACTOR = 1.4
 _RUNS = (1, 2, 3, 4, 6, 8, 12, 16, 24)
 
 
-def without_aftermath(
-    counts: Array, baselines: Floats, records: Array, bins: LagBins
-) -> tuple[Floats, Bools]:
+def without_aftermath(counts: Array, records: Array, bins: LagBins) -> tuple[Floats, Bools]:
     """Where a feature of the other sign comes before the `records`' own, level the later one.
 
     Returns the counts, and which of them were levelled.

@@ -160,6 +160,11 @@ def loose_baseline(bins: LagBins, rhythms: Sequence[Floats] = ()) -> Baseline:
     return Baseline.of(slow[-1] + lagged[-1] + common[1] + sum(rhythms))
 
 
+def stiff_baseline(bins: LagBins) -> Baseline:
+    """One that follows slow drive alone."""
+    return Baseline.of(_DRIVE_SIZE**2 * smooth_covariance(bins.centres * 1e3, _DRIVE_LENGTH_MS))
+
+
 def smooth_covariance(lags_ms: Floats, length_ms: float, envelope: Floats | None = None) -> Floats:
     shape = np.exp(-0.5 * (np.subtract.outer(lags_ms, lags_ms) / length_ms) ** 2)
     return shape if envelope is None else shape * np.outer(envelope, envelope)

@@ -15,6 +15,7 @@ from spikeid.connectivity._screen._baseline import (
     anscombe_transform,
     baseline_mixture,
     loose_baseline,
+    stiff_baseline,
 )
 from spikeid.connectivity._screen._dead_time import filled_counts
 from spikeid.connectivity._screen._estimates import ESTIMATE, Parts, decompose
@@ -125,13 +126,19 @@ class ScreenModel:
         """Weigh each correlogram; with `expected`, only what the counts have beyond that."""
         found = self._best_synapses(counts, pre, post, expected)
         seen = np.flatnonzero(found.records["log_bayes_factors"][:, :2].max(axis=1) > 0)
-        levelled, has_cause = without_aftermath(
-            counts[seen], found.baselines[seen], found.records[seen], self.bins
-        )
+        levelled, has_cause = without_aftermath(counts[seen], found.records[seen], self.bins)
         if not (rows := seen[has_cause]).size:
             return found
         signs = -np.sign(found.records["weight"][rows])
-        causes = self._best_synapses(levelled[has_cause], pre[rows], post[rows], signs=signs)
+        # A baseline that can bend would take the cause, and leave its far edge as a peak.
+        stiff = replace(self.baselines, mixture=[stiff_baseline(self.bins)], log_shares=np.zeros(1))
+        causes = replace(self, baselines=stiff)._best_synapses(
+            levelled[has_cause], pre[rows], post[rows], signs=signs
+        )
+        # That baseline flatters any feature, so a cause is no surer than its aftermath was.
+        factors = causes.records["log_bayes_factors"]
+        surest = found.records["log_bayes_factors"][rows, :2].max(axis=1, keepdims=True)
+        factors -= (factors.max(axis=1, keepdims=True) - surest).clip(min=0)
         return found.with_rows(rows, causes)
 
     def _best_synapses(

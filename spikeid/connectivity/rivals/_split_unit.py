@@ -33,6 +33,8 @@ _SOURCE_REFRACTORY = 1e-3 * np.array([2.5, 3.5])
 _SOURCE_REFRACTORY_CHANCES = np.array([0.02, 0.02])
 # And its baseline near zero is one of these multiples of the shoulder.
 _LEVELS = np.array([0.7, 1.0, 1.5])
+# In this share of pairs the shoulder is a synapse the other way, and the baseline that of far lags.
+_RETURNED = 0.05
 # A peak that lasts this long on average is five times as likely from a burst, and a briefer one
 # from a synapse.
 _SLOW = 1.5e-3
@@ -61,7 +63,9 @@ def log_odds(screened: Screened, flags: Flags) -> Floats:
     ratios += np.where(is_slow[applies], 1, -1) * np.log(_SHAPE_RATIO) + np.log(sites)
     found = np.full(len(counted.pre), -np.inf)
     found[pairs] = rival_odds(ratios, peak_chances(records) * sites, _STARTING_ODDS)
-    return found
+    # One cell is one cell in both directions.
+    of_reverse = found[counted.pairs_of(counted.post, counted.pre)]
+    return np.where(of_reverse > 0, np.maximum(found, of_reverse), found)
 
 
 def _site_ratios(counted: Counted, pairs: Ints) -> Floats:
@@ -82,6 +86,7 @@ def _hole_ratios(counted: Counted, pairs: Ints, onsets: Floats) -> Floats:
     counts = counted.correlograms.of_pairs(counted.pre[pairs], counted.post[pairs])
     shoulder = (-lags > _SHOULDER[0]) & (-lags < _SHOULDER[1])
     level = (counts[:, shoulder].sum(axis=1) + 0.5) / shoulder.sum()
+    far = (counts[:, np.abs(lags) > _SHOULDER[1]].mean(axis=1) + 0.5 / shoulder.sum()) / level
     is_near = np.abs(lags) < _REFRACTORY
     lags, counts = lags[is_near], counts[:, is_near]
     blur = np.maximum(*(counted.clocks[end[pairs]] for end in (counted.pre, counted.post)))
@@ -104,4 +109,5 @@ def _hole_ratios(counted: Counted, pairs: Ints, onsets: Floats) -> Floats:
     before_peak = [lags > onsets[:, None] - length for length in _SOURCE_REFRACTORY]
     chances = np.r_[_DEAD_TIME_CHANCES, _SOURCE_REFRACTORY_CHANCES]
     one_cell = averaged(_CONTAMINATION, dead, _DEAD_TIME_CHANCES)
-    return one_cell - averaged(_LEVELS, dead + before_peak, chances)
+    returned = np.log(_RETURNED) + averaged(far[None, :, None], dead, _DEAD_TIME_CHANCES)
+    return one_cell - np.logaddexp(averaged(_LEVELS, dead + before_peak, chances), returned)

@@ -64,14 +64,19 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
     def of_twin(mean: float, spread: float) -> Floats:
         return log_normal((twin - level) / height, mean, variance + spread**2)
 
-    def of_gap(means: Floats) -> Floats:
-        each = log_normal(poisson_z_score(at_zero, means), 0, 1 + _BLUR**2 * means)
+    def of_gap(count: Floats, means: Floats) -> Floats:
+        each = log_normal(poisson_z_score(count, means), 0, 1 + _BLUR**2 * means)
         return np.logaddexp.reduce(each, axis=0) - np.log(len(means))
 
-    disturbed = of_gap(
-        np.r_[np.outer(_LEFT_IN_HOLE, level), level + np.outer(_RAISED_BY_SYNCHRONY, height)]
-    )
-    usual = of_gap(level + np.outer(_RAISED_OTHERWISE, height))
+    in_synchrony = np.r_[
+        np.outer(_LEFT_IN_HOLE, level), level + np.outer(_RAISED_BY_SYNCHRONY, height)
+    ]
+    otherwise = level + np.outer(_RAISED_OTHERWISE, height)
+    disturbed, usual = of_gap(at_zero, in_synchrony), of_gap(at_zero, otherwise)
+    # The first bin tells as much, if the peak has not begun in it.
+    first, is_gap = counts[:, bins.n_side], records["delay"] > lags[bins.n_side] + bins.width / 2
+    disturbed += is_gap * of_gap(first, in_synchrony)
+    usual += is_gap * of_gap(first, otherwise)
     synapse = np.logaddexp(of_twin(*_OF_SYNAPSE), np.log(_RETURNED) + of_twin(*_OF_RETURNED))
     synapse += np.logaddexp(np.log(_DISTURBED) + disturbed, np.log1p(-_DISTURBED) + usual)
     # The lower of two unequal halves has a twin that is the taller.

@@ -41,10 +41,10 @@ class Cells(NamedTuple):
 class Synapses(NamedTuple):
     """A `pre` past the last cell is one of the circuit's `sources`."""
 
-    pre: Ints
-    post: Ints
-    weights: Floats
-    delays: Floats
+    pre: Array
+    post: Array
+    weights: Array
+    delays: Array
 
     def plus(self, other: "Synapses") -> "Synapses":
         return Synapses(*map(np.concatenate, zip(self, other, strict=True)))

@@ -106,7 +106,7 @@ def confounded_network(
     for name, drive in _OF_CIRCUIT.items():
         circuit = drive(circuit, rng) if name in chosen else circuit
     step = 1 / rng.choice(_CLOCKS_HZ)
-    channels = rng.integers(max(n_units // rng.integers(1, 5), 1), size=n_units)
+    channels = rng.integers(max(n_units // int(rng.integers(1, 5)), 1), size=n_units)
     if "synchrony" in chosen:
         channels[circuit.inhibits[:n_units]] = 0
     sorting = Sorting(

@@ -80,7 +80,7 @@ def mixed_clocks(sorting: Sorting, rng: Generator) -> Sorting:
 
 def lost_units(sorting: Sorting, rng: Generator) -> Sorting:
     """The electrodes drift, so that some units are there for only a part of the time."""
-    for unit in np.flatnonzero(rng.random(len(sorting.trains)) < 0.3):
+    for unit in np.flatnonzero(rng.random(len(sorting.trains)) < 0.3).tolist():
         length = rng.uniform(0.3, 0.7) * sorting.duration
         start, train = rng.uniform(0, sorting.duration - length), sorting.trains[unit]
         sorting = sorting.with_train(unit, train[(train > start) & (train < start + length)])
@@ -90,7 +90,7 @@ def lost_units(sorting: Sorting, rng: Generator) -> Sorting:
 def dead_time(sorting: Sorting, length: float) -> Sorting:
     """Of two spikes that overlap on one electrode, the later is lost."""
     for channel in np.unique(sorting.channels):
-        units = np.flatnonzero(sorting.channels == channel)
+        units = np.flatnonzero(sorting.channels == channel).tolist()
         pooled = np.sort(np.concatenate([[-np.inf], *(sorting.trains[unit] for unit in units)]))
         for unit in units:
             train = sorting.trains[unit]
