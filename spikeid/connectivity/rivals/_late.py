@@ -1,66 +1,115 @@
-"""A chain through an unrecorded cell takes about twice as long as the recording's synapses."""
+"""A chain through an unrecorded cell takes about twice as long as the recording's synapses.
+
+The peaks' latencies are taken to be a mixture of the synapses', which have one mode, and the sums
+of two of those. Every such mixture on a grid is weighed by how well it fits the recording.
+"""
+
+from functools import cache
+from itertools import product
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import expit, softmax
 
-from spikeid._runtime.typing import Floats
-from spikeid.connectivity._competition import beyond_doubt, log_normal, peak_chances, rival_odds
+from spikeid._runtime.typing import Array, Floats, Ints
+from spikeid.connectivity._competition import beyond_doubt
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._refit import Refitted
-from spikeid.connectivity.correlograms import LATEST_ONSET
 
-# Before any peak is seen, latencies have this spread. That weighs as much as so many peaks.
-_STARTING_SPREAD = 3e-3
-_PRIOR_PEAKS = 2.0
-# Latencies are known no better than this.
-_LEAST_SPREAD = 0.6e-3
-# A relay takes about this long to fire, and no chain is quicker than this.
-_RELAY = 0.5e-3
-_QUICKEST = 3e-3
+# Latencies in steps of a quarter of a millisecond, each known to about two steps.
+_STEP = 0.25e-3
+_LATENCIES = _STEP * (np.arange(104) + 0.5)
+_BLUR = 1.6
+# A relay fires about this many steps after its input peaks, and blurs a chain by this many.
+_RELAY = 3
+_CHAIN_BLUR = 3.4
+# The synapses' latencies lie evenly around one of these, with one of these spreads as a share of it.
+# Up to the last spread they may be log-normal too. A wider tail would hold the chains.
+_MIDDLES = np.geomspace(1e-3, 14e-3, 24)
+_SPREADS = (0.1, 0.17, 0.25, 0.35, 0.45, 0.57)
+_WIDEST_TAIL = 0.25
 # This share of synapses have any latency at all, as those from afar do; and this share of chains.
 _FAR_SYNAPSES = 0.02
 _LONG_CHAINS = 0.3
+# The shares of the peaks that chains may make, and how likely each is to begin with.
+_SHARES = np.array([0.01, 0.04, 0.1, 0.2, 0.35, 0.5])
+_SHARE_PRIOR = np.array([0.4, 0.28, 0.17, 0.09, 0.04, 0.02])
+# No chain peaks sooner than this.
+_QUICKEST = 3.2e-3
 # A chain passes on the product of two efficacies. So it is this many times less likely than a
 # synapse to be among the strongest quarter of the peaks.
-_STRONG_RATIO = 5.0
-_STARTING_ODDS = 0.04
+_STRONG_RATIO = 3.0
+_STRONG = 0.75
+# It is also wider. The odds go with this power of a peak's width over the usual one times a factor,
+# for at most so many nats.
+_WIDTH_POWER = 2.0
+_EVEN_WIDTH = 1.2
+_MOST_FOR_WIDTH = 1.5
 # Each sign has its own latencies, to which those of the other add as much as this many peaks.
-_PEAKS_OF_OTHER_SIGN = 5.0
+_PEAKS_OF_OTHER_SIGN = 4.0
 
 
 def log_odds(refitted: Refitted, flags: Flags) -> Floats:
     """With a `max_delay` nothing is learned: a later onset loses, and an earlier one does not."""
-    counted, records = refitted.screened.counted, refitted.records
+    counted, pairs = refitted.screened.counted, refitted.screened.favour_synapse
     if counted.max_delay is not None:
-        return beyond_doubt(records["delay"] > counted.max_delay)
-    found = np.full(len(records), -np.inf)
-    pairs = refitted.screened.favour_synapse
+        return beyond_doubt(refitted.records["delay"] > counted.max_delay)
+    found = np.full(len(counted.pre), -np.inf)
     pairs = pairs[flags.shows_excitation[pairs]]
-    own = records[pairs]
-    weights = peak_chances(own)
-    latencies = own["delay"] + own["order"] * own["tau"] / 2
-    sizes = np.abs(own["excess"]) / counted.recording.spike_counts[counted.pre[pairs]]
-    for is_own in (own["weight"] > 0, own["weight"] < 0):
-        if weights[is_own].sum() > 0 and weights.sum() > 1:
+    records = refitted.records[pairs]
+    weights, excites = expit(refitted.odds.log_odds[pairs]), records["weight"] > 0
+    # A trough is shallow around its lowest point, and is timed half way down.
+    rise = records["order"] * records["tau"] * np.where(excites, 1, 0.5)
+    steps = ((records["delay"] + rise) / _STEP).astype(np.int64).clip(max=len(_LATENCIES) - 1)
+    sizes = np.abs(records["excess"]) / counted.recording.spike_counts[counted.pre[pairs]]
+    for is_own in (excites, ~excites):
+        if weights[is_own].sum() > 0:
             borrowed = _PEAKS_OF_OTHER_SIGN / max(weights[~is_own].sum(), _PEAKS_OF_OTHER_SIGN)
-            ratios = _log_ratios(latencies, sizes, weights * np.where(is_own, 1, borrowed))
-            found[pairs[is_own]] = rival_odds(ratios[is_own], weights[is_own], _STARTING_ODDS)
+            by_step = _log_odds_by_step(steps, weights * np.where(is_own, 1, borrowed))
+            own, sure = by_step[steps[is_own]], weights[is_own]
+            found[pairs[is_own]] = own + _by_shape(
+                records[is_own], sizes[is_own], sure, expit(-own)
+            )
     return found
 
 
-def _log_ratios(latencies: Floats, sizes: Floats, weights: Floats) -> Floats:
-    def quantile(values: Floats, share: float) -> float:
-        return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))
+def _by_shape(records: Array, sizes: Floats, weights: Floats, are_early: Floats) -> Floats:
+    """The log likelihood ratio of a chain, from a peak's size and width among the others'."""
+    widths = records["tau"] * (records["order"] + 1)
+    usual = np.quantile(widths, 0.5, weights=weights * are_early, method="inverted_cdf")
+    strong = np.quantile(sizes, _STRONG, weights=weights, method="inverted_cdf")
+    by_width = _WIDTH_POWER * np.log(widths / usual / _EVEN_WIDTH)
+    return by_width.clip(-_MOST_FOR_WIDTH, _MOST_FOR_WIDTH) - np.log(_STRONG_RATIO) * (
+        sizes > strong
+    )
 
-    middle = quantile(latencies, 0.5)
-    # The median distance from the middle is 0.67 of a normal distribution's spread.
-    spread = max(quantile(np.abs(latencies - middle), 0.5) / 0.67, _LEAST_SPREAD)
-    spread += (_STARTING_SPREAD - spread) * _PRIOR_PEAKS / (weights.sum() + _PRIOR_PEAKS)
 
-    def with_floor(mean: float, variance: float, share: float) -> Floats:
-        near = np.log1p(-share) + log_normal(latencies, mean, variance)
-        return np.logaddexp(near, np.log(share / LATEST_ONSET))
+def _log_odds_by_step(steps: Ints, weights: Floats) -> Floats:
+    synapses, chains = _distributions()
+    of_chains = _SHARES[:, None, None] * chains
+    mixtures = (1 - _SHARES[:, None, None]) * synapses + of_chains
+    seen = np.bincount(steps, weights, len(_LATENCIES))
+    posterior = softmax(np.log(mixtures) @ seen + np.log(_SHARE_PRIOR)[:, None])
+    chance = np.einsum("sm,sml->l", posterior, of_chains / mixtures)
+    return np.where(_LATENCIES > _QUICKEST, np.log(chance + 1e-12) - np.log1p(-chance), -np.inf)
 
-    ratios = with_floor(2 * middle + _RELAY, 2 * spread**2, _LONG_CHAINS)
-    ratios -= with_floor(middle, spread**2, _FAR_SYNAPSES)
-    ratios -= np.log(_STRONG_RATIO) * (sizes >= quantile(sizes, 0.75))
-    return np.where(latencies > max(middle + spread, _QUICKEST), ratios, -np.inf)
+
+@cache
+def _distributions() -> tuple[Floats, Floats]:
+    """Over the latencies, a row for each guess at the synapses'; and the chains' that go with it."""
+    shapes = []
+    for middle, spread in product(_MIDDLES, _SPREADS):
+        shapes.append(np.abs(_LATENCIES - middle) < np.sqrt(3) * spread * middle + _STEP / 2)
+        if spread <= _WIDEST_TAIL:
+            shapes.append(np.exp(-0.5 * (np.log(_LATENCIES / middle) / spread) ** 2) / _LATENCIES)
+    single = np.array(shapes) / np.sum(shapes, axis=1, keepdims=True)
+    double = np.array(
+        [np.r_[np.zeros(_RELAY), np.convolve(own, own)][: len(own)] for own in single]
+    )
+
+    def seen(shares: Floats, blur: float, floor: float) -> Floats:
+        blurred = (1 - floor) * gaussian_filter1d(shares, blur, axis=1) + floor / len(_LATENCIES)
+        return blurred / blurred.sum(axis=1, keepdims=True)
+
+    chains = seen(double, _CHAIN_BLUR, _LONG_CHAINS) * (_LATENCIES > _QUICKEST)
+    return seen(single, _BLUR, _FAR_SYNAPSES), chains
