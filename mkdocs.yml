@@ -37,6 +37,7 @@ nav:
       - formats.md
       - estimators.md
       - results.md
+      - flags.md
       - validation.md
       - clusters.md
   - Methods:

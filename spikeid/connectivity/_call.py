@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import expit
 
 from spikeid._runtime.typing import Floats, Ints
+from spikeid.connectivity._competition import peak_log_odds
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._frozen import Frozen
@@ -15,9 +16,6 @@ from spikeid.connectivity._screen._estimates import detection_factor
 from spikeid.connectivity._sites import distances_um
 from spikeid.data.intervals import union
 from spikeid.data.parts import partly_observed
-
-# The log odds of a pair that a rival has beaten are at most these.
-_FLAGGED = -1.0
 
 
 @dataclass(frozen=True)
@@ -64,12 +62,14 @@ class Called(Frozen):
 def call(refitted: Refitted, flags: Flags, fdr: float) -> Called:
     odds = refitted.odds
     eligible = flags.allow(odds.signs) & refitted.screened.tested
+    was_beaten = refitted.screened.tested & (odds.signs == 0)
+    of_peak = np.where(was_beaten, peak_log_odds(refitted.records), odds.log_odds)
     # The peak must be real, and no rival's.
-    log_odds = -np.logaddexp(flags.doubt, np.logaddexp(0, flags.doubt) - odds.log_odds)
+    log_odds = -np.logaddexp(flags.doubt, np.logaddexp(0, flags.doubt) - of_peak)
     q = np.ones(len(eligible))
     q[eligible] = q_values(log_odds[eligible])
-    # A flagged pair ranks with the undecided, whatever its correlogram shows.
-    scores = np.where(eligible, log_odds, np.minimum(log_odds, _FLAGGED))
+    # A flagged pair ranks with the undecided at best, whatever its correlogram shows.
+    scores = np.where(eligible, log_odds, np.minimum(log_odds, 0))
     ranked = np.argsort(-scores, kind="stable")
     signs = odds.signs * (eligible & (q <= fdr))
     return Called(refitted, flags, signs, scores, q, ranked, int(eligible.sum()))

@@ -12,10 +12,14 @@ _PRIOR_PEAKS = 4.0
 _N_ITERATIONS = 30
 
 
-def peak_chances(records: Array) -> Floats:
-    """Roughly, the chance that each pair has a peak or a trough to explain."""
+def peak_log_odds(records: Array) -> Floats:
+    """Roughly, the log odds that each pair has a peak or a trough to explain."""
     evidence = records["log_bayes_factors"][:, :2].max(axis=1)
-    return np.nan_to_num(expit(evidence + _LOG_ODDS_OF_PEAK))
+    return np.where(np.isnan(evidence), -np.inf, evidence + _LOG_ODDS_OF_PEAK)
+
+
+def peak_chances(records: Array) -> Floats:
+    return expit(peak_log_odds(records))
 
 
 def rival_odds(log_ratios: Floats, weights: Floats, starting_odds: float) -> Floats:

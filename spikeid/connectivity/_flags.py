@@ -12,7 +12,7 @@ from spikeid.connectivity._frozen import Frozen
 class Flags(Frozen):
     """For each pair its flag or "", and whether an excitatory synapse can still be seen.
 
-    `doubt` is the log of the summed odds of the rivals that have neither won nor been ruled out.
+    `doubt` is the log of the summed odds of the rivals that are not ruled out.
     """
 
     names: Array

@@ -33,6 +33,8 @@ _SURE_LOG_ODDS = 5
 # A pair is weighed again if the rest of the model leaves under this share of its peak. The model's
 # small misfits must not take evidence from a peak that it mostly leaves.
 _MOSTLY_EXPLAINED = 0.5
+# A pulse that holds under this share of the screen's spikes no longer describes the peak.
+_LEAST_OF_SCREEN = 0.25
 
 
 @dataclass(frozen=True)
@@ -153,10 +155,11 @@ def _reweighed(screened: Screened, pairs: Ints, expected: Floats, share_left: Fl
 
 
 def _with_estimates(records: Array, estimates: Array) -> Array:
-    """The joint fit's estimates, unless its pulse has turned over and describes something else."""
+    """The joint fit's estimates, unless its pulse has turned over, or left the peak to other terms."""
     records = records.copy()
     agrees = estimates["weight"] * records["weight"] > 0
     agrees &= estimates["weight"] * estimates["excess"] > 0
+    agrees &= np.abs(estimates["excess"]) > _LEAST_OF_SCREEN * np.abs(records["excess"])
     for name in set(ESTIMATE.names or ()) - {"detectable"}:
         records[name][agrees] = estimates[name][agrees]
     return records

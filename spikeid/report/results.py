@@ -94,8 +94,8 @@ class Results:
         among = f"among {counted(counts['n_pairs'], 'ordered pair')}"
         sentences = [
             f"Found {counted(counts['n_connections'], 'connection')} {among}: "
-            f"{counts['n_excitatory']:,} excitatory and {counts['n_inhibitory']:,} inhibitory. "
-            f"Expected false: {counts['n_expected_false']:.1f}. {_WHAT_IS_EXPECTED}"
+            f"{counts['n_excitatory']:,} excitatory and {counts['n_inhibitory']:,} inhibitory."
+            f"\nExpected false: {counts['n_expected_false']:.1f}. {_WHAT_IS_EXPECTED}"
             if counts["n_connections"]
             else f"Found no connection {among}."
         ]
@@ -115,7 +115,7 @@ class Results:
             sentences.append(
                 f"Not tested, for too few spikes or in different wells: {counts['n_not_testable']:,}."
             )
-        return " ".join(sentences)
+        return "\n".join(sentences)
 
     @cached_property
     def summary(self) -> dict[str, Any]:

@@ -111,7 +111,10 @@ def test_a_shared_rhythm_is_flagged_and_not_called():
     }
     counted = count(Recording(trains), Work())
     flags = check_rivals(counted)
-    assert check_rivals(screen(counted, flags.is_clear, Work()), flags).names[0] == "shared_rhythm"
+    assert (
+        check_rivals(control(screen(counted, flags.is_clear, Work()), Work()), flags).names[0]
+        == "shared_rhythm"
+    )
 
 
 def test_the_manual_has_each_flag_with_its_sentence():

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid._runtime.work import Work
 from spikeid.connectivity._competition import peak_chances
-from spikeid.connectivity._contrasts import peak_contrasts, share_left
+from spikeid.connectivity._contrasts import heights, peak_contrasts, share_left
 from spikeid.connectivity._controls._quiet_time import quiet_correlograms
 from spikeid.connectivity._controls._stimulus import stimulus_correlograms
 from spikeid.connectivity._controls._survival import EventModel, Survival
@@ -18,9 +18,11 @@ from spikeid.connectivity._count import with_correlograms
 from spikeid.connectivity._screen import Screened, screen
 from spikeid.connectivity._screen._dead_time import filled_counts
 from spikeid.connectivity.correlograms import FEWEST_COINCIDENCES, Correlograms
+from spikeid.data.trials import FEWEST_TRIALS
 
-# A pair is weighed again if the events give this share of its peak,
+# A pair is weighed again if the events give this share of its peak, by so many standard errors,
 _SHARE_FROM_STIMULUS = 0.2
+_Z_SCORE = 2.5
 # and what is left must be this share of the whole. Responses that vary together from trial to
 # trial leave about as much.
 _LEAST_LEFT = 0.3
@@ -81,7 +83,11 @@ def _without_stimulus(seen: Controlled) -> tuple[Controlled, dict[int, Floats]]:
     if predicted is None or seen.model is None:
         return seen, {}
     counts = seen.counts(pairs)
-    is_touched = share_left(seen, counts, predicted, seen.records[pairs]) < 1 - _SHARE_FROM_STIMULUS
+    contrasts = peak_contrasts(seen, seen.records[pairs])
+    signs = np.sign(seen.records["weight"][pairs])
+    own, whole = signs * heights(contrasts, predicted), signs * heights(contrasts, counts)
+    error = np.sqrt(heights(contrasts**2, predicted) / (FEWEST_TRIALS - 1))
+    is_touched = own > np.maximum(_SHARE_FROM_STIMULUS * whole, _Z_SCORE * error)
     pairs, counts, predicted = pairs[is_touched], counts[is_touched], predicted[is_touched]
     if not pairs.size:
         return seen, {}
@@ -139,8 +145,9 @@ def _in_quiet_time(seen: Controlled, from_stimulus: dict[int, Floats], work: Wor
     records = again.records[pairs]
     peaks = survival(pairs, records, from_stimulus)
     found = model.log_odds(peaks)
+    # About this share of the source's spikes lie in quiet time, so the efficacy is that of quiet time.
     for name in ("excess", "detectable"):
-        records[name] /= model.kept_by_synapse(peaks)
+        records[name] /= np.sqrt(peaks.kept)
     kept = peaks.kept[:, None]
     of_events = gaussian_filter1d(seen.counts(pairs) - again.counts(pairs) / kept, 1.0, axis=1)
     baselines = (again.baselines(pairs) / kept + of_events).clip(min=0)

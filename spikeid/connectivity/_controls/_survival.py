@@ -158,9 +158,6 @@ class EventModel:
         prior = self.levels[signs] + self.slopes[signs] * _relative(peaks, self.usual_log_efficacy)
         return np.logaddexp.reduce(event + np.log(self.fractions), axis=1) - synapse + prior
 
-    def kept_by_synapse(self, peaks: Survival) -> Floats:
-        return peaks.kept ** (1 - self.exponents[peaks.inhibits.astype(int)])
-
 
 def _relative(peaks: Survival, usual: Floats) -> Floats:
     apart = peaks.log_efficacy - usual[peaks.inhibits.astype(int)]

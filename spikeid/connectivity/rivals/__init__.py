@@ -49,6 +49,8 @@ INTERMITTENT = "intermittent"
 # A rival with odds under 1 in 100 is ruled out. Its odds would otherwise be all that orders the
 # surest pairs, and they are not known so well.
 _RULED_OUT = np.log(0.01)
+# The log odds of a rival that is beyond doubt.
+_SUREST = 20.0
 # A pair whose peak is less likely than this has nothing for a rival to explain, and gets no flag.
 _LEAST_PEAK = 0.3
 
@@ -149,7 +151,7 @@ RIVALS = (
         DOUBLE_COUNTING,
         "A needle within 0.6 ms of zero lag: spikes counted in two units, or exact synchrony.",
         SUSPECT,
-        Screened,
+        Controlled,
         _double_counting.log_odds,
         explains_peak=False,
     ),
@@ -196,9 +198,9 @@ def _with_rival(flags: Flags, rival: Rival, result: Any) -> Flags:
     wins = log_odds > 0
     if rival.explains_peak:
         wins &= peak_chances(result.records) > _LEAST_PEAK
-    remains = ~wins & (log_odds > _RULED_OUT)
+    counts = (log_odds > _RULED_OUT) & (not rival.shows_excitation)
     return Flags(
         np.where(wins, rival.flag, flags.names),
         np.where(wins, rival.shows_excitation, flags.shows_excitation),
-        np.logaddexp(flags.doubt, np.where(remains, log_odds.clip(max=-_RULED_OUT), -np.inf)),
+        np.logaddexp(flags.doubt, np.where(counts, log_odds.clip(max=_SUREST), -np.inf)),
     )

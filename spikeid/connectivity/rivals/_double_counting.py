@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from spikeid._runtime.typing import Array, Bools, Floats
-from spikeid.connectivity._competition import beyond_doubt
+from spikeid._runtime.typing import Array, Bools, Floats, Ints
+from spikeid.connectivity._competition import beyond_doubt, peak_chances
+from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._flags import Flags
-from spikeid.connectivity._screen import Screened
 from spikeid.connectivity.correlograms import (
     BEYOND_CHANCE,
     EARLIEST_SYNAPSE,
@@ -23,16 +23,36 @@ _EARLY_NEEDLE_HEIGHT = 2
 _EARLY_NEEDLE_Z_SCORE = BEYOND_CHANCE / 2
 # A needle in the first bin accounts for a synapse whose onset is under this.
 _LATEST_ONSET = 1e-3
+# A needle that events made keeps under this much of its share in quiet time.
+_LEFT_BY_EVENTS = 0.7
 
 
-def log_odds(screened: Screened, flags: Flags) -> Floats:
+def log_odds(screened: Controlled, flags: Flags) -> Floats:
     counted = screened.counted
     explained = screened.tested & _has_needle_at_zero(counted)
+    explained &= ~_is_beside_synapse(screened, np.flatnonzero(explained))
     early = screened.favour_synapse
     early = early[screened.records["delay"][early] < _LATEST_ONSET]
     counts = counted.correlograms.of_pairs(counted.pre[early], counted.post[early])
     explained[early] |= _has_needle_in_first_bin(counts, counted.correlograms.bins)
     return beyond_doubt(explained)
+
+
+def _is_beside_synapse(controlled: Controlled, needles: Ints) -> Bools:
+    """A needle that population events made says nothing against a later peak."""
+    counted, quiet = controlled.counted, controlled.quiet
+    found = np.zeros(len(counted.pre), dtype=bool)
+    if quiet is not None:
+        pairs = needles[controlled.records["delay"][needles] >= _LATEST_ONSET]
+        pairs = pairs[peak_chances(controlled.records[pairs]) > 0.5]
+        pre, post = counted.pre[pairs], counted.post[pairs]
+        kept = quiet.of_pairs(pre, post).sum(axis=1) / counted.totals[pairs]
+        in_all, in_quiet = (
+            each.forward[pre, post, :2].sum(axis=1) + each.forward[post, pre, :2].sum(axis=1)
+            for each in (counted.correlograms, quiet)
+        )
+        found[pairs] = in_quiet < _LEFT_BY_EVENTS * kept * in_all
+    return found
 
 
 def _has_needle_at_zero(counted: Counted) -> Bools:

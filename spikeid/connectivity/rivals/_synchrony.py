@@ -13,9 +13,13 @@ from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._screen._templates import pulse_in_bins
 from spikeid.connectivity.correlograms import poisson_z_score
 
-# Synchrony and its ringing peak within this lag. The usual level is that of the next lags.
+# Synchrony and its ringing peak within this lag.
 _LATEST_PEAK = 4e-3
-_FLANK = (4.5e-3, 9e-3)
+# The usual level is read just past the peak, so that a broad hump beneath a synapse is no twin. That
+# is this long after its top at least, from the next lag at most, and for the last.
+_PAST_PEAK = 1.5e-3
+_LATEST_FLANK = 5e-3
+_FLANK = 3e-3
 # The twin's height as a share of the peak's, by mean and spread: under synchrony, beside a synapse
 # that may stand on a hump, and for the share of synapses that are returned at the same lag.
 _OF_SYNCHRONY = (0.85, 0.3)
@@ -50,14 +54,19 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
     applies &= ~is_explained[counted.pairs_of(counted.post[pairs], counted.pre[pairs])]
     pairs, records, lags = pairs[applies], records[applies], bins.centres
     counts = counted.correlograms.of_pairs(counted.pre[pairs], counted.post[pairs])
-    flank = (-lags > _FLANK[0]) & (-lags < _FLANK[1])
-    level = np.minimum(counts[:, flank].mean(axis=1), counts[:, flank[::-1]].mean(axis=1))
+    ends = records["delay"] + 2 * records["tau"] * (records["order"] + 1)
+    begin = np.maximum(ends, peaks[applies] + _PAST_PEAK).clip(max=_LATEST_FLANK)[:, None]
+    flank = (lags > begin) & (lags < begin + _FLANK)
+    n_flank = flank.sum(axis=1)
+    level = (
+        np.minimum(*((side * flank).sum(axis=1) for side in (counts, counts[:, ::-1]))) / n_flank
+    )
     shapes = pulse_in_bins(bins, records["delay"], records["tau"], records["order"])
-    shapes = shapes**2 * (lags < _FLANK[0])
+    shapes = shapes**2 * (lags < begin)
     shapes /= shapes.sum(axis=1, keepdims=True)
     own, twin = ((shapes * side).sum(axis=1) for side in (counts, counts[:, ::-1]))
     height = np.maximum(own - level, 1e-6)
-    variance = ((shapes**2).sum(axis=1) * (twin + 1) + level / flank.sum()) / height**2
+    variance = ((shapes**2).sum(axis=1) * (twin + 1) + level / n_flank) / height**2
     at_zero = counted.correlograms.at_zero(counted.pre[pairs], counted.post[pairs])
     at_zero = at_zero * bins.width / (2 * bins.first_edge)
 

@@ -1,0 +1,215 @@
+"""Each rival explanation beats its own kind of peak, and no synapse that resembles it."""
+
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+import quantities as pq
+
+import spikeid
+from spikeid import Recording
+from spikeid.connectivity._cell_types import given_signs
+from spikeid.connectivity._presence import time_present
+from spikeid.connectivity.rivals import RIVALS
+from spikeid.estimators import NetworkSRM
+
+DOCS = Path(__file__).parents[2] / "docs"
+guide = SimpleNamespace(**runpy.run_path(str(DOCS / "_hooks/flag_examples.py")))
+poisson, caused, locked, recording = guide.poisson, guide.caused, guide.locked, guide.recording
+pytestmark = pytest.mark.filterwarnings("ignore::spikeid.DataWarning")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+def pairs(made, **options):
+    return (
+        NetworkSRM(**{"refit": False} | options).fit(made).connections_.set_index(["pre", "post"])
+    )
+
+
+def calls(made, **options):
+    return pairs(made, **options).query("sign != 0")["sign"].to_dict()
+
+
+@pytest.mark.parametrize("name", ["excitatory", "inhibitory", *(rival.flag for rival in RIVALS)])
+def test_each_picture_of_the_guide_gets_the_verdict_that_it_stands_under(name):
+    pair = guide.fitted(name)[1].connections_.set_index(["pre", "post"]).loc[(0, 1)]
+    sign = {"excitatory": 1, "inhibitory": -1}.get(name, 0)
+    assert (pair["sign"], pair["flag"]) == (sign, "" if sign else name)
+    assert f"(flags/{name}.png)" in (DOCS / "flags.md").read_text(encoding="utf-8")
+    assert (DOCS / f"flags/{name}.png").is_file()
+
+
+@pytest.mark.parametrize("with_events", [False, True])
+def test_a_synapse_is_found_beside_the_peak_of_a_stimulus(rng, with_events):
+    onsets = np.arange(1, guide.SECONDS - 1, 0.5)
+    lags = [0.02, 0.026, *rng.uniform(0.02, 0.03, 8)]
+    trains = [np.r_[poisson(rng, 5), locked(rng, onsets, 0.6, lag, 5e-4)] for lag in lags]
+    trains[1] = np.r_[trains[1], caused(rng, trains[0])]
+    made = recording(*trains)
+    table = pairs(made.annotate(events=onsets) if with_events else made)
+    assert table.query("sign != 0").index.tolist() == [(0, 1)]
+    assert table.loc[(0, 1), "peak_ms"] == pytest.approx(1.6, abs=0.6)
+    assert table.loc[(0, 1), "efficacy"] == pytest.approx(0.05, rel=0.35)
+    assert (table["flag"] == ("stimulus_locked" if with_events else "population_event")).sum() > 15
+
+
+def test_an_early_synapse_on_one_electrode_is_kept_on_a_hump_and_beside_dead_time(rng):
+    shared = poisson(rng, 4)
+    source, target = (np.r_[poisson(rng), locked(rng, shared, 0.7, 0, 4e-3)] for _ in range(2))
+    target = guide.without_overlaps(np.r_[target, caused(rng, source, 0.04, 8e-4)], source)
+    made = recording(source, target, metadata={0: {"channel": 3}, 1: {"channel": 3}})
+    assert calls(made) == {(0, 1): 1}
+
+
+def test_two_units_that_excite_each_other_are_not_synchronous(rng):
+    first, second = poisson(rng), poisson(rng)
+    made = recording(np.r_[first, caused(rng, second)], np.r_[second, caused(rng, first)])
+    assert calls(made) == {(0, 1): 1, (1, 0): 1}
+
+
+def test_a_strong_precise_synapse_is_no_axon(rng):
+    source = poisson(rng)
+    causes = guide.some(rng, source, 0.5)
+    target = np.r_[poisson(rng, 1), causes + 2e-3 + rng.gamma(3, 7e-5, len(causes))]
+    assert calls(recording(source, target)) == {(0, 1): 1}
+
+
+def test_an_axon_does_not_repeat_its_cells_synapse(rng):
+    cell = poisson(rng)
+    made = recording(
+        cell,
+        locked(rng, cell, 0.7, 1e-3, 4e-5),
+        np.r_[poisson(rng), caused(rng, cell, delay=2.5e-3)],
+    )
+    model = NetworkSRM(refit=False).fit(made)
+    assert model.connections_.query("sign != 0")[["pre", "post"]].to_numpy().tolist() == [[0, 2]]
+    assert model.units_["flag"].tolist() == ["", "propagation", ""]
+
+
+def test_split_units_are_named_unless_they_lie_far_apart(rng):
+    made = guide.split_unit(rng)
+    units = NetworkSRM(refit=False).fit(made).units_
+    assert units[["flag", "merge_with"]].to_numpy().tolist() == [
+        ["split_unit", "1"],
+        ["split_unit", "0"],
+    ]
+    table = pairs(made.annotate(units={"unit": [0, 1], "x_um": [0, 300], "y_um": [0, 400]}))
+    assert table["distance_um"].tolist() == [500, 500]
+    assert "split_unit" not in table["flag"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("max_delay", "flag"), [(None, "late"), (3e-3, "late"), (9e-3, ""), (9 * pq.ms, "")]
+)
+def test_max_delay_says_what_is_late(rng, max_delay, flag):
+    table = pairs(guide.late(rng), max_delay=max_delay)
+    assert table.loc[(0, 1), "flag"] == flag
+    assert np.count_nonzero(table["sign"]) == 12 + (not flag)
+
+
+@pytest.mark.parametrize("max_delay", [0, -1e-3, 5, "soon"])
+def test_an_impossible_max_delay_is_refused(rng, max_delay):
+    with pytest.raises(spikeid.SpikeIdError, match="max_delay"):
+        NetworkSRM(max_delay=max_delay).fit(guide.excitatory(rng))
+
+
+@pytest.mark.parametrize(
+    ("cell_type", "sign"),
+    [
+        ("E", 1), ("Pyramidal Cell", 1), ("I", -1), ("Narrow Interneuron", -1), ("PV+", -1),
+        ("non-pyramidal", 0), ("PV-", 0), ("type I", 0), ("unknown", 0), (None, 0), (2, 0),
+    ],
+)  # fmt: skip
+def test_a_cell_type_gives_a_sign_only_where_it_leaves_no_doubt(cell_type, sign):
+    assert given_signs(Recording({0: [0.0, 1.0]}, metadata={0: {"cell_type": cell_type}})) == [sign]
+
+
+def test_a_peak_and_the_dip_after_it_are_excitation(rng):
+    source, target = poisson(rng, 15), poisson(rng, 30)
+    since = target - source[np.searchsorted(source, target) - 1]
+    is_advanced = (since > 2e-3) & (since < 7e-3) & (rng.random(len(target)) < 0.6)
+    advanced = target - since + rng.uniform(1e-3, 2e-3, len(target))
+    kept = ~is_advanced | (rng.random(len(target)) < 0.5)
+    assert calls(recording(source, np.where(is_advanced, advanced, target)[kept])) == {(0, 1): 1}
+
+
+def test_units_on_a_coarser_clock_are_no_rhythm(rng):
+    trains = [np.round(poisson(rng), 3) for _ in range(5)]
+    trains.append(np.round(np.r_[poisson(rng), caused(rng, trains[0])], 4))
+    table = pairs(recording(*trains))
+    assert table.query("sign != 0").index.tolist() == [(0, 5)]
+    assert set(table["flag"]) == {""}
+
+
+@pytest.mark.parametrize("refit", [False, True])
+def test_a_target_that_comes_and_goes_keeps_its_efficacy(rng, refit):
+    source = poisson(rng)
+    target = np.r_[poisson(rng), caused(rng, source, 0.1)]
+    model = NetworkSRM(refit=refit).fit(recording(source, target[np.abs(target - 400) < 150]))
+    assert model.connections_["efficacy"][0] == pytest.approx(0.1, rel=0.2)
+    assert model.units_["flag"].tolist() == ["", "intermittent"]
+    assert model.units_["share_present"].tolist() == pytest.approx([1, 1 / 3], abs=0.01)
+
+
+def test_pauses_of_all_units_and_a_sparse_bursty_cell_are_no_absence(rng):
+    bursts = np.add.outer(poisson(rng, 0.03), np.arange(40) * 0.1).ravel()
+    trains = (
+        train[np.abs(train - 400) > 100] for train in (poisson(rng), poisson(rng, 0.2), bursts)
+    )
+    assert time_present(recording(*trains)) == {}
+
+
+def test_the_surest_synapses_are_ranked_by_their_evidence(rng):
+    source = poisson(rng)
+    targets = (np.r_[poisson(rng), caused(rng, source, size)] for size in (0.05, 0.1, 0.15))
+    assert pairs(recording(source, *targets)).index[:3].tolist() == [(0, 3), (0, 2), (0, 1)]
+
+
+def test_the_fit_of_a_sparse_bursty_cell_converges(rng, recwarn):
+    onsets = poisson(rng, 0.05)
+    bursty = np.r_[onsets, onsets + rng.uniform(3e-3, 5e-3, len(onsets)), onsets + 0.011]
+    NetworkSRM().fit(recording(poisson(rng), bursty))
+    assert not [str(each.message) for each in recwarn if "converge" in str(each.message)]
+
+
+def test_the_tetrode_recording_has_units_to_merge_and_hardly_a_call(data, recwarn):
+    model = NetworkSRM().fit(spikeid.read(data("recordings/mclust_vandermeer")))
+    table, channels = model.connections_, model.units_.set_index("unit")["channel"]
+    split = table[table["flag"] == "split_unit"]
+    assert np.count_nonzero(table["sign"]) <= 2
+    assert len(split) >= 15
+    assert channels[split["pre"]].tolist() == channels[split["post"]].tolist()
+    assert not [each for each in recwarn if "converge" in str(each.message)]
+
+
+def test_interneurons_do_not_excite(data):
+    folders = sorted(data("circuits").glob("interneurons_*"))
+    signs = pd.concat(pairs(spikeid.read(each / "spikes.npz"))["sign"] for each in folders)
+    assert len(folders) == 4
+    assert (signs > 0).sum() <= 1
+
+
+@pytest.mark.parametrize(
+    "name", ["axons", "gamma", "noise_events", "only_bursts", "ripples", "split_bursts", "stimulus"]
+)
+def test_each_confounded_set_gives_its_synapses(data, name):
+    folder = data(f"synapses/sim_{name}")
+    table = NetworkSRM(refit=False).fit(spikeid.read(folder / "spikes.npz")).connections_
+    scores = spikeid.validation.score_connections(table, pd.read_csv(folder / "truth.csv"))
+    assert scores.n_missed <= 1
+    assert scores.n_false <= 1
+
+
+def test_slow_synapses_onto_a_real_cell_are_found(data):
+    folder = data("synapses/ghanbari_invitro")
+    table = NetworkSRM(refit=False).fit(spikeid.read(folder / "spikes.npz")).connections_
+    scores = spikeid.validation.score_connections(table, pd.read_csv(folder / "truth.csv"))
+    assert scores.matthews > 0.88
+    assert scores.n_wrong_sign == 0
