@@ -10,6 +10,9 @@ from spikeid.data import Recording
 from spikeid.data.parts import unit_facts
 from spikeid.data.unit_ids import id_as_text
 
+# Positions that were read from the names of an array's electrodes count spacings, and not µm.
+_GRID_PLACES = np.arange(9)
+
 
 def compare_sites(recording: Recording, column: str, pre: Ints, post: Ints) -> tuple[Bools, Bools]:
     """Whether both units of a pair are known to have the same entry in `column`; and to differ."""
@@ -26,7 +29,7 @@ def distances_um(recording: Recording, pre: Ints, post: Ints) -> Floats:
         given = np.ravel(np.asarray(unit_facts(recording, unit).get("position", ()), dtype=object))
         if 0 < len(given) <= 3 and all(isinstance(at, Real) for at in given):
             places[row] = np.pad(given.astype(float), (0, 3 - len(given)))
-    if np.isnan(places).all():
+    if np.isnan(places).all() or np.isin(places[np.isfinite(places)], _GRID_PLACES).all():
         return np.full(len(pre), np.nan)
     distances = np.sqrt(sum((axis[pre] - axis[post]) ** 2 for axis in places.T))
     for column in ("probe", "well"):

@@ -23,8 +23,6 @@ _TEMPLATE_COST = 8.0
 _N_ITERATIONS = 50
 # This many pairs' worth of prior keeps every baseline possible.
 _PRIOR_PAIRS_FOR_SHARES = 5
-# Every eleventh template covers all onsets and pulses well enough to rank the baselines.
-_TEMPLATE_STRIDE = 11
 # The null is learned from pairs whose mean count is high enough for z-scores to be Gaussian,
 _FEWEST_FOR_NULL = 1.0
 # and that have no peak above this z-score, which chance does not reach.
@@ -43,10 +41,14 @@ _NO_PEAK = 3.5
 
 @dataclass(frozen=True)
 class Baselines:
-    """The mixture, how common each member is in this recording, and the templates to weigh."""
+    """The mixture, how common each member is in this recording, and the templates to weigh.
+
+    `probes` are a few baselines from stiff to loose, under which a pair's likely templates are found.
+    """
 
     mixture: list[Baseline]
     log_shares: Floats
+    probes: list[Baseline]
     templates: Templates
     null_centre: Floats
     null_spread: Floats
@@ -107,9 +109,11 @@ def project(
     )
 
 
-def learn_baselines(data: Stabilised, mixture: list[Baseline], templates: Templates) -> Baselines:
+def learn_baselines(
+    data: Stabilised, mixture: list[Baseline], probes: list[Baseline], templates: Templates
+) -> Baselines:
     """Learn how common each baseline is among these pairs, by expectation-maximisation."""
-    without, with_best = _log_likelihoods(data, mixture, templates)
+    without, with_best = _log_likelihoods(data, mixture, probes, templates)
     log_evidence = np.logaddexp(without, with_best - _TEMPLATE_COST)
     evidence = np.exp(log_evidence - log_evidence.max(axis=1, keepdims=True))
     shares = np.full(len(mixture), 1 / len(mixture))
@@ -125,7 +129,7 @@ def learn_baselines(data: Stabilised, mixture: list[Baseline], templates: Templa
         scores[likeliest == index] = part.match / np.sqrt(part.precision)
     is_null = (data.mean > _FEWEST_FOR_NULL) & (np.abs(scores).max(axis=1) < _HIGHEST_NULL_Z_SCORE)
     return Baselines(
-        mixture, np.log(shares), templates, *_empirical_null(scores[is_null], templates)
+        mixture, np.log(shares), probes, templates, *_empirical_null(scores[is_null], templates)
     )
 
 
@@ -168,7 +172,8 @@ def bayes_factors(data: Stabilised, baselines: Baselines) -> Evidence:
     """Return each pair's Bayes factors against "baseline alone"."""
     mixture, shapes = baselines.mixture, baselines.templates.shapes
     without, with_best = (
-        part + baselines.log_shares for part in _log_likelihoods(data, mixture, baselines.templates)
+        part + baselines.log_shares
+        for part in _log_likelihoods(data, mixture, baselines.probes, baselines.templates)
     )
     kept = _likeliest(without) | _likeliest(with_best)
     unwhitened = data.z @ shapes
@@ -206,22 +211,31 @@ def _highest_factor(part: Projection, mean: Floats) -> Floats:
 
 
 def _log_likelihoods(
-    data: Stabilised, mixture: list[Baseline], templates: Templates
+    data: Stabilised, mixture: list[Baseline], probes: list[Baseline], templates: Templates
 ) -> tuple[Floats, Floats]:
-    """Log likelihoods under each baseline: alone, and with the best of a few templates."""
+    """Log likelihoods under each baseline: alone, and with the best of the pair's likely templates.
+
+    Those are its best under each of the `probes`.
+    """
 
     def single(values: Array) -> Array:  # Enough to choose by, and twice as fast.
         return values.astype(np.float32)
 
-    few = single(templates.shapes[:, :N_SYNAPSES:_TEMPLATE_STRIDE])
-    data = Stabilised(*map(single, vars(data).values()))
-    unwhitened = data.z @ few
-    parts = (
-        project(data, Baseline(single(b.values), single(b.vectors)), few, unwhitened)
-        for b in mixture
-    )
-    columns = [(p.log_likelihood, 0.5 * (p.match**2 / p.precision).max(axis=1)) for p in parts]
-    without, gain = np.array(columns, dtype=float).transpose(1, 2, 0)
+    shapes = templates.shapes[:, :N_SYNAPSES]
+    unwhitened = data.z @ shapes
+    parts = (project(data, probe, shapes, unwhitened) for probe in probes)
+    likely = single(shapes.T[[(part.match**2 / part.precision).argmax(axis=1) for part in parts]])
+    z, mean = single(data.z), single(data.mean)
+    power, matches, norms = (z**2).sum(axis=1), (likely * z).sum(axis=2), (likely**2).sum(axis=2)
+    rows = np.concatenate([z, *likely])
+    without, gain = np.empty((2, len(z), len(mixture)))
+    for index, member in enumerate(mixture):
+        shrinkage = Baseline(single(member.values), member.vectors).shrinkage(mean)
+        rotated = (rows @ single(member.vectors)).reshape(-1, *shrinkage.shape)
+        taken = np.einsum("tpr,pr->tp", rotated, rotated[0] * shrinkage)
+        precisions = norms - np.einsum("tpr,tpr->tp", rotated[1:], rotated[1:] * shrinkage)
+        without[:, index] = 0.5 * (np.log1p(-shrinkage).sum(axis=1) - power + taken[0])
+        gain[:, index] = 0.5 * ((matches - taken[1:]) ** 2 / precisions.clip(min=1e-4)).max(axis=0)
     return without, without + gain
 
 

@@ -109,7 +109,9 @@ class ScreenModel:
         sampled = whitened(shuffled[:_PAIRS_FOR_BASELINES])
         rhythms = shared_rhythms(sampled, bins)
         mixture = baseline_mixture(bins, drive.rest, rhythms)
-        baselines = learn_baselines(sampled, mixture, templates)
+        loose = loose_baseline(bins, rhythms)
+        probes = [stiff_baseline(bins), loose, mixture[-1]]
+        baselines = learn_baselines(sampled, mixture, probes, templates)
         sample, weights = shuffled, np.ones(len(shuffled))
         if len(shuffled) > _PAIRS_FOR_SHAPES:
             searched = shuffled[:_PAIRS_SEARCHED_FOR_SHAPES]
@@ -118,7 +120,7 @@ class ScreenModel:
         parts = [vars(_evidence(whitened(part), baselines)).values() for part in _batches(sample)]
         evidence = Evidence(*map(np.concatenate, zip(*parts, strict=True)))
         shapes = learn_shape_priors(evidence, weights, templates)
-        return cls(bins, baselines, shapes, units, loose_baseline(bins, rhythms))
+        return cls(bins, baselines, shapes, units, loose)
 
     def evaluate(
         self, counts: Array, pre: Ints, post: Ints, expected: Floats | None = None

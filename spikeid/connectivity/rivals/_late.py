@@ -36,6 +36,9 @@ _SHARES = np.array([0.01, 0.04, 0.1, 0.2, 0.35, 0.5])
 _SHARE_PRIOR = np.array([0.4, 0.28, 0.17, 0.09, 0.04, 0.02])
 # No chain peaks sooner than this.
 _QUICKEST = 3.2e-3
+# A peak is late only beside others, so it takes this many at under this share of its latency.
+_FEWEST_EARLIER = 3.0
+_EARLIER = 0.7
 # A chain passes on the product of two efficacies. So it is this many times less likely than a
 # synapse to be among the strongest quarter of the peaks.
 _STRONG_RATIO = 3.0
@@ -91,6 +94,8 @@ def _log_odds_by_step(steps: Ints, weights: Floats) -> Floats:
     seen = np.bincount(steps, weights, len(_LATENCIES))
     posterior = softmax(np.log(mixtures) @ seen + np.log(_SHARE_PRIOR)[:, None])
     chance = np.einsum("sm,sml->l", posterior, of_chains / mixtures)
+    earlier = np.interp(_EARLIER * _LATENCIES, _LATENCIES, seen.cumsum())
+    chance *= (earlier / _FEWEST_EARLIER).clip(max=1) ** 2
     return np.where(_LATENCIES > _QUICKEST, np.log(chance + 1e-12) - np.log1p(-chance), -np.inf)
 
 
