@@ -1,6 +1,6 @@
 """The last stage: from each pair's odds to calls, with a bounded false discovery rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from spikeid.connectivity._screen._estimates import detection_factor
 from spikeid.connectivity._sites import distances_um
 from spikeid.data.intervals import union
 from spikeid.data.parts import partly_observed
+
+# From these log odds on, 88 %, a peak would usually be called if it had no rival.
+_PLAIN = 2.0
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,9 @@ def call(refitted: Refitted, flags: Flags, fdr: float) -> Called:
     scores = np.where(eligible, log_odds, np.minimum(log_odds, 0))
     ranked = np.argsort(-scores, kind="stable")
     signs = odds.signs * (eligible & (q <= fdr))
+    # A plain peak that is left out for the doubt alone has lost too, and gets its rival's name.
+    has_lost = eligible & (signs == 0) & (odds.log_odds > _PLAIN) & (flags.doubt > -odds.log_odds)
+    flags = replace(flags, names=np.where(has_lost, flags.leaders, flags.names))
     return Called(refitted, flags, signs, scores, q, ranked, int(eligible.sum()))
 
 

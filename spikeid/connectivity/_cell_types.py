@@ -11,9 +11,12 @@ from spikeid.data.parts import unit_facts
 # Words that leave no doubt. "Principal", "regular spiking" and "narrow" do: each holds both kinds.
 _EXCITATORY = re.compile(r"e|exc|excitatory|pyr|pyramidal|glutamatergic")
 _INHIBITORY = re.compile(
-    r"i|inh|inhibitory|int|interneurons?|gabaergic|fs|fsi|pv|pvalb|sst|som|vip|basket|msn|purkinje"
+    r"i|inh?|inhibitory|int|interneurons?|gabaergic|fsi?|fast|pv|pvalb|sst|som|vip|basket|msn|purkinje"
 )
-_NEGATIONS = {"non", "not", "negative", "neg"}
+# Words that change nothing. Any other, such as "untagged" or "not", may take the sign away.
+_NEUTRAL = re.compile(
+    r"cells?|neurons?|units?|putative|narrow|wide|broad|spiking|tagged|ca\d|l\d|\d"
+)
 
 
 def given_signs(recording: Recording) -> Ints:
@@ -24,8 +27,10 @@ def given_signs(recording: Recording) -> Ints:
 def _sign(cell_type: object) -> int:
     text = str(cell_type).lower().strip()
     words = re.findall(r"[a-z0-9]+", text)
-    if _NEGATIONS & set(words) or text.endswith(("-", "?")):
+    excites, inhibits, is_neutral = (
+        np.array([bool(kind.fullmatch(word)) for word in words], dtype=bool)
+        for kind in (_EXCITATORY, _INHIBITORY, _NEUTRAL)
+    )
+    if text.endswith("-") or "?" in text or not np.all(excites | inhibits | is_neutral):
         return 0
-    # Among other words, a single letter is a numeral or a layer, as in "type I".
-    words = [word for word in words if len(word) > 1 or len(words) == 1]
-    return any(map(_EXCITATORY.fullmatch, words)) - any(map(_INHIBITORY.fullmatch, words))
+    return int(excites.any()) - int(inhibits.any())

@@ -20,6 +20,9 @@ _LEAST_SHARE = 0.05
 _TIMES_USUAL_SILENCE = 15
 # A unit that fires in fewer steps has no usual silence.
 _FEWEST_ACTIVE_STEPS = 20
+# A unit that has drifted away is still given a few spikes. Around those, its rate is under this
+# share of that around a typical spike.
+_STRAY_RATE = 0.07
 
 
 def time_present(recording: Recording) -> dict[UnitId, Floats]:
@@ -31,6 +34,7 @@ def time_present(recording: Recording) -> dict[UnitId, Floats]:
     active = np.unique(np.floor((pooled_times(recording) - origin) / _STEP))
     for unit in recording:
         times, observed = recording.spike_times(unit), recording.unit_intervals(unit)
+        times = _without_strays(times)
         steps = active[inside(origin + (active + 0.5) * _STEP, observed)]
         places = np.searchsorted(steps, np.floor((times - origin) / _STEP))
         silences = np.diff(np.r_[-1, places, len(steps)])
@@ -44,3 +48,9 @@ def time_present(recording: Recording) -> dict[UnitId, Floats]:
             away = np.c_[edges[:-1] + _STEP / 2, edges[1:] - _STEP / 2][is_long]
             present[unit] = intersection(observed, complement(away))
     return present
+
+
+def _without_strays(times: Floats) -> Floats:
+    reach = _FEWEST_STEPS * _STEP / 2
+    n_near = np.searchsorted(times, times + reach) - np.searchsorted(times, times - reach)
+    return times[n_near > _STRAY_RATE * np.median(n_near)] if len(times) else times

@@ -118,12 +118,18 @@ def count_pair(pre: Floats, post: Floats, intervals: Floats, bins: LagBins) -> I
     return Correlograms(bins, forward).of_pairs(np.array([0]), np.array([1]))[0]
 
 
-def lags_within(pre: Floats, post: Floats, earliest: float, latest: float) -> Floats:
-    """Every lag in this range, from a spike of `pre` to one of `post`."""
+def spikes_within(pre: Floats, post: Floats, earliest: float, latest: float) -> tuple[Ints, Ints]:
+    """The indices, in `pre` and in `post`, of every two spikes whose lag lies in this range."""
     first = np.searchsorted(post, pre + earliest)
     n_each = np.searchsorted(post, pre + latest) - first
     followers = np.arange(n_each.sum()) + np.repeat(first - np.cumsum(n_each) + n_each, n_each)
-    return post[followers] - np.repeat(pre, n_each)
+    return np.repeat(np.arange(len(pre)), n_each), followers
+
+
+def lags_within(pre: Floats, post: Floats, earliest: float, latest: float) -> Floats:
+    """Every lag in this range, from a spike of `pre` to one of `post`."""
+    leaders, followers = spikes_within(pre, post, earliest, latest)
+    return post[followers] - pre[leaders]
 
 
 @compiled

@@ -8,6 +8,9 @@ import numpy as np
 from spikeid._runtime.typing import Array, Floats
 from spikeid.data.intervals import inside, overlaps, union
 
+# In seconds. A response that starts later is not locked to its event within milliseconds.
+_LONGEST_RESPONSE = 1.0
+
 
 @dataclass(frozen=True, eq=False)
 class LabelledTimes:
@@ -34,6 +37,12 @@ class LabelledTimes:
     def joined(self, other: "LabelledTimes") -> "LabelledTimes":
         times, labels = np.r_[self.times, other.times], np.r_[self.labels, other.labels]
         return LabelledTimes.of(times, labels, self.times.shape[1])
+
+    def just_before(self, intervals: Floats) -> "LabelledTimes":
+        """The events that lie outside `intervals`, and within a response's length before one."""
+        whole, times = union(intervals), self.times[:, 0]
+        kept = ~inside(times, whole) & inside(times, union(whole - [_LONGEST_RESPONSE, 0]))
+        return LabelledTimes(self.times[kept], self.labels[kept])
 
     def within(self, intervals: Floats) -> "LabelledTimes":
         """The events inside `intervals`, or the parts of the epochs that are."""

@@ -27,6 +27,8 @@ class SpikeTrains:
     # Stated here, so that a recording that was pickled without them has them too.
     _unit_intervals: Mapping[UnitId, Floats] = {}
     _events: LabelledTimes = NO_EVENTS
+    # Those that were cut away just before kept time, as with their artefacts. Responses to them remain.
+    _earlier_events: LabelledTimes = NO_EVENTS
     _epochs: LabelledTimes = NO_EPOCHS
     # The units that `select` dropped, which a table may still name.
     _left_out: frozenset[str] = frozenset()
@@ -291,6 +293,7 @@ class SpikeTrains:
             _intervals=intervals,
             _unit_intervals=self._narrower(self._unit_intervals, intervals),
             _events=self._events.within(asked),
+            _earlier_events=self._earlier_events.joined(self._events).just_before(asked),
             _epochs=self._epochs.within(asked),
             _resolution=self.resolution,
             _neo_details=None,

@@ -27,9 +27,9 @@ class Trials(NamedTuple):
 
 def trials_by_label(recording: Recording) -> list[Trials]:
     """Of events at one time, the first gives the label."""
-    events = recording.events
-    onsets, first = np.unique(events["time_s"].to_numpy(), return_index=True)
-    labels = events["label"].factorize()[0][first] + 1
+    events = recording._events.joined(recording._earlier_events)
+    onsets, first = np.unique(events.times[:, 0], return_index=True)
+    labels = np.unique(events.labels[first].astype(str), return_inverse=True)[1] + 1
     labels[np.bincount(labels)[labels] < FEWEST_TRIALS] = 0
     starts = onsets - np.minimum(_LEAD, _LEAD_SHARE * np.diff(onsets, prepend=-np.inf))
     stops = np.minimum(np.r_[starts, np.inf][1:], onsets + _LONGEST_TRIAL)

@@ -373,7 +373,7 @@ def _warn(found: Connectivity) -> None:
             "electrical noise can give such a dense graph: look at the correlograms."
         )
     n_shared = found.connections["flag"].isin(["population_event", "stimulus_locked"]).sum()
-    if n_called and n_shared > max(_CALLS_OF_SMALL_CIRCUIT, n_called):
+    if n_shared > max(_CALLS_OF_SMALL_CIRCUIT, n_called):
         messages.append(
             f"A stimulus or population events explain {n_shared:,} peaks, more than are called. They "
             "also hide synapses, and a few may have passed: look at the calls' correlograms."

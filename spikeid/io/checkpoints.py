@@ -12,6 +12,7 @@ from spikeid.data.parts import (
     partly_observed,
     unit_facts,
 )
+from spikeid.data.trials import trials_by_label
 from spikeid.exceptions import ReadError, SpikeIdError
 from spikeid.io.atomic import atomic_file
 from spikeid.io.json_text import to_json
@@ -27,10 +28,11 @@ _WHAT_DIFFERS = {
     "settings": "other settings",
     "version": "another version of spikeid",
 }
+_FACTS_IN_USE = ("channel", "shank", "probe", "position", "region", "cell_type")
 
 
 def checksum(recording: Recording) -> str:
-    """SHA-256 of all that a fit sees: unit ids, wells, spike times, intervals and the clock."""
+    """SHA-256 of the unit ids, wells, spike times, intervals and the clock."""
     wells = [unit_facts(recording, unit).get("well") for unit in recording]
     facts: list[Any] = [
         recording.unit_ids,
@@ -46,6 +48,20 @@ def checksum(recording: Recording) -> str:
     return digest.hexdigest()
 
 
+def _annotations_checksum(recording: Recording) -> str:
+    """SHA-256 of the rest of what a fit uses, or nothing if the recording has none of it."""
+    known = [
+        [str(facts[name]) for name in _FACTS_IN_USE if name in facts]
+        for facts in (unit_facts(recording, unit) for unit in recording)
+    ]
+    onsets = [trials.onsets for trials in trials_by_label(recording)]
+    return (
+        hashlib.sha256(to_json([known, onsets]).encode()).hexdigest()
+        if onsets or any(known)
+        else ""
+    )
+
+
 class Checkpoints:
     """A folder that belongs to one run: one recording, one set of settings, one version."""
 
@@ -54,7 +70,7 @@ class Checkpoints:
         self._unwritten: list[tuple[str, dict[int, Any]]] = []
         self._run = {
             "format_version": FORMAT_VERSION,
-            "data": checksum(recording),
+            "data": checksum(recording) + _annotations_checksum(recording),
             "settings": json.loads(to_json(settings)),
             "version": __version__,
         }

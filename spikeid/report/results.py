@@ -31,7 +31,7 @@ FILES = ("connections.csv", "units.csv", "model.npz", "summary.json", "report.ht
 SUMMARY_VERSION = 1
 _WHAT_IS_EXPECTED = (
     "That counts chance, and the rival explanations that were tested. It does not count an "
-    "unrecorded input or relay that looks just like a synapse."
+    "unrecorded input, stimulus or relay that looks just like a synapse."
 )
 _MOST_MERGES = 5
 
@@ -107,6 +107,8 @@ class Results:
             sentences.append(
                 f"Flagged as suspect and not called: {counts['n_flagged']:,} ({each})."
             )
+        if "late" in counts["flags"] and self.model.get_params()["max_delay"] is None:
+            sentences.append("If synapses here can be as slow as the late pairs, set --max-delay.")
         if merges := [f"{one} with {other}" for one, other in self.merge_candidates]:
             sentences.append(
                 f"Candidates to merge, also in units.csv: {listed(merges, _MOST_MERGES)}."

@@ -118,7 +118,7 @@ def calibrate(
     Examples
     --------
     >>> from spikeid.synthetic import noisy_network
-    >>> recording = noisy_network(3, 300.0, rate_hz=10.0, strength=0, random_state=0).recording
+    >>> recording = noisy_network(3, 600.0, rate_hz=10.0, strength=0, random_state=0).recording
     >>> model = NetworkSRM(refit=False).fit(recording)
     >>> calibration = calibrate(model, recording, efficacies=[0.2], n_surrogates=1)
     >>> calibration.recovery["share_found"].tolist(), calibration.surrogate_calls.tolist()

@@ -32,6 +32,10 @@ def with_events(n_units=8, seed=0, step=1e-4):
     return made.annotate(events={"time_s": onsets, "label": rng.choice(["a", "b"], len(onsets))})
 
 
+def quiet_time(counted):
+    return quiet_correlograms(counted, [np.zeros(n, bool) for n in counted.recording.spike_counts])
+
+
 def excess(recording, pre, post, lags):
     """The coincidences at these lags, beyond those of as many far lags, for each source spike."""
     ends = recording.spike_times(pre), recording.spike_times(post)
@@ -68,7 +72,7 @@ def test_the_stimulus_predicts_the_mean_correlogram_of_all_other_pairs_of_trials
 
 def test_quiet_time_drops_an_events_peak_and_keeps_a_synapses():
     counted = count(with_events(), Work())
-    quiet, lags = quiet_correlograms(counted), counted.correlograms.bins.centres
+    quiet, lags = quiet_time(counted), counted.correlograms.bins.centres
 
     def share_of_peak_kept(pre, post):
         heights = []
@@ -85,7 +89,7 @@ def test_quiet_time_drops_an_events_peak_and_keeps_a_synapses():
 
 
 def test_two_units_are_no_population():
-    assert quiet_correlograms(count(with_events(2), Work())) is None
+    assert quiet_time(count(with_events(2), Work())) is None
 
 
 @pytest.mark.parametrize("surrogate", [jitter_outside_events, shuffle_trials])

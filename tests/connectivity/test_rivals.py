@@ -60,6 +60,51 @@ def test_a_synapse_is_found_beside_the_peak_of_a_stimulus(rng, with_events):
     assert (table["flag"] == ("stimulus_locked" if with_events else "population_event")).sum() > 15
 
 
+@pytest.mark.parametrize(
+    "fault", ["failures", "jittered marks", "second label", "artefact cut out"]
+)
+def test_events_explain_the_peak_of_two_units_in_untidy_trials(rng, fault):
+    onsets = np.arange(1, guide.SECONDS - 1, 0.5)
+    answered = guide.some(rng, onsets, 0.4) if fault == "failures" else onsets
+    made = recording(
+        *(np.r_[poisson(rng), locked(rng, answered, 0.6, lag, 4e-4)] for lag in (0.02, 0.023))
+    )
+    assert calls(made) == {(0, 1): 1}
+    made = made.annotate(
+        events=onsets + (fault == "jittered marks") * rng.normal(0, 5e-3, len(onsets))
+    )
+    if fault == "second label":
+        made = made.annotate(
+            events={"time_s": np.arange(1, guide.SECONDS - 1, 0.0331), "label": "frame"}
+        )
+    if fault == "artefact cut out":
+        made = made.annotate(epochs=[(at - 1e-3, at + 2e-3, "cut") for at in onsets]).restrict(
+            exclude="cut"
+        )
+    assert pairs(made).loc[(0, 1), ["sign", "flag"]].tolist() == [0, "stimulus_locked"]
+
+
+def test_a_recorded_cell_with_many_strong_targets_is_no_population_event(rng):
+    source = poisson(rng)
+    targets = (
+        np.r_[poisson(rng, 5), caused(rng, source, 0.25, 1e-3 + 2e-4 * at)] for at in range(10)
+    )
+    assert calls(recording(source, *targets)) == {(0, target): 1 for target in range(1, 11)}
+
+
+def test_a_run_does_not_resume_with_other_events(rng, tmp_path, monkeypatch):
+    monkeypatch.setattr("spikeid.io.checkpoints._SECONDS_BEFORE_WRITING", 0)
+    made = guide.excitatory(rng)
+    NetworkSRM().fit(made, checkpoint=tmp_path)
+    with pytest.raises(spikeid.SpikeIdError, match="other data"):
+        NetworkSRM().fit(made.annotate(events=np.arange(1.0, 99)), checkpoint=tmp_path)
+
+
+def test_synapses_between_regions_are_not_late_for_the_local_ones(rng):
+    made = guide.late(rng).annotate(units={"unit": [0, 1], "region": ["LGN", "V1"]})
+    assert pairs(made).loc[(0, 1), "sign"] == 1
+
+
 def test_an_early_synapse_on_one_electrode_is_kept_on_a_hump_and_beside_dead_time(rng):
     shared = poisson(rng, 4)
     source, target = (np.r_[poisson(rng), locked(rng, shared, 0.7, 0, 4e-3)] for _ in range(2))
@@ -68,9 +113,12 @@ def test_an_early_synapse_on_one_electrode_is_kept_on_a_hump_and_beside_dead_tim
     assert calls(made) == {(0, 1): 1}
 
 
-def test_two_units_that_excite_each_other_are_not_synchronous(rng):
+@pytest.mark.parametrize("efficacy", [0.03, 0.15])
+def test_two_units_that_excite_each_other_are_not_synchronous(rng, efficacy):
     first, second = poisson(rng), poisson(rng)
-    made = recording(np.r_[first, caused(rng, second)], np.r_[second, caused(rng, first)])
+    made = recording(
+        np.r_[first, caused(rng, second, efficacy)], np.r_[second, caused(rng, first, efficacy)]
+    )
     assert calls(made) == {(0, 1): 1, (1, 0): 1}
 
 
@@ -124,6 +172,7 @@ def test_an_impossible_max_delay_is_refused(rng, max_delay):
     ("cell_type", "sign"),
     [
         ("E", 1), ("Pyramidal Cell", 1), ("I", -1), ("Narrow Interneuron", -1), ("PV+", -1),
+        ("fast spiking", -1), ("untagged (PV-Cre)", 0), ("no PV", 0), ("", 0),
         ("non-pyramidal", 0), ("PV-", 0), ("type I", 0), ("unknown", 0), (None, 0), (2, 0),
     ],
 )  # fmt: skip
@@ -152,10 +201,12 @@ def test_units_on_a_coarser_clock_are_no_rhythm(rng):
 def test_a_target_that_comes_and_goes_keeps_its_efficacy(rng, refit):
     source = poisson(rng)
     target = np.r_[poisson(rng), caused(rng, source, 0.1)]
-    model = NetworkSRM(refit=refit).fit(recording(source, target[np.abs(target - 400) < 150]))
+    model = NetworkSRM(refit=refit).fit(
+        recording(source, target[(np.abs(target - 400) < 150) | (rng.random(len(target)) < 0.01)])
+    )
     assert model.connections_["efficacy"][0] == pytest.approx(0.1, rel=0.2)
     assert model.units_["flag"].tolist() == ["", "intermittent"]
-    assert model.units_["share_present"].tolist() == pytest.approx([1, 1 / 3], abs=0.01)
+    assert model.units_["share_present"].tolist() == pytest.approx([1, 1 / 3], abs=0.05)
 
 
 def test_pauses_of_all_units_and_a_sparse_bursty_cell_are_no_absence(rng):

@@ -84,7 +84,7 @@ def test_the_refit_removes_a_chain_and_gives_the_efficacy():
     chain = plant_synapses(
         chain, pd.DataFrame({"pre": [1], "post": [2], "efficacy": [0.4]}), random_state=1
     )
-    assert (0, 2) in calls(chain)[0]
+    assert calls(chain)[1].loc[(0, 2), "flag"] != "indirect"
     called, table = calls(chain, refit=True)
     assert called == {(0, 1): 1, (1, 2): 1}
     assert table.loc[(0, 2), "flag"] == "indirect"

@@ -1,34 +1,20 @@
 """The correlograms of the spikes that lie outside population events.
 
-Whatever drives many units at once, be it a stimulus, a burst, an artefact or an unrecorded hub,
-puts peaks in their correlograms. Those peaks say at which lags to look: a spike lies in an event if
-the other units fired at the lags where they peak with its own. Each pair is left out of its own
-judgement, or the choice of spikes would make a trough.
+A spike lies in an event if the other units fired at the lags where they peak with its own, or if it
+answers a known stimulus. Each pair is left out of its own judgement, or the choice of spikes would
+make a trough.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from spikeid._runtime.compiling import compiled
-from spikeid._runtime.typing import Array, Floats, Ints
+from spikeid._runtime.typing import Array, Bools, Floats, Ints
+from spikeid.connectivity._controls._event_marks import event_filters
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity.correlograms import Correlograms
 from spikeid.data.intervals import interval_of
 from spikeid.data.stream import SpikeStream
 
-# A unit's events are read from this many others, those with the clearest peaks.
-_MOST_PARTNERS = 48
-# With fewer, there is no population to ask.
-_FEWEST_PARTNERS = 3
-# Peaks are looked for in runs of this many bins,
-_RUNS = (1, 3, 7)
-# against the mean of this many on either side. What is wider, the screen's baselines take.
-_SURROUND = 30
-# Among a pair's runs, chance reaches this z-score once in a hundred pairs.
-_Z_SCORE = 4.0
-# An event holds about this share of a unit's spikes, so in it a peak is that much taller.
-_SHARE_IN_EVENTS = 0.25
 # Spikes are also scored as if they came this much later, which shows the scores of chance.
 _SHIFT = 0.045
 # This share of the spikes is taken for events by chance, and this share at least is kept.
@@ -38,20 +24,12 @@ _LEAST_KEPT = 0.25
 _SPIKES_FOR_THRESHOLD = 2000
 
 
-@dataclass(frozen=True)
-class _Filters:
-    """``weights[i, slots[i, k]]`` is, by lag, the evidence that k's spike gives of an event at i's."""
-
-    slots: Array
-    weights: Array
-
-
-def quiet_correlograms(counted: Counted) -> Correlograms | None:
-    """None if no unit has peaks with enough others."""
+def quiet_correlograms(counted: Counted, responses: list[Bools]) -> Correlograms | None:
+    """`responses` marks each unit's spikes that answer a stimulus. None if there is no event at all."""
     correlograms, recording = counted.correlograms, counted.spread
     bins = correlograms.bins
-    filters = _filters(correlograms)
-    if not (filters.slots >= 0).any():
+    filters = event_filters(correlograms, recording.spike_counts)
+    if not (filters.slots >= 0).any() and not any(own.any() for own in responses):
         return None
     stream = SpikeStream.of(recording)
     fixed = stream.times, stream.units, filters.slots, filters.weights, bins.first_edge, bins.width
@@ -70,54 +48,12 @@ def quiet_correlograms(counted: Counted) -> Correlograms | None:
                 np.quantile(by_chance, 1 - _LOST_BY_CHANCE), np.quantile(scores, _LEAST_KEPT)
             )
             margins[own] = scores - threshold - 1e-6
+        margins[own[responses[unit]]] = np.inf
     forward = correlograms.forward.copy()
     interval = interval_of(stream.times, recording.intervals)
     _remove_events(forward, margins, previous, following, interval, *fixed)
     forward.flags.writeable = False
     return Correlograms(bins, forward)
-
-
-def _filters(correlograms: Correlograms) -> _Filters:
-    bins, forward = correlograms.bins, correlograms.forward
-    n_units = len(forward)
-    slots = np.full((n_units, n_units), -1, np.int8)
-    weights = np.zeros((n_units, min(_MOST_PARTNERS, n_units), 2 * bins.n_side + 1), np.float32)
-    for unit in range(n_units):
-        at_zero = (forward[unit, :, 0] + forward[:, unit, 0]) * bins.width / (2 * bins.first_edge)
-        counts = np.c_[forward[:, unit, :0:-1], at_zero, forward[unit, :, 1:]]
-        counts[unit] = 0
-        heights, clarity = _peaks(counts)
-        partners = np.argsort(-clarity, kind="stable")[
-            : min(np.count_nonzero(clarity), _MOST_PARTNERS)
-        ]
-        if len(partners) >= _FEWEST_PARTNERS:
-            slots[unit, partners] = np.arange(len(partners))
-            weights[unit, : len(partners)] = np.log1p(heights[partners] / _SHARE_IN_EVENTS)
-    return _Filters(slots, weights)
-
-
-@compiled
-def _peaks(counts: Floats) -> tuple[Floats, Floats]:
-    """By how much of their surround the counts stand above it, where that is beyond chance.
-
-    Each row also gets the z-score of its clearest peak, or 0.
-    """
-    n_bins = counts.shape[1]
-    heights, clarity = np.zeros(counts.shape), np.zeros(len(counts))
-    sums = np.zeros(n_bins + 1)
-    for row in range(len(counts)):
-        for at in range(n_bins):
-            sums[at + 1] = sums[at] + counts[row, at]
-        for at in range(_RUNS[-1] // 2, n_bins - _RUNS[-1] // 2):
-            low, high = max(at - _SURROUND, 0), min(at + _SURROUND + 1, n_bins)
-            level = (sums[high] - sums[low] + 1) / (high - low)
-            for run in _RUNS:
-                total, expected = sums[at + run // 2 + 1] - sums[at - run // 2], run * level
-                if total - expected > _Z_SCORE * np.sqrt(expected) + _Z_SCORE**2 / 4:
-                    clarity[row] = max(clarity[row], 2 * (np.sqrt(total) - np.sqrt(expected)))
-                    heights[row, at] = total / expected - 1
-                    break
-    return heights, clarity
 
 
 @compiled

@@ -1,6 +1,6 @@
 """Weigh each peak again under both controls, and look for a synapse beneath a peak that they explain."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 
@@ -11,6 +11,7 @@ from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid._runtime.work import Work
 from spikeid.connectivity._competition import peak_chances
 from spikeid.connectivity._contrasts import heights, peak_contrasts, share_left
+from spikeid.connectivity._controls._event_marks import in_responses
 from spikeid.connectivity._controls._quiet_time import quiet_correlograms
 from spikeid.connectivity._controls._stimulus import stimulus_correlograms
 from spikeid.connectivity._controls._survival import EventModel, Survival
@@ -18,7 +19,7 @@ from spikeid.connectivity._count import with_correlograms
 from spikeid.connectivity._screen import Screened, screen
 from spikeid.connectivity._screen._dead_time import filled_counts
 from spikeid.connectivity.correlograms import FEWEST_COINCIDENCES, Correlograms
-from spikeid.data.trials import FEWEST_TRIALS
+from spikeid.data.trials import FEWEST_TRIALS, trials_by_label
 
 # A pair is weighed again if the events give this share of its peak, by so many standard errors,
 _SHARE_FROM_STIMULUS = 0.2
@@ -26,8 +27,9 @@ _Z_SCORE = 2.5
 # and what is left must be this share of the whole. Responses that vary together from trial to
 # trial leave about as much.
 _LEAST_LEFT = 0.3
-# Quiet time is screened on its own once events have taken this many peaks.
-_LOST_FOR_SECOND_LOOK = 3
+# Quiet time is screened once events have taken a peak this likely. One that has survived, and is
+# as likely, keeps its record from all the time.
+_SURE = 0.9
 
 
 @dataclass(frozen=True)
@@ -106,14 +108,18 @@ def _without_stimulus(seen: Controlled) -> tuple[Controlled, dict[int, Floats]]:
 
 def _in_quiet_time(seen: Controlled, from_stimulus: dict[int, Floats], work: Work) -> Controlled:
     counted = seen.counted
-    if (quiet := quiet_correlograms(counted)) is None:
+    by_label = trials_by_label(counted.spread)
+    responses = [
+        in_responses(counted.spread.spike_times(unit), by_label) for unit in counted.spread
+    ]
+    if (quiet := quiet_correlograms(counted, responses)) is None:
         return seen
 
-    def survival(pairs: Ints, records: Array, known: Mapping[int, Floats]) -> Survival:
+    def survival(pairs: Ints, records: Array) -> Survival:
         counts = seen.counts(pairs)
         explained = np.zeros(counts.shape)
         for row, pair in enumerate(pairs.tolist()):
-            explained[row] = known.get(pair, 0)
+            explained[row] = from_stimulus.get(pair, 0)
         in_quiet = filled_counts(quiet, counted.pre[pairs], counted.post[pairs])
         n_source = counted.recording.spike_counts[counted.pre[pairs]]
         return Survival.of(
@@ -122,15 +128,29 @@ def _in_quiet_time(seen: Controlled, from_stimulus: dict[int, Floats], work: Wor
 
     pairs = seen.favour_synapse
     pairs = pairs[~seen.is_locked[pairs]]
-    peaks = survival(pairs, seen.records[pairs], from_stimulus)
+    peaks = survival(pairs, seen.records[pairs])
     model = EventModel.learn(peaks)
     log_odds = seen.event_log_odds.copy()
     log_odds[pairs] = model.log_odds(peaks)
-    has_lost = (log_odds > 0) | seen.is_locked
-    chances = peak_chances(seen.records)
-    if chances[has_lost].sum() < _LOST_FOR_SECOND_LOOK:
-        return replace(seen, event_log_odds=log_odds, quiet=quiet)
+    # A peak of two units that both answer the stimulus, and that is gone without it, is its doing.
+    answers = np.array([own.any() for own in responses])
+    is_locked = seen.is_locked | (log_odds > 0) & answers[counted.pre] & answers[counted.post]
+    seen = replace(seen, is_locked=is_locked, event_log_odds=log_odds, quiet=quiet)
+    return _with_synapses_beneath(seen, quiet, model, survival, work)
 
+
+def _with_synapses_beneath(
+    seen: Controlled,
+    quiet: Correlograms,
+    model: EventModel,
+    survival: Callable[[Ints, Array], Survival],
+    work: Work,
+) -> Controlled:
+    """Screen quiet time on its own, for the synapses that an event's peak has hidden."""
+    counted, log_odds = seen.counted, seen.event_log_odds.copy()
+    has_lost, chances = (log_odds > 0) | seen.is_locked, peak_chances(seen.records)
+    if chances[has_lost].sum() < _SURE:
+        return seen
     in_quiet = with_correlograms(counted, quiet)
     again = screen(
         in_quiet,
@@ -138,12 +158,10 @@ def _in_quiet_time(seen: Controlled, from_stimulus: dict[int, Floats], work: Wor
         work,
         "Screening quiet time",
     )
-    pairs = np.flatnonzero(
-        peak_chances(again.records) > np.where(has_lost, 0.5, chances.clip(min=0.5))
-    )
-    pairs = pairs[has_lost[pairs] | (chances[pairs] < 0.9)]
+    is_surer = (chances < _SURE) & (peak_chances(again.records) > chances)
+    pairs = np.flatnonzero((peak_chances(again.records) > 0.5) & (has_lost | is_surer))
     records = again.records[pairs]
-    peaks = survival(pairs, records, from_stimulus)
+    peaks = survival(pairs, records)
     found = model.log_odds(peaks)
     # About this share of the source's spikes lie in quiet time, so the efficacy is that of quiet time.
     for name in ("excess", "detectable"):
@@ -154,4 +172,4 @@ def _in_quiet_time(seen: Controlled, from_stimulus: dict[int, Floats], work: Wor
     stays, is_locked = found < 0, seen.is_locked.copy()
     log_odds[pairs[stays]], is_locked[pairs[stays]] = found[stays], False
     seen = seen.with_synapses(pairs[stays], records[stays], baselines[stays])
-    return replace(seen, is_locked=is_locked, event_log_odds=log_odds, quiet=quiet)
+    return replace(seen, is_locked=is_locked, event_log_odds=log_odds)

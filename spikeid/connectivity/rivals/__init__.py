@@ -199,8 +199,10 @@ def _with_rival(flags: Flags, rival: Rival, result: Any) -> Flags:
     if rival.explains_peak:
         wins &= peak_chances(result.records) > _LEAST_PEAK
     counts = (log_odds > _RULED_OUT) & (not rival.shows_excitation)
+    doubt = np.where(counts, log_odds.clip(max=_SUREST), -np.inf)
     return Flags(
         np.where(wins, rival.flag, flags.names),
         np.where(wins, rival.shows_excitation, flags.shows_excitation),
-        np.logaddexp(flags.doubt, np.where(counts, log_odds.clip(max=_SUREST), -np.inf)),
+        np.logaddexp(flags.doubt, doubt),
+        np.where(doubt > flags.doubt, rival.flag, flags.leaders),
     )

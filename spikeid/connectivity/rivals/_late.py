@@ -15,6 +15,7 @@ from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.connectivity._competition import beyond_doubt
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._refit import Refitted
+from spikeid.connectivity._sites import compare_sites
 
 # Latencies in steps of a quarter of a millisecond, each known to about two steps.
 _STEP = 0.25e-3
@@ -65,10 +66,15 @@ def log_odds(refitted: Refitted, flags: Flags) -> Floats:
     rise = records["order"] * records["tau"] * np.where(excites, 1, 0.5)
     steps = ((records["delay"] + rise) / _STEP).astype(np.int64).clip(max=len(_LATENCIES) - 1)
     sizes = np.abs(records["excess"]) / counted.recording.spike_counts[counted.pre[pairs]]
-    for is_own in (excites, ~excites):
+    ends = counted.pre[pairs], counted.post[pairs]
+    # Synapses between two areas have latencies of their own, and owe nothing to the local ones.
+    is_far = compare_sites(counted.recording, "region", *ends)[1]
+    is_far |= compare_sites(counted.recording, "probe", *ends)[1]
+    for is_of_sign, is_of_reach in product((excites, ~excites), (is_far, ~is_far)):
+        is_own, is_other = is_of_sign & is_of_reach, ~is_of_sign & is_of_reach
         if weights[is_own].sum() > 0:
-            borrowed = _PEAKS_OF_OTHER_SIGN / max(weights[~is_own].sum(), _PEAKS_OF_OTHER_SIGN)
-            by_step = _log_odds_by_step(steps, weights * np.where(is_own, 1, borrowed))
+            borrowed = _PEAKS_OF_OTHER_SIGN / max(weights[is_other].sum(), _PEAKS_OF_OTHER_SIGN)
+            by_step = _log_odds_by_step(steps, weights * (is_own + borrowed * is_other))
             own, sure = by_step[steps[is_own]], weights[is_own]
             found[pairs[is_own]] = own + _by_shape(
                 records[is_own], sizes[is_own], sure, expit(-own)

@@ -16,7 +16,7 @@ from spikeid.connectivity._screen import Screened
 from spikeid.connectivity._sites import compare_sites, distances_um
 
 # No cell fires twice within the first lag, and few bursts are slower than the second.
-_ONSETS = (1.9e-3, 8e-3)
+_ONSETS = (1.9e-3, 12e-3)
 # The counts are compared up to the onset or this lag, with those at the next lags on the other side.
 _REFRACTORY = 2.6e-3
 _SHOULDER = (3e-3, 15e-3)
@@ -41,6 +41,10 @@ _SLOW = 1.5e-3
 _SHAPE_RATIO = 5.0
 # No burst is as regular as a pulse of this τ.
 _NEEDLE = 0.4e-3
+# On one electrode, a peak that holds this share of the target's spikes is so many times as likely
+# to be a cell's later spikes.
+_MOSTLY = 0.3
+_MOSTLY_RATIO = 50.0
 # An electrode hears a cell from this far, in µm.
 _NEAR_UM = 75.0
 # The likelihood ratios of units whose sites are unknown, and of those on different channels, which
@@ -61,6 +65,8 @@ def log_odds(screened: Screened, flags: Flags) -> Floats:
     pairs, records, sites = pairs[applies], records[applies], sites[applies]
     ratios = _hole_ratios(counted, pairs, rise[applies])
     ratios += np.where(is_slow[applies], 1, -1) * np.log(_SHAPE_RATIO) + np.log(sites)
+    is_mostly = records["excess"] > _MOSTLY * counted.recording.spike_counts[counted.post[pairs]]
+    ratios += np.log(_MOSTLY_RATIO) * (is_mostly & (sites == 1))
     found = np.full(len(counted.pre), -np.inf)
     found[pairs] = rival_odds(ratios, peak_chances(records) * sites, _STARTING_ODDS)
     # One cell is one cell in both directions.

@@ -31,7 +31,7 @@ _LOWER_HALF = 0.2
 # At zero lag, units in synchrony have a dead time's hole, with one of these shares of the usual
 # count, or stand higher by one of these shares of the peak. So do this share of other pairs, and
 # the rest stand little higher than usual.
-_LEFT_IN_HOLE = np.linspace(0, 0.7, 4)
+_LEFT_IN_HOLE = np.linspace(0, 0.6, 4)
 _RAISED_BY_SYNCHRONY = np.linspace(0.5, 2, 4)
 _DISTURBED = 0.35
 _RAISED_OTHERWISE = np.linspace(0, 0.3, 3)
@@ -77,10 +77,11 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
         each = log_normal(poisson_z_score(count, means), 0, 1 + _BLUR**2 * means)
         return np.logaddexp.reduce(each, axis=0) - np.log(len(means))
 
-    in_synchrony = np.r_[
-        np.outer(_LEFT_IN_HOLE, level), level + np.outer(_RAISED_BY_SYNCHRONY, height)
-    ]
-    otherwise = level + np.outer(_RAISED_OTHERWISE, height)
+    # The peaks' own tails raise the level, so a hole must also lie under that of far lags.
+    floor = np.minimum(level, np.median(counts, axis=1).clip(min=counts.mean(axis=1) / 2))
+    holes = np.outer(_LEFT_IN_HOLE, floor)
+    in_synchrony = np.r_[holes, level + np.outer(_RAISED_BY_SYNCHRONY, height)]
+    otherwise = np.r_[[floor, (floor + level) / 2], level + np.outer(_RAISED_OTHERWISE, height)]
     disturbed, usual = of_gap(at_zero, in_synchrony), of_gap(at_zero, otherwise)
     # The first bin tells as much, if the peak has not begun in it.
     first, is_gap = counts[:, bins.n_side], records["delay"] > lags[bins.n_side] + bins.width / 2
