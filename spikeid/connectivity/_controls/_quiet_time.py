@@ -5,7 +5,10 @@ answers a known stimulus. Each pair is left out of its own judgement, or the cho
 make a trough.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from joblib import Parallel, delayed
 
 from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
@@ -24,7 +27,19 @@ _LEAST_KEPT = 0.25
 _SPIKES_FOR_THRESHOLD = 2000
 
 
-def quiet_correlograms(counted: Counted, responses: list[Bools]) -> Correlograms | None:
+class _Spikes(NamedTuple):
+    """All spikes in order of time, each with its interval and the index of its unit's last and next."""
+
+    times: Floats
+    units: Ints
+    interval: Ints
+    previous: Ints
+    following: Ints
+
+
+def quiet_correlograms(
+    counted: Counted, responses: list[Bools], n_jobs: int | None = None
+) -> Correlograms | None:
     """`responses` marks each unit's spikes that answer a stimulus. None if there is no event at all."""
     correlograms, recording = counted.correlograms, counted.spread
     bins = correlograms.bins
@@ -32,12 +47,19 @@ def quiet_correlograms(counted: Counted, responses: list[Bools]) -> Correlograms
     if not (filters.slots >= 0).any() and not any(own.any() for own in responses):
         return None
     stream = SpikeStream.of(recording)
-    fixed = stream.times, stream.units, filters.slots, filters.weights, bins.first_edge, bins.width
     order = np.argsort(stream.units, kind="stable")
-    margins = np.full(len(order), -1.0)
+    by_unit = np.split(order, np.cumsum(recording.spike_counts))[:-1]
     previous, following = np.full((2, len(order)), -1)
-    for unit, own in enumerate(np.split(order, np.cumsum(recording.spike_counts))[:-1]):
+    for own in by_unit:
         previous[own[1:]], following[own[:-1]] = own[:-1], own[1:]
+    interval = interval_of(stream.times, recording.intervals)
+    spikes = _Spikes(stream.times, stream.units, interval, previous, following)
+    fixed = spikes, filters.slots, filters.weights, bins.first_edge, bins.width
+    margins, forward = np.full(len(order), -1.0), correlograms.forward.copy()
+
+    def mark(unit: int) -> None:
+        """A spike's margin is by how much its evidence for an event passes the unit's threshold."""
+        own = by_unit[unit]
         if (filters.slots[unit] >= 0).any():
             times = stream.times[own]
             scores = _scores(times, unit, *fixed)
@@ -49,9 +71,12 @@ def quiet_correlograms(counted: Counted, responses: list[Bools]) -> Correlograms
             )
             margins[own] = scores - threshold - 1e-6
         margins[own[responses[unit]]] = np.inf
-    forward = correlograms.forward.copy()
-    interval = interval_of(stream.times, recording.intervals)
-    _remove_events(forward, margins, previous, following, interval, *fixed)
+
+    def remove(unit: int) -> None:
+        _remove_events(by_unit[unit], forward[unit], margins, *fixed)
+
+    for step in (mark, remove):
+        Parallel(n_jobs, require="sharedmem")(delayed(step)(unit) for unit in range(len(by_unit)))
     forward.flags.writeable = False
     return Correlograms(bins, forward)
 
@@ -67,14 +92,14 @@ def _bin_of(lag: float, first_edge: float, width: float) -> int:
 def _scores(
     own: Floats,
     unit: int,
-    times: Floats,
-    units: Ints,
+    spikes: _Spikes,
     slots: Array,
     weights: Array,
     first_edge: float,
     width: float,
 ) -> Floats:
     n_side = weights.shape[2] // 2
+    times, units = spikes.times, spikes.units
     reach = first_edge + n_side * width
     scores = np.zeros(len(own))
     for spike, time in enumerate(own):
@@ -91,40 +116,43 @@ def _scores(
 
 @compiled
 def _remove_events(
-    forward: Array,
+    own: Ints,
+    counts: Array,
     margins: Floats,
-    previous: Ints,
-    following: Ints,
-    interval: Ints,
-    times: Floats,
-    units: Ints,
+    spikes: _Spikes,
     slots: Array,
     weights: Array,
     first_edge: float,
     width: float,
 ) -> None:
     """Take out the coincidences of which either spike lies in an event, by the other units alone."""
-    n_side = weights.shape[2] // 2
+    times, units, interval, previous, following = spikes
+    n_side, origin = weights.shape[2] // 2, first_edge - width
 
-    def is_in_event(spike: int, partner: int) -> bool:
-        left, unit = margins[spike], units[spike]
-        slot = slots[unit, units[partner]]
-        if left <= 0 or slot < 0:
-            return bool(left > 0)
-        for links, other in ((previous, partner), (following, following[partner])):
-            while other >= 0:
-                at = _bin_of(times[other] - times[spike], first_edge, width)
-                if abs(at) > n_side:
-                    break
-                left -= weights[unit, slot, n_side + at]
-                other = links[other]
-        return bool(left > 0)
+    def evidence(spike: int, other: int, links: Ints, slot: int) -> float:
+        """What one unit's spikes add to this spike's score, from `other` on along the `links`."""
+        total = 0.0
+        while other >= 0:
+            at = _bin_of(times[other] - times[spike], first_edge, width)
+            if abs(at) > n_side:
+                break
+            total += weights[units[spike], slot, n_side + at]
+            other = links[other]
+        return total
 
-    origin = first_edge - width
-    for leader in range(len(times)):
+    for leader in own:
         for follower in range(leader + 1, len(times)):
             position = (times[follower] - times[leader] - origin) / width
             if position >= n_side + 1 or interval[follower] != interval[leader]:
                 break
-            if is_in_event(leader, follower) or is_in_event(follower, leader):
-                forward[units[leader], units[follower], int(position)] -= 1
+            for spike, partner in ((leader, follower), (follower, leader)):
+                left = margins[spike]
+                if left <= 0:
+                    continue
+                slot = slots[units[spike], units[partner]]
+                if slot >= 0:
+                    left -= evidence(spike, partner, previous, slot)
+                    left -= evidence(spike, following[partner], following, slot)
+                if left > 0:
+                    counts[units[follower], int(position)] -= 1
+                    break

@@ -112,7 +112,7 @@ def _in_quiet_time(seen: Controlled, from_stimulus: dict[int, Floats], work: Wor
     responses = [
         in_responses(counted.spread.spike_times(unit), by_label) for unit in counted.spread
     ]
-    if (quiet := quiet_correlograms(counted, responses)) is None:
+    if (quiet := quiet_correlograms(counted, responses, work.n_jobs)) is None:
         return seen
 
     def survival(pairs: Ints, records: Array) -> Survival:
@@ -152,14 +152,16 @@ def _with_synapses_beneath(
     if chances[has_lost].sum() < _SURE:
         return seen
     in_quiet = with_correlograms(counted, quiet)
-    again = screen(
-        in_quiet,
-        seen.tested & (in_quiet.totals >= FEWEST_COINCIDENCES),
-        work,
-        "Screening quiet time",
-    )
+    # Only the units that events have touched can have a synapse hidden between them.
+    lost = has_lost & (chances > 0.5)
+    units = np.union1d(counted.pre[lost], counted.post[lost])
+    chosen = np.isin(counted.pre, units) & np.isin(counted.post, units) & seen.tested
+    chosen &= in_quiet.totals >= FEWEST_COINCIDENCES
+    again = screen(in_quiet, chosen, work, "Screening quiet time")
     is_surer = (chances < _SURE) & (peak_chances(again.records) > chances)
     pairs = np.flatnonzero((peak_chances(again.records) > 0.5) & (has_lost | is_surer))
+    if not pairs.size:
+        return seen
     records = again.records[pairs]
     peaks = survival(pairs, records)
     found = model.log_odds(peaks)

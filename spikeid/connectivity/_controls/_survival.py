@@ -2,7 +2,7 @@
 
 Quiet time keeps a share s of a pair's coincidences. A synapse that multiplies its target's rate
 keeps that share of its peak too, and one that adds spikes whatever the rate keeps about √s. So a
-synapse keeps s^(1 - γ), with one γ for each sign in a recording. A peak that events made keeps only
+synapse keeps s^(1 - γ), with a usual γ for each sign in a recording. A peak that events made keeps only
 a fraction of that: the events that were missed.
 """
 
@@ -19,6 +19,10 @@ from spikeid.connectivity._contrasts import heights
 # target is driven, and then keeps less than its share.
 _EXPONENTS = np.linspace(-0.2, 0.5, 15)
 _LOG_PRIOR = -6 * np.abs(_EXPONENTS)[:, None] - 100 * np.outer(_EXPONENTS < -0.01, [1, 0])
+# A synapse has one of these shares of its recording's γ, with these chances. Without the lower ones,
+# a large recording's least additive synapses would pass for events.
+_SHARES_OF_EXPONENT = np.array([1, 0.5, 0])
+_EXPONENT_CHANCES = np.array([0.6, 0.3, 0.1])
 # Synapses scatter by this share for each e-fold of coincidences that is taken out,
 _SCATTER = 0.13
 # and one in thirty by this many times as much.
@@ -98,14 +102,14 @@ class Survival:
     def log_likelihoods(self, exponents: Floats) -> tuple[Floats, Floats]:
         """Under a synapse with each peak's γ, and under an event with each of the fractions."""
         expected = self.all_time * self.kept ** (1 - exponents)
-        scatter = (_SCATTER * np.log(self.kept) * expected) ** 2
         hump = _HUMP * self.level * (1 - self.kept)
         variance = self.variance + hump**2
-        synapse = np.logaddexp(
-            np.log1p(-_OUTLIERS) + log_normal(self.quiet, expected, variance + scatter),
-            np.log(_OUTLIERS)
-            + log_normal(self.quiet, expected, 2 * variance + _OUTLIER_SCATTER**2 * scatter),
-        )
+        each = self.all_time * self.kept ** (1 - _SHARES_OF_EXPONENT[:, None] * exponents)
+        scatter = (_SCATTER * np.log(self.kept) * each) ** 2
+        usual = log_normal(self.quiet, each, variance + scatter)
+        outlying = log_normal(self.quiet, each, 2 * variance + _OUTLIER_SCATTER**2 * scatter)
+        by_share = np.logaddexp(np.log1p(-_OUTLIERS) + usual, np.log(_OUTLIERS) + outlying)
+        synapse = np.logaddexp.reduce(by_share + np.log(_EXPONENT_CHANCES[:, None]), axis=0)
         shares = np.minimum(_FRACTIONS[:, None] * self.kept**-exponents, _MOST_OF_SHARE)
         left = shares * self.kept * self.all_time
         spread = (_FRACTION_SPREAD * expected) ** 2 + (_SCATTER * np.log(self.kept) * left) ** 2
