@@ -84,6 +84,15 @@ def test_events_explain_the_peak_of_two_units_in_untidy_trials(rng, fault):
     assert pairs(made).loc[(0, 1), ["sign", "flag"]].tolist() == [0, "stimulus_locked"]
 
 
+def test_with_events_an_efficacy_leaves_out_the_peak_next_to_it(rng):
+    onsets = np.arange(1, guide.SECONDS - 1, 0.5)
+    source, target = (
+        np.r_[poisson(rng, 5), locked(rng, onsets, 0.45, lag, 6e-4)] for lag in (0.02, 0.0238)
+    )
+    made = recording(source, np.r_[target, caused(rng, source, 0.06)]).annotate(events=onsets)
+    assert pairs(made, refit=True).loc[(0, 1), "efficacy"] == pytest.approx(0.06, rel=0.3)
+
+
 def test_a_recorded_cell_with_many_strong_targets_is_no_population_event(rng):
     source = poisson(rng)
     targets = (

@@ -2,6 +2,7 @@ import os
 import shutil
 from contextlib import contextmanager
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -54,6 +55,30 @@ def report_of(cli, tmp_path, browser):
 
 def column(page, number):
     return page.locator(f"#connections td:nth-child({number})").all_text_contents()
+
+
+def test_shows_a_pair_inside_and_outside_events_and_what_the_stimulus_predicts(report_of):
+    rng, onsets = np.random.default_rng(0), np.arange(1, 599, 0.5)
+    trains = {
+        unit: np.r_[
+            rng.uniform(0, 600, 3000), rng.choice(onsets, 700, False) + rng.normal(lag, 4e-4, 700)
+        ]
+        for unit, lag in enumerate([0.02, 0.023])
+    }
+    with report_of(spikeid.Recording(trains).annotate(events=onsets)) as page:
+        assert "1 stimulus_locked" in page.text_content("#finding")
+        page.select_option("#kind", "suspect pairs")
+        page.click("#connections tbody tr")
+        outside, inside = (
+            page.evaluate(f"document.getElementById('{side}-events').data[0].y")
+            for side in ("outside", "inside")
+        )
+        counts, *_, stimulus = page.evaluate(
+            "document.getElementById('correlogram').data.map(t => t.y)"
+        )
+        assert np.add(outside, inside).tolist() == counts
+        assert max(inside) > 4 * max(outside)
+        assert max(stimulus) == pytest.approx(max(counts), rel=0.25)
 
 
 def test_sorts_filters_and_chooses_with_names_as_text(report_of):

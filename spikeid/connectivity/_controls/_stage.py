@@ -18,6 +18,7 @@ from spikeid.connectivity._controls._survival import EventModel, Survival
 from spikeid.connectivity._count import with_correlograms
 from spikeid.connectivity._screen import Screened, screen
 from spikeid.connectivity._screen._dead_time import filled_counts
+from spikeid.connectivity._screen._templates import pulse_in_bins
 from spikeid.connectivity.correlograms import FEWEST_COINCIDENCES, Correlograms
 from spikeid.data.trials import FEWEST_TRIALS, trials_by_label
 
@@ -85,11 +86,7 @@ def _without_stimulus(seen: Controlled) -> tuple[Controlled, dict[int, Floats]]:
     if predicted is None or seen.model is None:
         return seen, {}
     counts = seen.counts(pairs)
-    contrasts = peak_contrasts(seen, seen.records[pairs])
-    signs = np.sign(seen.records["weight"][pairs])
-    own, whole = signs * heights(contrasts, predicted), signs * heights(contrasts, counts)
-    error = np.sqrt(heights(contrasts**2, predicted) / (FEWEST_TRIALS - 1))
-    is_touched = own > np.maximum(_SHARE_FROM_STIMULUS * whole, _Z_SCORE * error)
+    is_touched = _is_touched(seen, counts, predicted, seen.records[pairs])
     pairs, counts, predicted = pairs[is_touched], counts[is_touched], predicted[is_touched]
     if not pairs.size:
         return seen, {}
@@ -104,6 +101,18 @@ def _without_stimulus(seen: Controlled) -> tuple[Controlled, dict[int, Floats]]:
     baselines = (left.baselines + expected - expected.mean(axis=1, keepdims=True))[stays]
     seen = seen.with_synapses(pairs[stays], left.records[stays], baselines.clip(min=0))
     return replace(seen, is_locked=is_locked), dict(zip(pairs[stays].tolist(), peaks, strict=True))
+
+
+def _is_touched(seen: Controlled, counts: Array, predicted: Floats, records: Array) -> Bools:
+    """Whether the events give a part of each peak: of its edges, or of the spikes in its bulk."""
+    bins = seen.counted.correlograms.bins
+    shapes = pulse_in_bins(bins, records["delay"], records["tau"], records["order"])
+    signs, found = np.sign(records["weight"]), np.zeros(len(records), dtype=bool)
+    for contrasts in (peak_contrasts(seen, records), shapes - shapes.mean(axis=1, keepdims=True)):
+        own, whole = signs * heights(contrasts, predicted), signs * heights(contrasts, counts)
+        error = np.sqrt(heights(contrasts**2, predicted) / (FEWEST_TRIALS - 1))
+        found |= own > np.maximum(_SHARE_FROM_STIMULUS * whole, _Z_SCORE * error)
+    return found
 
 
 def _in_quiet_time(seen: Controlled, from_stimulus: dict[int, Floats], work: Work) -> Controlled:
