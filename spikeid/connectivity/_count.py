@@ -16,8 +16,8 @@ from spikeid.connectivity.correlograms import Correlograms, LagBins, count_corre
 from spikeid.data import Recording
 
 # Peak memory of the whole method, as measured by ``benchmarks/scale.py``.
-_BYTES_FOR_PAIR = 900
-_BYTES_FOR_SPIKE = 60
+_BYTES_FOR_PAIR = 1300
+_BYTES_FOR_SPIKE = 80
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,7 @@ def test_validate_calibrates_a_network(cli, tmp_path):
     noisy_network(4, 200.0, in_degree=1, random_state=0).save(tmp_path)
     run = cli("validate", "spikes.npz", "-o", "out", "--surrogates", 1, "-j", 1)
     assert "Planted synapses found" in run.out, run
+    assert pd.read_csv("out/surrogates.csv")["n_calls_jittered"].tolist() == [0]
     assert pd.read_csv("out/recovery.csv")["share_found"].iloc[-1] > 0.7
 
 
