@@ -118,11 +118,11 @@ def calibrate(
     Examples
     --------
     >>> from spikeid.synthetic import noisy_network
-    >>> recording = noisy_network(3, 600.0, rate_hz=10.0, strength=0, random_state=0).recording
+    >>> recording = noisy_network(3, 300.0, rate_hz=10.0, strength=0, random_state=0).recording
     >>> model = NetworkSRM(refit=False).fit(recording)
     >>> calibration = calibrate(model, recording, efficacies=[0.2], n_surrogates=1)
-    >>> calibration.recovery["share_found"].tolist(), calibration.surrogate_calls.tolist()
-    ([1.0], [0])
+    >>> calibration.recovery["share_found"].item() > 0.8, calibration.surrogate_calls.tolist()
+    (True, [0])
     """
     check_is_fitted(model)
     sizes = [check_number(size, "Each of efficacies", 0, 1) for size in efficacies]

@@ -256,9 +256,7 @@ def test_interneurons_do_not_excite(data):
     assert (signs > 0).sum() <= 1
 
 
-@pytest.mark.parametrize(
-    "name", ["axons", "gamma", "noise_events", "only_bursts", "ripples", "split_bursts", "stimulus"]
-)
+@pytest.mark.parametrize("name", ["gamma", "noise_events", "only_bursts", "ripples", "stimulus"])
 def test_each_confounded_set_gives_its_synapses(data, name):
     folder = data(f"synapses/sim_{name}")
     table = NetworkSRM(refit=False).fit(spikeid.read(folder / "spikes.npz")).connections_

@@ -166,8 +166,15 @@ class ScreenModel:
             records["log_bayes_factors"][part] = factors
             posterior = np.einsum("pszt,szt->pst", evidence.factors, prior[0] + prior[1])
             chosen = posterior[rows, own, :N_SYNAPSES].argmax(axis=1)
+            left = counts[part]
+            if (
+                expected is not None
+            ):  # A tall peak is read off the counts, which must not hold that too.
+                left = (left - expected[part] + expected[part].mean(axis=1, keepdims=True)).clip(
+                    min=0
+                )
             estimates, baselines[part] = decompose(
-                counts[part], parts, self.baselines, evidence.baseline, chosen
+                left, parts, self.baselines, evidence.baseline, chosen
             )
             for name in ESTIMATE.names or ():
                 records[name][part] = estimates[name]
