@@ -134,6 +134,7 @@ def test_a_stopped_run_resumes_to_the_same_result(
     assert "other data" in cli(*command, "--resume", "--stop", 300).refusal
     assert "other settings" in cli(*command, "--resume", "--fdr", 0.01).refusal
 
+    (tmp_path / "out/.unfinished/.spikeid-draft-left").mkdir()
     refitted, refit = [], _refit.fit_target
     monkeypatch.setattr(_refit, "fit_target", lambda *task: refitted.append(task) or refit(*task))
     assert cli(*command, "--resume").code == 0

@@ -11,6 +11,8 @@ from pathlib import Path
 
 from spikeid.exceptions import SpikeIdError
 
+DRAFT_PREFIX = ".spikeid-draft-"
+
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[Path]:
@@ -57,7 +59,7 @@ def _drafts_for(path: Path) -> Iterator[Path]:
     nearest = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
     drafts = None
     try:
-        drafts = Path(tempfile.mkdtemp(prefix=".spikeid-draft-", dir=nearest))
+        drafts = Path(tempfile.mkdtemp(prefix=DRAFT_PREFIX, dir=nearest))
         yield drafts
     except OSError as error:
         raise SpikeIdError(

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 import time
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from spikeid.data.parts import (
 )
 from spikeid.data.trials import trials_by_label
 from spikeid.exceptions import ReadError, SpikeIdError
-from spikeid.io.atomic import atomic_file
+from spikeid.io.atomic import DRAFT_PREFIX, atomic_file
 from spikeid.io.json_text import to_json
 from spikeid.io.model_file import StoredModel, read_model, write_model
 
@@ -125,6 +126,10 @@ def discard(folder: Path) -> None:
     """Remove a run's own files, and the folder if that empties it."""
     for path in [folder / _RUN, *folder.glob("blocks-*.npz")]:
         path.unlink(missing_ok=True)
+    for drafts in folder.glob(
+        f"{DRAFT_PREFIX}*"
+    ):  # A run that was stopped while writing left these.
+        shutil.rmtree(drafts, ignore_errors=True)
     if folder.is_dir() and not any(folder.iterdir()):
         folder.rmdir()
 
