@@ -126,9 +126,8 @@ def discard(folder: Path) -> None:
     """Remove a run's own files, and the folder if that empties it."""
     for path in [folder / _RUN, *folder.glob("blocks-*.npz")]:
         path.unlink(missing_ok=True)
-    for drafts in folder.glob(
-        f"{DRAFT_PREFIX}*"
-    ):  # A run that was stopped while writing left these.
+    # A run that was stopped while writing left these.
+    for drafts in folder.glob(f"{DRAFT_PREFIX}*"):
         shutil.rmtree(drafts, ignore_errors=True)
     if folder.is_dir() and not any(folder.iterdir()):
         folder.rmdir()

@@ -11,6 +11,7 @@ from spikeid.data.parts import pooled_times, with_trains
 from spikeid.data.time import as_duration
 from spikeid.data.trials import FEWEST_TRIALS, trials_by_label
 from spikeid.exceptions import SpikeIdError
+from spikeid.synthetic._planting import _on_clock
 
 # A spike lies in a population event if the other units fire too often in one of these windows
 # around it, for their rate in the last. Chance does so with this probability.
@@ -61,7 +62,7 @@ def jitter_outside_events(
     for unit in recording:
         times = recording.spike_times(unit)
         moves = (np.floor(times / length) + rng.random(len(times))) * length - times
-        moved = times + (np.round(moves / step) * step if step else moves)
+        moved = times + _on_clock(moves, step)
         stays = _in_events(times, everyone) | ~inside(moved, recording.unit_intervals(unit))
         trains[unit] = np.unique(np.where(stays, times, moved))
     return with_trains(recording, trains)
@@ -132,7 +133,7 @@ def shuffle_trials(recording: Recording, *, random_state: Seed = None) -> Record
         for windows in by_label:
             trial = interval_of(times, windows)
             moves = windows[rng.permutation(len(windows)), 0] - windows[:, 0]
-            moves = np.round(moves / step) * step if step else moves
+            moves = _on_clock(moves, step)
             parts.append(times[trial >= 0] + moves[trial[trial >= 0]])
         trains[unit] = np.unique(np.concatenate(parts))
     return with_trains(recording.restrict(np.concatenate(by_label)), trains)
