@@ -12,7 +12,7 @@ from spikeid.connectivity._count import Counted
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._frozen import Frozen
 from spikeid.connectivity._refit import Refitted
-from spikeid.connectivity._screen._estimates import detection_factor
+from spikeid.connectivity._screen._estimates import detection_factor, peak_lags
 from spikeid.connectivity._sites import distances_um
 from spikeid.data.intervals import union
 from spikeid.data.parts import partly_observed
@@ -55,7 +55,7 @@ class Called(Frozen):
             "delay_ms": 1e3 * records["delay"],
             "tau_ms": 1e3 * records["tau"],
             "flag": np.where(self.signs != 0, "", self.flags.names),
-            "peak_ms": 1e3 * (records["delay"] + records["order"] * records["tau"]),
+            "peak_ms": 1e3 * peak_lags(records),
             "detectable_efficacy": records["detectable"] / n_source_spikes * factor,
             "distance_um": distances_um(counted.recording, counted.pre, counted.post),
         }

@@ -8,7 +8,7 @@ import pandas as pd
 from spikeid._runtime.typing import Ints
 from spikeid.connectivity._call import Called
 from spikeid.connectivity._controls._stimulus import stimulus_correlograms
-from spikeid.connectivity._screen._templates import pulse_in_bins
+from spikeid.connectivity._screen._estimates import pulse_shapes
 
 # Curves are kept for every call, and for as many suspect and other pairs as anyone would page through.
 _CURVES_OF_UNCALLED = 300
@@ -19,7 +19,7 @@ def pair_curves(called: Called) -> dict[str, Any]:
     counted, pairs = called.counted, _pairs_to_show(called)
     bins, records = counted.correlograms.bins, called.refitted.records[pairs]
     baseline = called.refitted.screened.baselines(pairs)
-    shapes = pulse_in_bins(bins, records["delay"], records["tau"], records["order"])
+    shapes = pulse_shapes(bins, records)
     added = baseline * np.expm1(records["weight"][:, None] * shapes)
     # The curve encloses the spikes that the table's efficacy claims.
     totals = added.sum(axis=1)

@@ -12,19 +12,21 @@ from spikeid.connectivity._frozen import Frozen
 class Flags(Frozen):
     """For each pair its flag or "", and whether an excitatory synapse can still be seen.
 
-    `doubt` is the log of the summed odds of the rivals that are not ruled out, and `leaders` has the
-    flag of the likeliest of those.
+    `doubt` is the log of the summed odds of the rivals that are not ruled out. `leaders` has the flag
+    of the likeliest of those, and `lead` its log odds.
     """
 
     names: Array
     shows_excitation: Bools
     doubt: Floats
     leaders: Array
+    lead: Floats
 
     @classmethod
     def none(cls, n_pairs: int) -> "Flags":
         names = np.full(n_pairs, "", dtype=object)
-        return cls(names, np.ones(n_pairs, dtype=bool), np.full(n_pairs, -np.inf), names)
+        no_odds = np.full(n_pairs, -np.inf)
+        return cls(names, np.ones(n_pairs, dtype=bool), no_odds, names, no_odds)
 
     @property
     def is_clear(self) -> Bools:

@@ -10,7 +10,7 @@ from spikeid._runtime.statistics import Z_95
 from spikeid._runtime.typing import Array, Floats, UnitId
 from spikeid.connectivity._clocks import spread_train
 from spikeid.connectivity._frozen import Frozen
-from spikeid.connectivity._screen._estimates import ESTIMATE
+from spikeid.connectivity._screen._estimates import ESTIMATE, pulse_widths
 from spikeid.connectivity.correlograms import LagBins, weighted_correlogram
 from spikeid.data import Recording
 from spikeid.data.samples import Samples
@@ -102,7 +102,7 @@ def fit_target(
 
 
 def _options(seen: Array, order: float, resolution: float) -> Options:
-    widths = seen["tau"] * (seen["order"] + 1)
+    widths = pulse_widths(seen)
     searches = [
         search_near(delay, order, resolution, width)
         for delay, width in zip(seen["delay"], widths, strict=True)

@@ -11,6 +11,7 @@ from spikeid.connectivity._call import call
 from spikeid.connectivity._controls import control
 from spikeid.connectivity._count import count
 from spikeid.connectivity._curves import pair_curves
+from spikeid.connectivity._hidden import draw_synapses
 from spikeid.connectivity._neurons import neuron_states
 from spikeid.connectivity._refit import refit, without_refit
 from spikeid.connectivity._screen import screen
@@ -36,9 +37,13 @@ def find_connections(
 ) -> Connectivity:
     """Count, screen, control, refit and call, and check the rival explanations as each becomes testable."""
     counted = count(recording, work, max_delay)
-    flags = check_rivals(counted)
-    screened = control(screen(counted, flags.is_clear, work), work)
-    flags = check_rivals(screened, flags)
+    untested = check_rivals(counted)
+    screened = control(screen(counted, untested.is_clear, work), work)
+    flags = check_rivals(screened, untested)
+    if (connected := draw_synapses(screened, flags)) is not None:
+        again = screen(counted, untested.is_clear, work, "Screening pairs again", connected)
+        screened = control(again, work, "Screening quiet time again")
+        flags = check_rivals(screened, untested)
     refitted = refit(screened, flags, work) if with_refit else without_refit(screened, flags)
     flags = check_rivals(refitted, flags)
     called = call(refitted, flags, fdr)

@@ -18,7 +18,7 @@ from spikeid.connectivity._controls._survival import EventModel, Survival
 from spikeid.connectivity._count import with_correlograms
 from spikeid.connectivity._screen import Screened, screen
 from spikeid.connectivity._screen._dead_time import filled_counts
-from spikeid.connectivity._screen._templates import pulse_in_bins
+from spikeid.connectivity._screen._estimates import pulse_shapes
 from spikeid.connectivity.correlograms import FEWEST_COINCIDENCES, Correlograms
 from spikeid.data.trials import FEWEST_TRIALS, trials_by_label
 
@@ -71,12 +71,12 @@ class Controlled(Screened):
         return replace(self, records=changed, uncovered=MappingProxyType(uncovered))
 
 
-def control(screened: Screened, work: Work) -> Controlled:
+def control(screened: Screened, work: Work, label: str = "Screening quiet time") -> Controlled:
     controlled = Controlled.of(screened)
     if not screened.favour_synapse.size:
         return controlled
     controlled, from_stimulus = _without_stimulus(controlled)
-    return _in_quiet_time(controlled, from_stimulus, work)
+    return _in_quiet_time(controlled, from_stimulus, work, label)
 
 
 def _without_stimulus(seen: Controlled) -> tuple[Controlled, dict[int, Floats]]:
@@ -106,7 +106,7 @@ def _without_stimulus(seen: Controlled) -> tuple[Controlled, dict[int, Floats]]:
 def _is_touched(seen: Controlled, counts: Array, predicted: Floats, records: Array) -> Bools:
     """Whether the events give a part of each peak: of its edges, or of the spikes in its bulk."""
     bins = seen.counted.correlograms.bins
-    shapes = pulse_in_bins(bins, records["delay"], records["tau"], records["order"])
+    shapes = pulse_shapes(bins, records)
     signs, found = np.sign(records["weight"]), np.zeros(len(records), dtype=bool)
     for contrasts in (peak_contrasts(seen, records), shapes - shapes.mean(axis=1, keepdims=True)):
         own, whole = signs * heights(contrasts, predicted), signs * heights(contrasts, counts)
@@ -115,7 +115,9 @@ def _is_touched(seen: Controlled, counts: Array, predicted: Floats, records: Arr
     return found
 
 
-def _in_quiet_time(seen: Controlled, from_stimulus: dict[int, Floats], work: Work) -> Controlled:
+def _in_quiet_time(
+    seen: Controlled, from_stimulus: dict[int, Floats], work: Work, label: str
+) -> Controlled:
     counted = seen.counted
     by_label = trials_by_label(counted.spread)
     responses = [
@@ -145,7 +147,7 @@ def _in_quiet_time(seen: Controlled, from_stimulus: dict[int, Floats], work: Wor
     answers = np.array([own.any() for own in responses])
     is_locked = seen.is_locked | (log_odds > 0) & answers[counted.pre] & answers[counted.post]
     seen = replace(seen, is_locked=is_locked, event_log_odds=log_odds, quiet=quiet)
-    return _with_synapses_beneath(seen, quiet, model, survival, work)
+    return _with_synapses_beneath(seen, quiet, model, survival, work, label)
 
 
 def _with_synapses_beneath(
@@ -154,6 +156,7 @@ def _with_synapses_beneath(
     model: EventModel,
     survival: Callable[[Ints, Array], Survival],
     work: Work,
+    label: str,
 ) -> Controlled:
     """Screen quiet time on its own, for the synapses that an event's peak has hidden."""
     counted, log_odds = seen.counted, seen.event_log_odds.copy()
@@ -166,7 +169,7 @@ def _with_synapses_beneath(
     units = np.union1d(counted.pre[lost], counted.post[lost])
     chosen = np.isin(counted.pre, units) & np.isin(counted.post, units) & seen.tested
     chosen &= in_quiet.totals >= FEWEST_COINCIDENCES
-    again = screen(in_quiet, chosen, work, "Screening quiet time")
+    again = screen(in_quiet, chosen, work, label)
     is_surer = (chances < _SURE) & (peak_chances(again.records) > chances)
     pairs = np.flatnonzero((peak_chances(again.records) > 0.5) & (has_lost | is_surer))
     if not pairs.size:

@@ -8,7 +8,8 @@ from spikeid._runtime.statistics import Z_95
 from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.connectivity._screen._baseline import Stabilised
 from spikeid.connectivity._screen._evidence import Baselines
-from spikeid.connectivity._screen._templates import TYPICAL
+from spikeid.connectivity._screen._templates import TYPICAL, pulse_in_bins
+from spikeid.connectivity.correlograms import LagBins
 
 # A trough with no spike at all has a weight of minus infinity. This stands for it: 99.3 % fewer.
 _LOWEST_WEIGHT = -5.0
@@ -27,6 +28,19 @@ _PAIRS_FOR_SYNAPSE = 30
 _Z_80 = 0.84
 _FIELDS = ("weight", "weight_low", "weight_high", "excess", "detectable", "delay", "tau", "order")
 ESTIMATE = np.dtype([(name, float) for name in _FIELDS])
+
+
+def peak_lags(records: Array) -> Floats:
+    return records["delay"] + records["order"] * records["tau"]
+
+
+def pulse_widths(records: Array) -> Floats:
+    """The mean lag of each record's pulse after its onset."""
+    return records["tau"] * (records["order"] + 1)
+
+
+def pulse_shapes(bins: LagBins, records: Array) -> Floats:
+    return pulse_in_bins(bins, records["delay"], records["tau"], records["order"])
 
 
 def detection_factor(n_called: int, n_tested: int) -> float:

@@ -33,8 +33,6 @@ _PRIOR_PAIRS = 50
 _NORMAL_QUANTILES = (0.1587, 0.5, 0.8413)
 # Templates pool their nulls by their correlation to this power, so that only near twins do.
 _POOLING_POWER = 4
-# A narrower null finds more in an even recording, and makes false calls in an uneven one.
-_NARROWEST_NULL = 0.95
 # A pair under this z-score, in both directions, may teach what the shared drive looks like.
 _NO_PEAK = 3.5
 
@@ -110,9 +108,16 @@ def project(
 
 
 def learn_baselines(
-    data: Stabilised, mixture: list[Baseline], probes: list[Baseline], templates: Templates
+    data: Stabilised,
+    mixture: list[Baseline],
+    probes: list[Baseline],
+    templates: Templates,
+    least_spread: float,
 ) -> Baselines:
-    """Learn how common each baseline is among these pairs, by expectation-maximisation."""
+    """Learn how common each baseline is among these pairs, by expectation-maximisation.
+
+    The z-scores of unconnected pairs are taken to have at least `least_spread`.
+    """
     without, with_best = _log_likelihoods(data, mixture, probes, templates)
     log_evidence = np.logaddexp(without, with_best - _TEMPLATE_COST)
     evidence = np.exp(log_evidence - log_evidence.max(axis=1, keepdims=True))
@@ -128,8 +133,9 @@ def learn_baselines(
         part = project(data[likeliest == index], mixture[index], templates.shapes)
         scores[likeliest == index] = part.match / np.sqrt(part.precision)
     is_null = (data.mean > _FEWEST_FOR_NULL) & (np.abs(scores).max(axis=1) < _HIGHEST_NULL_Z_SCORE)
+    centre, spread = _empirical_null(scores[is_null], templates)
     return Baselines(
-        mixture, np.log(shares), probes, templates, *_empirical_null(scores[is_null], templates)
+        mixture, np.log(shares), probes, templates, centre, spread.clip(min=least_spread)
     )
 
 
@@ -145,7 +151,7 @@ def _empirical_null(scores: Floats, templates: Templates) -> tuple[Floats, Float
     alike = np.corrcoef(templates.shapes.T).clip(min=0) ** _POOLING_POWER
     alike /= alike.sum(axis=1, keepdims=True)
     spread = 1 + trust * (alike @ (high - low) / 2 - 1)
-    return trust * alike @ middle, spread.clip(min=_NARROWEST_NULL)
+    return trust * alike @ middle, spread
 
 
 def best_z_scores(data: Stabilised, baselines: Baselines) -> tuple[Floats, Projection]:

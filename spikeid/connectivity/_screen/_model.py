@@ -13,11 +13,8 @@ from spikeid.connectivity._screen._baseline import (
     Baseline,
     Stabilised,
     anscombe_transform,
-    baseline_mixture,
-    loose_baseline,
     stiff_baseline,
 )
-from spikeid.connectivity._screen._dead_time import filled_counts
 from spikeid.connectivity._screen._estimates import ESTIMATE, Parts, decompose
 from spikeid.connectivity._screen._evidence import (
     Baselines,
@@ -25,24 +22,16 @@ from spikeid.connectivity._screen._evidence import (
     bayes_factors,
     bayes_factors_under_commonest,
     best_z_scores,
-    learn_baselines,
-    without_peaks,
 )
-from spikeid.connectivity._screen._priors import ShapePriors, learn_shape_priors, log_bayes_factors
-from spikeid.connectivity._screen._rhythms import shared_rhythms
-from spikeid.connectivity._screen._shared_drive import SharedDrive, learn_shared_drive
-from spikeid.connectivity._screen._templates import N_SYNAPSES, make_templates
-from spikeid.connectivity._screen._whitening import unit_filters, whiten
-from spikeid.connectivity.correlograms import Correlograms, LagBins
+from spikeid.connectivity._screen._priors import ShapePriors, log_bayes_factors
+from spikeid.connectivity._screen._shared_drive import SharedDrive
+from spikeid.connectivity._screen._templates import N_SYNAPSES
+from spikeid.connectivity._screen._whitening import whiten
+from spikeid.connectivity.correlograms import LagBins
 
 # A pair whose best template passes each z-score is tried with this many of the commonest baselines.
 # Under the first it is flat under any of them, and one will do.
 _BASELINES_BY_Z_SCORE = {2.8: 12, 4.0: 1000}
-# Samples of these sizes fix the priors well enough, and keep the learning to a second or so.
-_PARTNERS_FOR_DRIVE = 40
-_PAIRS_FOR_BASELINES = 600
-_PAIRS_FOR_SHAPES = 2000
-_PAIRS_SEARCHED_FOR_SHAPES = 20 * _PAIRS_FOR_SHAPES
 # The Bayes factors of this many pairs take about 20 MB.
 _PAIRS_IN_BATCH = 1024
 # A pair's log Bayes factors for excitation, inhibition and a decoy, and its best synapse.
@@ -89,39 +78,6 @@ class ScreenModel:
     units: UnitEffects
     loose: Baseline
 
-    @classmethod
-    def learn(
-        cls, correlograms: Correlograms, n_spikes: Ints, pre: Ints, post: Ints
-    ) -> "ScreenModel":
-        def stabilised(pairs: Array) -> Stabilised:
-            return anscombe_transform(filled_counts(correlograms, pre[pairs], post[pairs]))
-
-        def whitened(pairs: Array) -> Stabilised:
-            return units.parts(stabilised(pairs), pre[pairs], post[pairs]).white
-
-        bins = correlograms.bins
-        templates = make_templates(bins)
-        shuffled = np.random.default_rng(0).permutation(len(pre))
-        flat = shuffled[: _PARTNERS_FOR_DRIVE * len(n_spikes)]
-        flat = flat[without_peaks(stabilised(flat), bins, templates)]
-        drive = learn_shared_drive(stabilised(flat), pre[flat], post[flat], len(n_spikes), bins)
-        units = UnitEffects(unit_filters(correlograms, n_spikes), drive)
-        sampled = whitened(shuffled[:_PAIRS_FOR_BASELINES])
-        rhythms = shared_rhythms(sampled, bins)
-        mixture = baseline_mixture(bins, drive.rest, rhythms)
-        loose = loose_baseline(bins, rhythms)
-        probes = [stiff_baseline(bins), loose, mixture[-1]]
-        baselines = learn_baselines(sampled, mixture, probes, templates)
-        sample, weights = shuffled, np.ones(len(shuffled))
-        if len(shuffled) > _PAIRS_FOR_SHAPES:
-            searched = shuffled[:_PAIRS_SEARCHED_FOR_SHAPES]
-            z_scores = [best_z_scores(whitened(part), baselines)[0] for part in _batches(searched)]
-            sample, weights = _stratified(searched, np.concatenate(z_scores))
-        parts = [vars(_evidence(whitened(part), baselines)).values() for part in _batches(sample)]
-        evidence = Evidence(*map(np.concatenate, zip(*parts, strict=True)))
-        shapes = learn_shape_priors(evidence, weights, templates)
-        return cls(bins, baselines, shapes, units, loose)
-
     def evaluate(
         self, counts: Array, pre: Ints, post: Ints, expected: Floats | None = None
     ) -> Evaluation:
@@ -155,10 +111,10 @@ class ScreenModel:
         prior = self.shapes.joint(self.baselines.templates)
         records = np.empty(len(counts), RECORD)
         baselines = np.empty(counts.shape)
-        for part in _batches(np.arange(len(counts))):
+        for part in batches(np.arange(len(counts))):
             data = anscombe_transform(counts[part], None if expected is None else expected[part])
             parts = self.units.parts(data, pre[part], post[part])
-            evidence = _evidence(parts.white, self.baselines)
+            evidence = evidence_of(parts.white, self.baselines)
             factors = log_bayes_factors(evidence, prior)
             inhibits = factors[:, 1] > factors[:, 0] if signs is None else signs[part] < 0
             rows, own = np.arange(len(part)), inhibits.astype(int)
@@ -181,19 +137,11 @@ class ScreenModel:
         return Evaluation(records, baselines)
 
 
-def _stratified(pairs: Ints, z_scores: Floats) -> tuple[Ints, Floats]:
-    """A sample, and how many pairs each stands for. Synapses are rare, so half are the highest."""
-    half = _PAIRS_FOR_SHAPES // 2
-    is_top = z_scores >= np.sort(z_scores)[-half]
-    sample = np.r_[pairs[is_top], pairs[~is_top][:half]]
-    return sample, np.where(np.arange(len(sample)) < is_top.sum(), 1, (~is_top).sum() / half)
-
-
-def _batches(indices: Array) -> list[Array]:
+def batches(indices: Array) -> list[Array]:
     return [indices[at : at + _PAIRS_IN_BATCH] for at in range(0, len(indices), _PAIRS_IN_BATCH)]
 
 
-def _evidence(data: Stabilised, baselines: Baselines) -> Evidence:
+def evidence_of(data: Stabilised, baselines: Baselines) -> Evidence:
     z_scores, projection = best_z_scores(data, baselines)
     evidence = bayes_factors_under_commonest(data, projection, baselines)
     tiers = np.searchsorted(list(_BASELINES_BY_Z_SCORE), z_scores)

@@ -18,7 +18,7 @@ from spikeid.connectivity._screen._templates import (
 
 # The starting priors weigh as much as this many synapses, and pairs. A handful of calls then moves
 # them, and a single one does not.
-_PRIOR_SYNAPSES = 6.0
+_PRIOR_SYNAPSES = 3.0
 _PRIOR_PAIRS = 50.0
 # The shares of all pairs that excite, inhibit, and have a decoy: a few per cent, as in cortex.
 STARTING_SHARES = np.array([0.025, 0.01, 0.05])

@@ -6,16 +6,18 @@ So the slow part of pair (i, j), as a fraction of its mean count, is taken to be
 
     common + own[i] + mirrored own[j] + a rest of the pair's,
 
-and the parts and their covariances are learned by expectation-maximisation.
+and the parts and their covariances are learned by expectation-maximisation. Where the units' lags
+differ by as much as the hump is wide, such parts no longer add up, and a `LaggedDrive` comes first.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import coo_array
 
 from spikeid._runtime.typing import Floats, Ints
 from spikeid.connectivity._screen._baseline import Stabilised, smooth_covariance
+from spikeid.connectivity._screen._lagged_drive import LaggedDrive, learn_lagged_drive
 from spikeid.connectivity.correlograms import LagBins
 
 # The starting covariances weigh as much as this many pairs or units: enough to keep them of full rank.
@@ -30,7 +32,11 @@ _STARTING_PARTS = ((0.2, 25), (0.08, 6))
 # Curves with less variance than this would move a correlogram by under a thousandth.
 _LEAST_VARIANCE = 1e-4
 # Before anything is learned, a unit's own shape has this share of a pair's variance.
-_UNIT_SHARE = 0.05
+_UNIT_SHARE = 0.01
+# A lagged drive is tried on this many pairs or more. It is kept if it takes this share of the slow
+# variance that is left, beyond Akaike's penalty for its parameters.
+_FEWEST_PAIRS_FOR_LAGS = 25
+_LEAST_GAIN = 0.03
 
 
 @dataclass(frozen=True)
@@ -39,9 +45,11 @@ class SharedDrive:
 
     own: Floats
     rest: Floats
+    lagged: LaggedDrive | None = None
 
     def expected(self, pre: Ints, post: Ints) -> Floats:
-        return self.own[pre] + self.own[post, ::-1]
+        own = self.own[pre] + self.own[post, ::-1]
+        return own + self.lagged.expected(pre, post) if self.lagged else own
 
 
 def slow_basis(bins: LagBins) -> tuple[Floats, Floats]:
@@ -57,11 +65,36 @@ def learn_shared_drive(
     data: Stabilised, pre: Ints, post: Ints, n_units: int, bins: LagBins
 ) -> SharedDrive:
     """Learn from pairs that show no synapse."""
-    basis, variances = slow_basis(bins)
+    shapes, slow = data.z / np.sqrt(data.mean)[:, None], slow_basis(bins)
+    plain = _additive_parts(shapes, data.mean, pre, post, n_units, *slow)
+    n_pairs = len(np.unique(np.minimum(pre, post) * n_units + np.maximum(pre, post)))
+    if n_pairs < _FEWEST_PAIRS_FOR_LAGS:
+        return plain
+    # A pair and its reverse are the same counts.
+    weights = data.mean.clip(max=_HEAVIEST) * n_pairs / len(pre)
+    lagged = learn_lagged_drive(shapes, weights, pre, post, n_units, bins)
+    left = shapes - lagged.expected(pre, post)
+    both = replace(_additive_parts(left, data.mean, pre, post, n_units, *slow), lagged=lagged)
+    without, with_lags = (
+        np.log((((shapes - each.expected(pre, post)) @ slow[0]) ** 2).sum(axis=1) + 1e-12).mean()
+        for each in (plain, both)
+    )
+    by_chance = 2 * lagged.n_parameters / (n_pairs * len(slow[1]))
+    return both if without - with_lags > by_chance + _LEAST_GAIN else plain
+
+
+def _additive_parts(
+    shapes: Floats,
+    mean: Floats,
+    pre: Ints,
+    post: Ints,
+    n_units: int,
+    basis: Floats,
+    variances: Floats,
+) -> SharedDrive:
     mirror = np.sign(np.einsum("br,br->r", basis, basis[::-1]))
     start = np.diag(variances)
-    shapes = data.z @ basis / np.sqrt(data.mean)[:, None]
-    mean = data.mean[:, None]
+    shapes, mean = shapes @ basis, mean[:, None]
     of_pre, of_post = (
         coo_array((np.ones(len(end)), (end, np.arange(len(end)))), (n_units, len(end))).tocsr()
         for end in (pre, post)

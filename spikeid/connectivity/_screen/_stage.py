@@ -11,6 +11,7 @@ from spikeid._runtime.work import Work
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._frozen import Frozen
 from spikeid.connectivity._screen._dead_time import fill_dead_time, filled_counts
+from spikeid.connectivity._screen._learning import learn_model
 from spikeid.connectivity._screen._model import RECORD, ScreenModel
 
 # A block takes a fraction of a second. A small recording gets smaller ones, to use several cores.
@@ -57,16 +58,23 @@ class Screened(Frozen):
         return self.model.evaluate(self.counts(pairs), pre, post).baselines
 
 
-def screen(counted: Counted, chosen: Bools, work: Work, label: str = "Screening pairs") -> Screened:
-    """Test the `chosen` pairs."""
+def screen(
+    counted: Counted,
+    chosen: Bools,
+    work: Work,
+    label: str = "Screening pairs",
+    connected: Bools | None = None,
+) -> Screened:
+    """Test the `chosen` pairs, with baselines that are learned without the `connected` ones."""
     pre, post, correlograms = counted.pre, counted.post, counted.correlograms
     records = np.full(len(pre), np.nan, RECORD)
     has_hole = np.zeros(len(pre), dtype=bool)
     if not (tested := np.flatnonzero(chosen)).size:
         return Screened(counted, None, records, has_hole)
-    model = ScreenModel.learn(
-        correlograms, counted.recording.spike_counts, pre[tested], post[tested]
-    )
+    by_source = np.zeros((len(counted.recording),) * 2, dtype=bool)
+    by_source[pre, post] = False if connected is None else connected
+    n_spikes = counted.recording.spike_counts
+    model = learn_model(correlograms, n_spikes, pre[tested], post[tested], by_source)
     size = min(_MOST_PAIRS_IN_BLOCK, max(len(tested) // _FEWEST_BLOCKS, _FEWEST_PAIRS_IN_BLOCK))
     blocks = np.split(tested, np.arange(size, len(tested), size))
 

@@ -25,6 +25,7 @@ from spikeid.connectivity.rivals import (
     _double_counting,
     _indirect,
     _late,
+    _peak_edge,
     _population_event,
     _propagation,
     _shared_rhythm,
@@ -104,6 +105,13 @@ RIVALS = (
         SUSPECT,
         Screened,
         _against_type.log_odds,
+    ),
+    Rival(
+        "peak_edge",
+        "The counts fall from a peak and do not rise again, so the trough is only that peak's edge.",
+        SUSPECT,
+        Controlled,
+        _peak_edge.log_odds,
     ),
     Rival(
         "population_event",
@@ -204,5 +212,6 @@ def _with_rival(flags: Flags, rival: Rival, result: Any) -> Flags:
         np.where(wins, rival.flag, flags.names),
         np.where(wins, rival.shows_excitation, flags.shows_excitation),
         np.logaddexp(flags.doubt, doubt),
-        np.where(doubt > flags.doubt, rival.flag, flags.leaders),
+        np.where(doubt > flags.lead, rival.flag, flags.leaders),
+        np.maximum(doubt, flags.lead),
     )

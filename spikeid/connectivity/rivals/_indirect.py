@@ -6,6 +6,7 @@ from spikeid._runtime.typing import Bools, Floats
 from spikeid.connectivity._competition import beyond_doubt
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._refit import Refitted
+from spikeid.connectivity._screen._estimates import peak_lags
 
 # Only a pair that the screen favoured by these log odds, 88 %, has a peak to explain.
 _SCREEN_LOG_ODDS = 2
@@ -30,7 +31,7 @@ def _has_recorded_cause(refitted: Refitted, flags: Flags) -> Bools:
     That unit has synapses with both ends of the pair, whose lags add up to the peak's.
     """
     counted, records = refitted.screened.counted, refitted.records
-    peaks = records["delay"] + records["order"] * records["tau"]
+    peaks = peak_lags(records)
     is_sure = flags.is_clear & (refitted.odds.log_odds > _SCREEN_LOG_ODDS) & (records["weight"] > 0)
     explained = np.zeros(len(records), dtype=bool)
     for pair in np.flatnonzero(flags.names == "population_event"):

@@ -15,6 +15,7 @@ from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.connectivity._competition import beyond_doubt
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._refit import Refitted
+from spikeid.connectivity._screen._estimates import pulse_widths
 from spikeid.connectivity._sites import compare_sites
 
 # Latencies in steps of a quarter of a millisecond, each known to about two steps.
@@ -35,6 +36,11 @@ _LONG_CHAINS = 0.3
 # The shares of the peaks that chains may make, and how likely each is to begin with.
 _SHARES = np.array([0.01, 0.04, 0.1, 0.2, 0.35, 0.5])
 _SHARE_PRIOR = np.array([0.4, 0.28, 0.17, 0.09, 0.04, 0.02])
+# In most recordings the synapses begin within this time. A guess that has well over this share of
+# them later is so many nats less likely.
+_USUALLY_SOONER = 5.5e-3
+_FEW_LATE = 0.2
+_COST_OF_LATE = 5.0
 # No chain peaks sooner than this.
 _QUICKEST = 3.2e-3
 # A peak is late only beside others, so it takes this many at under this share of its latency.
@@ -74,7 +80,7 @@ def log_odds(refitted: Refitted, flags: Flags) -> Floats:
         is_own, is_other = is_of_sign & is_of_reach, ~is_of_sign & is_of_reach
         if weights[is_own].sum() > 0:
             borrowed = _PEAKS_OF_OTHER_SIGN / max(weights[is_other].sum(), _PEAKS_OF_OTHER_SIGN)
-            by_step = _log_odds_by_step(steps, weights * (is_own + borrowed * is_other))
+            by_step = _log_odds_by_step(steps, rise, weights * (is_own + borrowed * is_other))
             own, sure = by_step[steps[is_own]], weights[is_own]
             found[pairs[is_own]] = own + _by_shape(
                 records[is_own], sizes[is_own], sure, expit(-own)
@@ -84,7 +90,7 @@ def log_odds(refitted: Refitted, flags: Flags) -> Floats:
 
 def _by_shape(records: Array, sizes: Floats, weights: Floats, are_early: Floats) -> Floats:
     """The log likelihood ratio of a chain, from a peak's size and width among the others'."""
-    widths = records["tau"] * (records["order"] + 1)
+    widths = pulse_widths(records)
     usual = np.quantile(widths, 0.5, weights=weights * are_early, method="inverted_cdf")
     strong = np.quantile(sizes, _STRONG, weights=weights, method="inverted_cdf")
     by_width = _WIDTH_POWER * np.log(widths / usual / _EVEN_WIDTH)
@@ -93,12 +99,15 @@ def _by_shape(records: Array, sizes: Floats, weights: Floats, are_early: Floats)
     )
 
 
-def _log_odds_by_step(steps: Ints, weights: Floats) -> Floats:
+def _log_odds_by_step(steps: Ints, rises: Floats, weights: Floats) -> Floats:
     synapses, chains = _distributions()
     of_chains = _SHARES[:, None, None] * chains
     mixtures = (1 - _SHARES[:, None, None]) * synapses + of_chains
     seen = np.bincount(steps, weights, len(_LATENCIES))
-    posterior = softmax(np.log(mixtures) @ seen + np.log(_SHARE_PRIOR)[:, None])
+    rise = np.quantile(rises, 0.5, weights=weights, method="inverted_cdf")
+    late_shares = synapses[:, _LATENCIES - rise > _USUALLY_SOONER].sum(axis=1)
+    log_prior = np.log(_SHARE_PRIOR)[:, None] - _COST_OF_LATE * np.tanh(late_shares / _FEW_LATE)
+    posterior = softmax(np.log(mixtures) @ seen + log_prior)
     chance = np.einsum("sm,sml->l", posterior, of_chains / mixtures)
     earlier = np.interp(_EARLIER * _LATENCIES, _LATENCIES, seen.cumsum())
     chance *= (earlier / _FEWEST_EARLIER).clip(max=1) ** 2

@@ -13,6 +13,7 @@ from spikeid.connectivity._competition import peak_chances, rival_odds
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._screen import Screened
+from spikeid.connectivity._screen._estimates import pulse_widths
 from spikeid.connectivity._sites import compare_sites, distances_um
 
 # No cell fires twice within the first lag, and few bursts are slower than the second.
@@ -60,7 +61,7 @@ def log_odds(screened: Screened, flags: Flags) -> Floats:
     rise = records["delay"] + records["order"] * records["tau"] / 2
     sites = _site_ratios(counted, pairs)
     applies = (records["weight"] > 0) & (rise > _ONSETS[0]) & (rise < _ONSETS[1]) & (sites > 0)
-    is_slow = records["tau"] * (records["order"] + 1) > _SLOW
+    is_slow = pulse_widths(records) > _SLOW
     applies &= is_slow | (sites == 1) & (records["tau"] > _NEEDLE)
     pairs, records, sites = pairs[applies], records[applies], sites[applies]
     ratios = _hole_ratios(counted, pairs, rise[applies])

@@ -10,7 +10,7 @@ from spikeid._runtime.typing import Floats
 from spikeid.connectivity._competition import log_normal, peak_chances, rival_odds
 from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._flags import Flags
-from spikeid.connectivity._screen._templates import pulse_in_bins
+from spikeid.connectivity._screen._estimates import peak_lags, pulse_shapes, pulse_widths
 from spikeid.connectivity.correlograms import poisson_z_score
 
 # Synchrony and its ringing peak within this lag.
@@ -47,21 +47,21 @@ _STARTING_ODDS = 0.1
 def log_odds(screened: Controlled, flags: Flags) -> Floats:
     counted, pairs = screened.counted, screened.favour_synapse
     bins, records = counted.correlograms.bins, screened.records[pairs]
-    peaks = records["delay"] + records["order"] * records["tau"]
+    peaks = peak_lags(records)
     applies = (records["weight"] > 0) & (peaks < _LATEST_PEAK)
     # A twin that the controls have explained is no sign of synchrony.
     is_explained = (screened.event_log_odds > 0) | screened.is_locked
     applies &= ~is_explained[counted.pairs_of(counted.post[pairs], counted.pre[pairs])]
     pairs, records, lags = pairs[applies], records[applies], bins.centres
     counts = counted.correlograms.of_pairs(counted.pre[pairs], counted.post[pairs])
-    ends = records["delay"] + 2 * records["tau"] * (records["order"] + 1)
+    ends = records["delay"] + 2 * pulse_widths(records)
     begin = np.maximum(ends, peaks[applies] + _PAST_PEAK).clip(max=_LATEST_FLANK)[:, None]
     flank = (lags > begin) & (lags < begin + _FLANK)
     n_flank = flank.sum(axis=1)
     level = (
         np.minimum(*((side * flank).sum(axis=1) for side in (counts, counts[:, ::-1]))) / n_flank
     )
-    shapes = pulse_in_bins(bins, records["delay"], records["tau"], records["order"])
+    shapes = pulse_shapes(bins, records)
     shapes = shapes**2 * (lags < begin)
     shapes /= shapes.sum(axis=1, keepdims=True)
     own, twin = ((shapes * side).sum(axis=1) for side in (counts, counts[:, ::-1]))

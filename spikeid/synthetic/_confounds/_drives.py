@@ -12,6 +12,8 @@ from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.synthetic._confounds._circuit import STEP, Circuit, Synapses
 
 Generator = np.random.Generator
+# A wave reaches the cells at so many times.
+_N_PLACES = 6
 
 
 def slow_drive(circuit: Circuit, rng: Generator) -> Circuit:
@@ -50,6 +52,16 @@ def only_bursts(circuit: Circuit, rng: Generator) -> Circuit:
     onsets = _poisson_times(circuit, rng.uniform(0.3, 0.8), rng)
     envelope = np.tanh(2 * _envelope(circuit, onsets, rng.uniform(0.03, 0.1)))
     return circuit.with_signal(envelope - envelope.mean(), rng.uniform(0.9, 1.2, circuit.n_cells))
+
+
+def waves(circuit: Circuit, rng: Generator) -> Circuit:
+    """A strong, fast drive that reaches some cells later than others."""
+    course = rng.uniform(0.1, 0.2) * _wandering(circuit.n_steps, rng.uniform(0.003, 0.02), rng)
+    gains, longest = _gains(circuit, rng), rng.uniform(0.005, 0.04)
+    places = rng.integers(_N_PLACES, size=circuit.n_cells)
+    for place, lag in enumerate(rng.uniform(0, longest, _N_PLACES)):
+        circuit = circuit.with_signal(np.roll(course, int(lag / STEP)), gains * (places == place))
+    return circuit
 
 
 def ripples(circuit: Circuit, rng: Generator) -> Circuit:

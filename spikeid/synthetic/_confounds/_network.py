@@ -20,6 +20,7 @@ _OF_CIRCUIT = {
     "stimulus": _drives.stimulus,
     "travelling_bursts": _drives.travelling_bursts,
     "only_bursts": _drives.only_bursts,
+    "waves": _drives.waves,
     "ripples": _drives.ripples,
     "gamma": _drives.gamma,
     "synchrony": _drives.synchrony,
@@ -63,6 +64,7 @@ def confounded_network(
         - ``"stimulus"``: cells answer it at different latencies. The recording has its events.
         - ``"travelling_bursts"``: network bursts recruit the cells in a fixed order.
         - ``"only_bursts"``: the cells are silent between smooth network bursts.
+        - ``"waves"``: each cell follows one fast drive with its own lag.
         - ``"ripples"``, ``"gamma"``: each cell has its own phase on a rhythm.
         - ``"synchrony"``: interneurons share fast afferents.
         - ``"chains"``: unrecorded cells relay recorded ones.
