@@ -40,9 +40,10 @@ def pair_curves(called: Called) -> dict[str, Any]:
 def _controls(called: Called, pairs: Ints) -> dict[str, Any]:
     """The counts outside population events, and those that the stimulus predicts, where there are any."""
     counted, quiet, found = called.counted, called.refitted.screened.quiet, {}
+    ends = counted.pre[pairs], counted.post[pairs]
     if quiet is not None:
-        found["quiet"] = quiet.of_pairs(counted.pre[pairs], counted.post[pairs])
-    if (predicted := stimulus_correlograms(counted, pairs)) is not None:
+        found["quiet"] = quiet.of_pairs(*ends)
+    if (predicted := stimulus_correlograms(counted, *ends)) is not None:
         found["stimulus"] = predicted.astype(np.float32)
     return found
 

@@ -65,9 +65,7 @@ def test_the_stimulus_predicts_the_mean_correlogram_of_all_other_pairs_of_trials
                 )
                 wanted = wanted + counts / (len(onsets) - 1)
     assert wanted.max() > 5
-    assert stimulus_correlograms(counted, counted.pairs_of(np.array([2]), 1))[0] == pytest.approx(
-        wanted
-    )
+    assert stimulus_correlograms(counted, np.array([2]), np.array([1]))[0] == pytest.approx(wanted)
 
 
 def test_quiet_time_drops_an_events_peak_and_keeps_a_synapses():

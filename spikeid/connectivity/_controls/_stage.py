@@ -13,7 +13,7 @@ from spikeid.connectivity._competition import peak_chances
 from spikeid.connectivity._contrasts import heights, peak_contrasts, share_left
 from spikeid.connectivity._controls._event_marks import in_responses
 from spikeid.connectivity._controls._quiet_time import quiet_correlograms
-from spikeid.connectivity._controls._stimulus import stimulus_correlograms
+from spikeid.connectivity._controls._stimulus import sizes_beside_stimulus, stimulus_correlograms
 from spikeid.connectivity._controls._survival import EventModel, Survival
 from spikeid.connectivity._count import with_correlograms
 from spikeid.connectivity._screen import Screened, screen
@@ -80,9 +80,9 @@ def control(screened: Screened, work: Work, label: str = "Screening quiet time")
 
 
 def _without_stimulus(seen: Controlled) -> tuple[Controlled, dict[int, Floats]]:
-    """Also returns the peaks that the events give to the pairs in which a synapse is left."""
+    """Also returns the peaks that the events give, for the pairs that they touch."""
     counted, pairs = seen.counted, seen.favour_synapse
-    predicted = stimulus_correlograms(counted, pairs)
+    predicted = stimulus_correlograms(counted, counted.pre[pairs], counted.post[pairs])
     if predicted is None or seen.model is None:
         return seen, {}
     counts = seen.counts(pairs)
@@ -97,10 +97,13 @@ def _without_stimulus(seen: Controlled) -> tuple[Controlled, dict[int, Floats]]:
     stays &= share_left(seen, counts, predicted, left.records) > _LEAST_LEFT
     is_locked = seen.is_locked.copy()
     is_locked[pairs[~stays]] = True
-    peaks = (predicted - np.median(predicted, axis=1, keepdims=True))[stays]
+    peaks = predicted - np.median(predicted, axis=1, keepdims=True)
     baselines = (left.baselines + expected - expected.mean(axis=1, keepdims=True))[stays]
-    seen = seen.with_synapses(pairs[stays], left.records[stays], baselines.clip(min=0))
-    return replace(seen, is_locked=is_locked), dict(zip(pairs[stays].tolist(), peaks, strict=True))
+    records = sizes_beside_stimulus(
+        seen, pairs[stays], left.records[stays], peaks[stays], left.baselines[stays]
+    )
+    seen = seen.with_synapses(pairs[stays], records, baselines.clip(min=0))
+    return replace(seen, is_locked=is_locked), dict(zip(pairs.tolist(), peaks, strict=True))
 
 
 def _is_touched(seen: Controlled, counts: Array, predicted: Floats, records: Array) -> Bools:

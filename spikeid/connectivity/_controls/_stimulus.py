@@ -9,8 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spikeid._runtime.compiling import compiled
+from spikeid._runtime.statistics import Z_95
 from spikeid._runtime.typing import Array, Floats, Ints
+from spikeid.connectivity._contrasts import heights, peak_contrasts
 from spikeid.connectivity._count import Counted
+from spikeid.connectivity._screen import Screened
+from spikeid.connectivity._screen._estimates import LOWEST_WEIGHT, pulse_shapes
 from spikeid.connectivity.correlograms import LagBins
 from spikeid.data.trials import Trials, trials_by_label
 
@@ -19,6 +23,8 @@ from spikeid.data.trials import Trials, trials_by_label
 _STEPS_IN_BIN = 3
 # Ticks that lie on the edge of a step must not be parted by rounding, so the edges are off centre.
 _OFF_CENTRE = 0.0137
+# At least this share of a synapse is taken to be missing from the predictor, or noise would be blown up.
+_LEAST_UNPREDICTED = 0.3
 
 
 class _Grid(NamedTuple):
@@ -42,7 +48,7 @@ class _Grid(NamedTuple):
         )
 
 
-def stimulus_correlograms(counted: Counted, pairs: Ints) -> Floats | None:
+def stimulus_correlograms(counted: Counted, pre: Ints, post: Ints) -> Floats | None:
     """The counts that these pairs owe to the events, or None if no event repeats often enough."""
     recording, bins = counted.spread, counted.correlograms.bins
     if not (by_label := trials_by_label(recording)):
@@ -51,19 +57,47 @@ def stimulus_correlograms(counted: Counted, pairs: Ints) -> Floats | None:
         [recording.spike_times(unit) for unit in recording],
         _Grid.of(bins, recording.resolution),
     )
-    predicted = np.zeros((len(pairs), 2 * bins.n_side))
+    predicted = np.zeros((len(pre), 2 * bins.n_side))
     for trials in by_label:
         reach = 2 * grid.in_bin - grid.before
         first = int((trials.starts - trials.onsets).min() / grid.step) - reach
         last = int((trials.stops - trials.onsets).max() / grid.step) + reach
-        for target in np.unique(counted.post[pairs]):
+        for target in np.unique(post):
             pooled = _pooled(trains[target], trials.onsets, grid, first, last)
-            for row in np.flatnonzero(counted.post[pairs] == target):
-                source = trains[counted.pre[pairs[row]]]
+            for row in np.flatnonzero(post == target):
                 predicted[row] += _across_trials(
-                    source, trains[target], pooled, trials, grid, first
+                    trains[pre[row]], trains[target], pooled, trials, grid, first
                 )
     return predicted
+
+
+def sizes_beside_stimulus(
+    screened: Screened, pairs: Ints, records: Array, peaks: Floats, baselines: Floats
+) -> Array:
+    """The `records`, with sizes that are read off the counts less the stimulus's `peaks`.
+
+    The screen's square root would shrink whatever stands on a peak. And where the source is locked
+    to the stimulus, so are the spikes that it causes: the predictor holds a part of the synapse.
+    """
+    counted, counts = screened.counted, screened.counts(pairs)
+    bins, sources = counted.correlograms.bins, counted.pre[pairs]
+    shapes, contrasts = pulse_shapes(bins, records), peak_contrasts(screened, records)
+    of_sources = stimulus_correlograms(counted, sources, sources)
+    assert of_sources is not None  # The peaks come from the same events.
+    echoes = np.zeros(shapes.shape)
+    for echo, shape, own in zip(echoes, shapes, of_sources, strict=True):
+        echo[:] = (
+            np.interp(np.subtract.outer(bins.centres, bins.centres), bins.centres, own) @ shape
+        )
+    unpredicted = 1 - heights(contrasts, echoes) / counted.recording.spike_counts[sources]
+    errors = np.outer([0, -Z_95, Z_95], np.sqrt(heights(contrasts**2, counts)))
+    sizes = (heights(contrasts, counts - peaks) + errors) / unpredicted.clip(_LEAST_UNPREDICTED, 1)
+    levels = baselines[np.arange(len(pairs)), shapes.argmax(axis=1)]
+    weights = np.log((1 + sizes / levels).clip(min=np.exp(LOWEST_WEIGHT)))
+    records = records.copy()
+    records["weight"], records["weight_low"], records["weight_high"] = weights
+    records["excess"] = sizes[0] * shapes.sum(axis=1)
+    return records
 
 
 @compiled

@@ -12,7 +12,7 @@ from spikeid.connectivity._screen._templates import TYPICAL, pulse_in_bins
 from spikeid.connectivity.correlograms import LagBins
 
 # A trough with no spike at all has a weight of minus infinity. This stands for it: 99.3 % fewer.
-_LOWEST_WEIGHT = -5.0
+LOWEST_WEIGHT = -5.0
 # Past this many standard errors, the template's misfit would bend the baseline beneath a peak.
 # The baseline is then bridged from the sides, and the peak read off the counts.
 _Z_SCORE_TO_BRIDGE = 15.0
@@ -99,7 +99,7 @@ def decompose(
     ratios = data.expected_counts(under_peak + heights) / data.expected_counts(under_peak)
     estimates = np.empty(len(chosen), ESTIMATE)
     estimates["weight"], estimates["weight_low"], estimates["weight_high"] = (
-        np.log(ratios).clip(min=_LOWEST_WEIGHT).T
+        np.log(ratios).clip(min=LOWEST_WEIGHT).T
     )
     for name, added in (
         ("excess", amplitude[:, None] * shapes),

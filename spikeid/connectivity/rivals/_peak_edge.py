@@ -21,6 +21,8 @@ _FALL = 3.0
 # The z-score of the steepest rise, by mean and spread: after an edge, and after inhibition.
 _OF_EDGE = (0.0, 1.0)
 _OF_SYNAPSE = (2.5, 2.0)
+# With this z-score, a trough is plainly inhibition.
+_PLAIN_RISE = 3.0
 _STARTING_ODDS = 0.15
 
 
@@ -41,11 +43,16 @@ def log_odds(screened: Screened, flags: Flags) -> Floats:
     for length in _LENGTHS:
         start = (peak_lags(records) - records["delay"] - length / 2).clip(min=0)[:, None]
         rises.append(z_score((start + length, start + 3 * length), (start, start + length)))
-    falls = z_score((-_BEFORE, 0), _LATER) > _FALL
-    pairs, rise = pairs[falls], np.max(rises, axis=0)[falls].clip(max=_OF_SYNAPSE[0] * 2)
+    rise, weights = np.max(rises, axis=0), peak_chances(records) * flags.is_clear[pairs]
+    n_plain = np.bincount(
+        counted.pre[pairs], weights * (rise > _PLAIN_RISE), len(counted.recording)
+    )
+    in_doubt = z_score((-_BEFORE, 0), _LATER) > _FALL
+    pairs, rise, weights = pairs[in_doubt], rise[in_doubt], weights[in_doubt]
     ratios = log_normal(rise.clip(min=0), _OF_EDGE[0], _OF_EDGE[1] ** 2)
     ratios -= log_normal(rise, _OF_SYNAPSE[0], _OF_SYNAPSE[1] ** 2)
+    # A source that plainly inhibits others is the likelier to inhibit this target too.
+    ratios -= np.log1p(n_plain[counted.pre[pairs]])
     found = np.full(len(counted.pre), -np.inf)
-    weights = peak_chances(screened.records[pairs]) * flags.is_clear[pairs]
     found[pairs] = rival_odds(ratios, weights, _STARTING_ODDS)
     return found

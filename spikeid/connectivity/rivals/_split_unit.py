@@ -42,8 +42,8 @@ _SLOW = 1.5e-3
 _SHAPE_RATIO = 5.0
 # No burst is as regular as a pulse of this τ.
 _NEEDLE = 0.4e-3
-# On one electrode, a peak that holds this share of the target's spikes is so many times as likely
-# to be a cell's later spikes.
+# Where they may share an electrode, a peak that holds this share of the target's spikes is so many
+# times as likely to be a cell's later spikes.
 _MOSTLY = 0.3
 _MOSTLY_RATIO = 50.0
 # An electrode hears a cell from this far, in µm.
@@ -67,7 +67,7 @@ def log_odds(screened: Screened, flags: Flags) -> Floats:
     ratios = _hole_ratios(counted, pairs, rise[applies])
     ratios += np.where(is_slow[applies], 1, -1) * np.log(_SHAPE_RATIO) + np.log(sites)
     is_mostly = records["excess"] > _MOSTLY * counted.recording.spike_counts[counted.post[pairs]]
-    ratios += np.log(_MOSTLY_RATIO) * (is_mostly & (sites == 1))
+    ratios += np.log(_MOSTLY_RATIO) * (is_mostly & (sites >= _UNKNOWN_SITE))
     found = np.full(len(counted.pre), -np.inf)
     found[pairs] = rival_odds(ratios, peak_chances(records) * sites, _STARTING_ODDS)
     # One cell is one cell in both directions.
