@@ -13,6 +13,8 @@ from spikeid.connectivity.rivals import check_rivals
 # A synapse is hidden if its chance is under this, and it matters if this share of the pairs have one.
 _PLAIN = 0.9
 _MANY = 0.03
+# Fewer pairs than this say too little of what a baseline is.
+_FEWEST_UNCONNECTED = 60
 # Where the rivals take over this share of the plain peaks, the weak ones are no synapses either.
 _MOST_LOST = 0.1
 # Such baselines leave the odds this many times too low, in simulated dense networks.
@@ -34,4 +36,5 @@ def draw_synapses(screened: Controlled, flags: Flags) -> Bools | None:
         return None
     # The seed is fixed, so that a fit is always the same.
     drawn = np.random.default_rng(0).random(len(chances))
-    return tested & (drawn < expit(weighed.odds.log_odds + np.log(_SHYNESS)))
+    connected = tested & (drawn < expit(weighed.odds.log_odds + np.log(_SHYNESS)))
+    return connected if tested.sum() - connected.sum() >= _FEWEST_UNCONNECTED else None
