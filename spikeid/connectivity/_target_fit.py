@@ -33,6 +33,10 @@ _MOST_NARROWING = 4.0
 _MOST_WIDENING = 2.0
 # Only above this weight is a correction of a pulse's shape the synapse's own, and not the baseline's.
 _WEIGHT_WITH_OWN_SHAPE = 2.0
+# A pulse has ended where it is under this share of its top.
+_PULSE_EDGE = 0.01
+# The weight of a pulse that claims this many times the spikes that it can have says nothing.
+_MOST_CANCELLED = 1.5
 # The nodes for a slow target. One without inputs has no lag histogram to keep smooth.
 _FEWEST_NODES = 10_000
 _FEWEST_NODES_WITHOUT_INPUTS = 3_000
@@ -85,7 +89,7 @@ def fit_target(
     rng = np.random.default_rng(0)
     nodes, counts = fit.final.nodes.times, fit.final.expected_counts
     for source, (synapse, train) in enumerate(zip(fit.synapses, samples.input_trains, strict=True)):
-        whole, peak = _log_gains(observation, fit.final, source, synapse.weight, train)
+        whole, peak, net = _log_gains(observation, fit.final, source, synapse.weight, train)
         without_input = weighted_correlogram(
             spread_train(train, clocks[source], bins.width, rng),
             nodes,
@@ -93,9 +97,15 @@ def fit_target(
             bins,
         )
         expected[source] = convolve1d(without_input, _SMOOTHING, mode="nearest")
-        excess = float(counts @ -np.expm1(-peak))
+        excess, net_excess = (float(counts @ -np.expm1(-gain)) for gain in (peak, net))
         margin = Z_95 * synapse.weight_sd
         weights = (synapse.weight, synapse.weight - margin, synapse.weight + margin)
+        # A pulse and a slow kernel can cancel, and a shape can take another peak. So a synapse adds
+        # no more than its input does as a whole, or than the correlogram shows.
+        most = max(abs(net_excess), abs(seen["excess"][source]))
+        if abs(excess) > _MOST_CANCELLED * most:
+            weights = seen[["weight", "weight_low", "weight_high"]][source].item()
+        excess = float(np.clip(excess, -most, most))
         estimates[source] = (*weights, excess, np.nan, synapse.delay, synapse.tau, order)
     state = StochasticNeuron.of(observation, fit.final).state
     return TargetFit(state, estimates, expected, fit.final.converged)
@@ -115,8 +125,11 @@ def _options(seen: Array, order: float, resolution: float) -> Options:
 
 def _log_gains(
     observation: Observation, fit: Fit, source: int, weight: float, train: Floats
-) -> tuple[Floats, Floats]:
-    """At the fit's nodes, what one input adds to the log rate: in all, and by its synapse alone."""
+) -> tuple[Floats, Floats, Floats]:
+    """At the fit's nodes, what one input adds to the log rate.
+
+    That is in all, by its synapse alone, and by as much of the synapse as is left in the sum.
+    """
     spikes = Spikes.of([train], observation.inputs.intervals)
 
     def summed(terms: list[Term]) -> Floats:
@@ -124,9 +137,10 @@ def _log_gains(
         return summed_kernels(kernels, spikes, fit.nodes.times, observation.tie)
 
     own = [replace(term, source=0) for term in fit.terms if term.source == source]
-    peak = [term for term in own if term.kind != SLOW]
-    if weight < _WEIGHT_WITH_OWN_SHAPE:
-        peak = [
-            replace(term, coefficients=np.array([weight])) for term in own if term.kind == PULSE
-        ]
-    return summed(own), summed(peak)
+    pulses = [replace(term, coefficients=np.array([weight])) for term in own if term.kind == PULSE]
+    whole, pulse = summed(own), summed(pulses)
+    peak = pulse
+    if weight >= _WEIGHT_WITH_OWN_SHAPE:
+        peak = summed([term for term in own if term.kind != SLOW])
+    net = whole.clip(np.minimum(peak, 0), np.maximum(peak, 0))
+    return whole, peak, net * (np.abs(pulse) > _PULSE_EDGE * abs(weight))

@@ -14,7 +14,7 @@ from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.connectivity._contrasts import heights, peak_contrasts
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._screen import Screened
-from spikeid.connectivity._screen._estimates import LOWEST_WEIGHT, pulse_shapes
+from spikeid.connectivity._screen._estimates import LOWEST_WEIGHT, peak_lags, pulse_shapes
 from spikeid.connectivity.correlograms import LagBins
 from spikeid.data.trials import Trials, trials_by_label
 
@@ -25,6 +25,9 @@ _STEPS_IN_BIN = 3
 _OFF_CENTRE = 0.0137
 # At least this share of a synapse is taken to be missing from the predictor, or noise would be blown up.
 _LEAST_UNPREDICTED = 0.3
+# The screen's pulses lie on a grid, and one that is too wide claims too many spikes. So these
+# factors on its width are tried.
+_WIDTHS = (0.5, 0.65, 0.8, 1.0)
 
 
 class _Grid(NamedTuple):
@@ -81,6 +84,9 @@ def sizes_beside_stimulus(
     """
     counted, counts = screened.counted, screened.counts(pairs)
     bins, sources = counted.correlograms.bins, counted.pre[pairs]
+    records = _with_best_widths(
+        bins, records, counts - peaks - np.median(counts - peaks, axis=1, keepdims=True)
+    )
     shapes, contrasts = pulse_shapes(bins, records), peak_contrasts(screened, records)
     of_sources = stimulus_correlograms(counted, sources, sources)
     assert of_sources is not None  # The peaks come from the same events.
@@ -94,10 +100,19 @@ def sizes_beside_stimulus(
     sizes = (heights(contrasts, counts - peaks) + errors) / unpredicted.clip(_LEAST_UNPREDICTED, 1)
     levels = baselines[np.arange(len(pairs)), shapes.argmax(axis=1)]
     weights = np.log((1 + sizes / levels).clip(min=np.exp(LOWEST_WEIGHT)))
-    records = records.copy()
     records["weight"], records["weight_low"], records["weight_high"] = weights
     records["excess"] = sizes[0] * shapes.sum(axis=1)
     return records
+
+
+def _with_best_widths(bins: LagBins, records: Array, effects: Floats) -> Array:
+    """New records, whose pulses peak at the same lags and fit the `effects` best."""
+    tried = np.array([records] * len(_WIDTHS))
+    tried["tau"] *= np.array(_WIDTHS)[:, None]
+    tried["delay"] = (peak_lags(records) - tried["order"] * tried["tau"]).clip(min=0)
+    shapes = [pulse_shapes(bins, own) for own in tried]
+    fits = [heights(own, effects) ** 2 / heights(own, own) for own in shapes]
+    return tried[np.argmax(fits, axis=0), np.arange(len(records))]
 
 
 @compiled

@@ -108,7 +108,7 @@ RIVALS = (
     ),
     Rival(
         "peak_edge",
-        "The counts fall from a peak and do not rise again, so the trough is only that peak's edge.",
+        "The counts only come back to their usual level, at the edge of a peak or trough before it.",
         SUSPECT,
         Controlled,
         _peak_edge.log_odds,
