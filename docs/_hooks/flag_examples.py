@@ -77,6 +77,15 @@ def against_type(rng):
     return excitatory(rng, metadata={0: {"cell_type": "interneuron"}})
 
 
+def peak_edge(rng):
+    shared = poisson(rng, 6)
+    earlier = some(rng, shared, 0.5)
+    earlier = earlier + 2e-3 - rng.exponential(6e-3, len(earlier))
+    return recording(
+        np.r_[poisson(rng), locked(rng, shared, 0.6, 0, 3e-4)], np.r_[poisson(rng), earlier]
+    )
+
+
 def population_event(rng):
     onsets = poisson(rng, 1)
     lags = [0, 3e-3, *rng.uniform(0, 8e-3, 8)]
@@ -143,8 +152,8 @@ EXAMPLES = {
     make.__name__: make
     for make in (
         excitatory, inhibitory, too_few_spikes, different_wells, dead_time, against_type,
-        population_event, synchrony, shared_rhythm, stimulus_locked, split_unit, propagation,
-        double_counting, late, indirect,
+        peak_edge, population_event, synchrony, shared_rhythm, stimulus_locked, split_unit,
+        propagation, double_counting, late, indirect,
     )
 }  # fmt: skip
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from spikeid._runtime.typing import Bools
+from spikeid._runtime.typing import Bools, Floats
 from spikeid.connectivity._competition import peak_chances
 from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._flags import Flags
@@ -34,7 +34,13 @@ def draw_synapses(screened: Controlled, flags: Flags) -> Bools | None:
     has_lost = is_plain & ~check_rivals(weighed, flags).shows_excitation
     if has_lost.sum() >= _MOST_LOST * is_plain.sum():
         return None
-    # The seed is fixed, so that a fit is always the same.
-    drawn = np.random.default_rng(0).random(len(chances))
-    connected = tested & (drawn < expit(weighed.odds.log_odds + np.log(_SHYNESS)))
+    connected = tested & _systematic_sample(expit(weighed.odds.log_odds + np.log(_SHYNESS)))
     return connected if tested.sum() - connected.sum() >= _FEWEST_UNCONNECTED else None
+
+
+def _systematic_sample(chances: Floats) -> Bools:
+    """In order of chance, take one wherever the running sum rounds up. Random draws would add noise."""
+    order = np.argsort(-chances, kind="stable")
+    is_taken = np.zeros(len(chances), dtype=bool)
+    is_taken[order] = np.diff(np.round(np.r_[0, chances[order].cumsum()])) > 0
+    return is_taken

@@ -171,12 +171,15 @@ def test_the_triplet_gives_exactly_its_two_retinal_connections(data):
 
 
 @pytest.mark.parametrize(
-    ("name", "least"), [("ren20", 0.92), ("spycon_long", 0.99), ("lif_waves", 0.78)]
+    ("name", "precision", "matthews"),
+    [("ren20", 0.96, 0.9), ("spycon_long", 0.99, 0.99), ("lif_waves", 0.78, 0.68)],
 )
-def test_ranks_known_synapses(data, name, least):
+def test_ranks_and_calls_known_synapses(data, name, precision, matthews):
     folder = data(f"synapses/{name}")
     table = NetworkSRM(refit=False).fit(spikeid.read(folder / "spikes.npz")).connections_
-    assert score_connections(table, pd.read_csv(folder / "truth.csv")).average_precision >= least
+    scores = score_connections(table, pd.read_csv(folder / "truth.csv"))
+    assert scores.average_precision >= precision
+    assert scores.matthews >= matthews
 
 
 def test_a_calls_weight_has_its_sign_also_under_network_bursts(data):
