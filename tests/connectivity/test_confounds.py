@@ -16,6 +16,7 @@ from spikeid.experiments import confounds
 from spikeid.synthetic import CAUSES, confounded_network
 from spikeid.synthetic._confounds import _circuit
 from spikeid.validation import score_connections
+from spikeid.validation.truth import beside_truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::spikeid.DataWarning")
 
@@ -63,6 +64,13 @@ def test_the_fit_survives_confounds_on_integrate_and_fire_cells(causes):
     assert (table["flag"] == "population_event").sum() > 10
     assert scores.n_called - scores.n_false >= 3
     assert scores.n_false <= 1
+
+
+def test_the_edge_of_a_strong_synapse_is_no_inhibition_the_other_way():
+    network = confounded_network("mixed_clocks", random_state=1603)
+    table = beside_truth(NetworkSRM(refit=False).fit(network.recording).connections_, network.truth)
+    assert (table["flag"] == "peak_edge").sum() >= 3
+    assert (table.query("sign < 0")["true_weight"] < 0).all()
 
 
 def test_the_benchmark_counts_found_and_false_beside_tspe(cli, monkeypatch):

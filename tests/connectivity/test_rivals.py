@@ -84,13 +84,35 @@ def test_events_explain_the_peak_of_two_units_in_untidy_trials(rng, fault):
     assert pairs(made).loc[(0, 1), ["sign", "flag"]].tolist() == [0, "stimulus_locked"]
 
 
-def test_with_events_an_efficacy_leaves_out_the_peak_next_to_it(rng):
+@pytest.mark.parametrize("peak", [1.7e-3, 3.8e-3, 6e-3])
+def test_with_events_an_efficacy_leaves_out_the_peak_above_or_beside_it(rng, peak):
     onsets = np.arange(1, guide.SECONDS - 1, 0.5)
     source, target = (
-        np.r_[poisson(rng, 5), locked(rng, onsets, 0.45, lag, 6e-4)] for lag in (0.02, 0.0238)
+        np.r_[poisson(rng, 5), locked(rng, onsets, 0.45, 0.02 + lag, 6e-4)] for lag in (0, peak)
     )
     made = recording(source, np.r_[target, caused(rng, source, 0.06)]).annotate(events=onsets)
-    assert pairs(made, refit=True).loc[(0, 1), "efficacy"] == pytest.approx(0.06, rel=0.3)
+    assert pairs(made, refit=True).loc[(0, 1), "efficacy"] == pytest.approx(0.06, rel=0.2)
+
+
+def inhibited(rng, target, source, depth=0.85, tau=4e-3):
+    source = np.sort(source)
+    since = target - source[np.searchsorted(source, target) - 1] - 1.5e-3
+    return target[rng.random(len(target)) > depth * np.exp(-np.abs(since) / tau) * (since > 0)]
+
+
+def test_deep_inhibition_beside_synchrony_has_the_efficacy_of_the_spikes_that_it_took(rng):
+    shared = poisson(rng, 6)
+    source, target = (np.r_[poisson(rng, 15), locked(rng, shared, 0.6, 0, 6e-4)] for _ in range(2))
+    left = inhibited(rng, target, source, 1.6, 8e-3)
+    efficacy = pairs(recording(source, left), refit=True).loc[(0, 1), "efficacy"]
+    assert efficacy == pytest.approx((len(left) - len(target)) / len(source), rel=0.35)
+
+
+def test_a_pair_that_excites_one_way_and_inhibits_the_other_has_both_calls(rng):
+    pyramid, interneuron = poisson(rng, 10), poisson(rng, 15)
+    pyramid = inhibited(rng, pyramid, interneuron)
+    made = recording(pyramid, np.r_[interneuron, caused(rng, pyramid)])
+    assert calls(made) == {(0, 1): 1, (1, 0): -1}
 
 
 def test_a_recorded_cell_with_many_strong_targets_is_no_population_event(rng):
@@ -148,6 +170,14 @@ def test_an_axon_does_not_repeat_its_cells_synapse(rng):
     model = NetworkSRM(refit=False).fit(made)
     assert model.connections_.query("sign != 0")[["pre", "post"]].to_numpy().tolist() == [[0, 2]]
     assert model.units_["flag"].tolist() == ["", "propagation", ""]
+
+
+def test_a_unit_that_is_mostly_anothers_later_spikes_is_split_without_channels(rng):
+    first = np.cumsum(3e-3 + rng.exponential(0.25, 4 * guide.SECONDS))
+    later = guide.some(rng, first, 0.15)
+    later = later + 3e-3 + rng.exponential(2.5e-3, len(later))
+    own = guide.without_overlaps(poisson(rng, 0.1), first, 3e-3)
+    assert pairs(recording(first, np.r_[later, own])).loc[(0, 1), "flag"] == "split_unit"
 
 
 def test_split_units_are_named_unless_they_lie_far_apart(rng):

@@ -10,6 +10,7 @@ from scipy.special import logit
 
 from spikeid import Recording
 from spikeid._runtime.work import Work
+from spikeid.connectivity import rivals
 from spikeid.connectivity._call import call, q_values
 from spikeid.connectivity._controls import control
 from spikeid.connectivity._count import count
@@ -17,7 +18,7 @@ from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._odds import Odds
 from spikeid.connectivity._refit import refit, without_refit
 from spikeid.connectivity._screen import screen
-from spikeid.connectivity.rivals import RIVALS, UNIT_FLAGS, check_rivals
+from spikeid.connectivity.rivals import RIVALS, UNIT_FLAGS, Rival, check_rivals
 from spikeid.synthetic import plant_synapses, poisson_inputs
 
 
@@ -99,6 +100,17 @@ def test_calls_follow_the_odds_the_flags_and_the_false_discovery_rate(
     called = call(dataclasses.replace(without_refit(screened, flags), odds=odds), flags, fdr)
     assert called.signs[tested].tolist() == signs
     assert np.count_nonzero(called.signs) == np.count_nonzero(signs)
+
+
+def test_the_likeliest_rival_leads_although_two_others_outweigh_it_together(counted, monkeypatch):
+    def rival(flag, odds):
+        log_odds = np.full(len(counted.pre), np.log(odds))
+        return Rival(flag, "", "", type(counted), lambda *_: log_odds, explains_peak=False)
+
+    monkeypatch.setattr(rivals, "RIVALS", [rival("a", 0.3), rival("b", 0.3), rival("c", 0.4)])
+    flags = check_rivals(counted)
+    assert set(flags.leaders) == {"c"}
+    assert np.exp(flags.doubt) == pytest.approx(1)
 
 
 def test_a_shared_rhythm_is_flagged_and_not_called():

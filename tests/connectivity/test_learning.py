@@ -1,0 +1,96 @@
+"""What the screen learns from a recording: a drive with lags, and baselines without synapses."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from spikeid import Recording
+from spikeid._runtime.work import Work
+from spikeid.connectivity import _hidden, method
+from spikeid.connectivity._count import count
+from spikeid.connectivity._screen import _stage, screen
+from spikeid.estimators import NetworkSRM
+
+SECONDS = 600
+
+
+def following(lags, rng):
+    """Units that fire, with a spread of 3 ms, at their own lag after shared onsets."""
+    onsets, trains = rng.uniform(0, SECONDS, 8 * SECONDS), {}
+    for unit, lag in enumerate(lags):
+        own = onsets[rng.random(len(onsets)) < 0.4]
+        alone = rng.uniform(0, SECONDS, 6 * SECONDS)
+        trains[unit] = np.r_[alone, own + rng.normal(lag, 3e-3, len(own))]
+    return Recording(trains)
+
+
+def drive_of(recording):
+    counted = count(recording, Work())
+    return counted, screen(counted, counted.totals > 0, Work()).model.units.drive
+
+
+def test_a_drives_lags_and_its_hump_are_those_that_were_drawn():
+    rng = np.random.default_rng(0)
+    lags = rng.uniform(0, 0.025, 14)
+    counted, drive = drive_of(following(lags, rng))
+    errors = drive.lagged.lags - 1e3 * lags
+    assert np.abs(errors - errors.mean()).max() < 1.5
+    # The difference of two spreads of 3 ms, for 0.4² of 8 onsets a second, over 9.2 Hz squared.
+    since = counted.correlograms.bins.centres - (lags[1] - lags[0])
+    hump = 1.28 / 9.2**2 * np.exp(-(since**2) / 36e-6) / np.sqrt(np.pi * 36e-6)
+    wanted = (1 + hump) / (1 + hump).mean()
+    learned = 1 + drive.expected(np.array([0]), np.array([1]))[0] / 2
+    assert learned**2 / (learned**2).mean() == pytest.approx(wanted, abs=0.25)
+
+
+def test_independent_units_get_no_lagged_drive():
+    rng = np.random.default_rng(0)
+    trains = {unit: rng.uniform(0, SECONDS, 8 * SECONDS) for unit in range(14)}
+    assert drive_of(Recording(trains))[1].lagged is None
+
+
+@settings(max_examples=30)
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=60))
+def test_a_systematic_sample_has_the_expected_size_above_every_chance(chances):
+    chances = np.array(chances)
+    is_taken = _hidden._systematic_sample(chances)
+    for level in chances:
+        above = chances >= level
+        assert is_taken[above].sum() == pytest.approx(chances[above].sum(), abs=0.501)
+
+
+@pytest.fixture(scope="module")
+def dense():
+    """Each of 10 sources reaches most of 10 targets, with slow synapses at the edge of detection."""
+    rng = np.random.default_rng(0)
+    trains = {unit: rng.uniform(0, SECONDS, 6 * SECONDS) for unit in range(20)}
+    synapses = {(pre, post) for pre in range(10) for post in range(10, 20) if (pre + post) % 4}
+    for pre, post in sorted(synapses):
+        causes = trains[pre][rng.random(len(trains[pre])) < rng.uniform(0.004, 0.024)]
+        lags = rng.uniform(1e-3, 3e-3) + rng.exponential(3e-3, len(causes))
+        trains[post] = np.r_[trains[post], causes + lags]
+    return Recording(trains), synapses
+
+
+def calls(model):
+    return set(model.connections_.query("sign != 0").set_index(["pre", "post"]).index)
+
+
+def test_a_second_screen_finds_more_of_many_weak_synapses(dense, monkeypatch):
+    recording, synapses = dense
+    twice = calls(NetworkSRM(refit=False).fit(recording))
+    monkeypatch.setattr(method, "draw_synapses", lambda *_: None)
+    once = calls(NetworkSRM(refit=False).fit(recording))
+    assert len(twice & synapses) > 1.5 * len(once & synapses)
+    assert len(twice - synapses) <= 2
+
+
+def test_a_run_resumes_each_screen_from_its_own_blocks(dense, tmp_path, monkeypatch):
+    monkeypatch.setattr("spikeid.io.checkpoints._SECONDS_BEFORE_WRITING", 0)
+    first = NetworkSRM(refit=False).fit(dense[0], checkpoint=tmp_path)
+    assert list(tmp_path.glob("*again*"))
+    monkeypatch.setattr(_stage, "_screen_block", None)
+    resumed = NetworkSRM(refit=False).fit(dense[0], checkpoint=tmp_path)
+    pd.testing.assert_frame_equal(resumed.connections_, first.connections_)
