@@ -81,7 +81,8 @@ class Checkpoints:
     def load(self, stage: str) -> dict[int, Any]:
         results: dict[int, Any] = {}
         if (self.folder / _RUN).exists():
-            for path in sorted(self.folder.glob(f"{_stem(stage)}-*.npz")):
+            # One stage's name may begin with another's.
+            for path in sorted(self.folder.glob(f"{_stem(stage)}-[0-9]*.npz")):
                 try:
                     blocks = read_model(path).learned
                 except ReadError:  # A damaged block is worked out again.

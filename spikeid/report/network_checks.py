@@ -96,13 +96,15 @@ def _of_shuffled_trials(calls: Ints) -> list[str]:
 
 
 def detection_limit(connections: pd.DataFrame) -> str:
-    limits = connections.loc[connections["sign"] == 0, "detectable_efficacy"].dropna()
+    # A flagged pair's peak may hide a synapse of any size.
+    is_plain = (connections["sign"] == 0) & (connections["flag"] == "")
+    limits = connections.loc[is_plain, "detectable_efficacy"].dropna()
     if limits.empty:
         return ""
     median, most = (float(f"{value:.2g}") for value in limits.quantile([0.5, _MOSTLY]))
     return (
         f"An excitatory synapse of efficacy {median:g} would probably have been found in half of the "
-        f"tested pairs without a call, and one of {most:g} in {_MOSTLY:.0%} of them."
+        f"pairs with neither a call nor a flag, and one of {most:g} in {_MOSTLY:.0%} of them."
     )
 
 

@@ -129,16 +129,19 @@ def _in_quiet_time(
     if (quiet := quiet_correlograms(counted, responses, work.n_jobs)) is None:
         return seen
 
-    def survival(pairs: Ints, records: Array) -> Survival:
+    def survival(pairs: Ints, records: Array, is_in_quiet: Bools | bool = False) -> Survival:
         counts = seen.counts(pairs)
         explained = np.zeros(counts.shape)
         for row, pair in enumerate(pairs.tolist()):
             explained[row] = from_stimulus.get(pair, 0)
         in_quiet = filled_counts(quiet, counted.pre[pairs], counted.post[pairs])
         n_source = counted.recording.spike_counts[counted.pre[pairs]]
-        return Survival.of(
-            counts, in_quiet, explained, records, n_source, peak_contrasts(seen, records)
-        )
+        # A synapse may multiply the stimulus's peak too, and quiet time cannot keep that part.
+        shapes = pulse_shapes(counted.correlograms.bins, records)
+        raised = heights(shapes, explained).clip(min=0) / shapes.sum(axis=1)
+        gains = 1 + is_in_quiet * raised / np.median(counts, axis=1).clip(min=1)
+        contrasts = peak_contrasts(seen, records)
+        return Survival.of(counts, in_quiet, explained, records, n_source, contrasts, gains)
 
     pairs = seen.favour_synapse
     pairs = pairs[~seen.is_locked[pairs]]
@@ -157,7 +160,7 @@ def _with_synapses_beneath(
     seen: Controlled,
     quiet: Correlograms,
     model: EventModel,
-    survival: Callable[[Ints, Array], Survival],
+    survival: Callable[[Ints, Array, Bools], Survival],
     work: Work,
     label: str,
 ) -> Controlled:
@@ -178,7 +181,7 @@ def _with_synapses_beneath(
     if not pairs.size:
         return seen
     records = again.records[pairs]
-    peaks = survival(pairs, records)
+    peaks = survival(pairs, records, peak_chances(records) > _SURE)
     found = model.log_odds(peaks)
     # About this share of the source's spikes lie in quiet time, so the efficacy is that of quiet time.
     for name in ("excess", "detectable"):

@@ -82,14 +82,19 @@ class Survival:
         records: Array,
         n_source: Ints,
         contrasts: Floats,
+        gains: Floats,
     ) -> "Survival":
-        """`explained` is the part of the `counts` that is already known to be no synapse's."""
+        """`explained` is the part of the `counts` that is already known to be no synapse's.
+
+        `gains` are the factors by which that part may have raised each synapse's own peak.
+        """
         kept = ((quiet.sum(axis=1) + 1) / (counts.sum(axis=1) + 1)).clip(max=1)[:, None]
         # Given all the coincidences, those of quiet time are a binomial sample.
         spread = quiet * (1 - kept) ** 2 + (counts - quiet).clip(min=0) * kept**2
         spread = (spread + counts * kept * (1 - kept)) / 2 + explained.clip(min=0) * kept**2
+        spread = spread + (quiet - spread) * (1 - 1 / gains[:, None] ** 2)
         return cls(
-            heights(contrasts, counts - explained),
+            heights(contrasts, counts - explained) / gains,
             heights(contrasts, quiet),
             _DISPERSION * heights(contrasts**2, spread) + 1e-6,
             kept[:, 0],

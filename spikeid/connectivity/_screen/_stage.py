@@ -1,7 +1,9 @@
 """Learn the recording's priors from a sample of its pairs, and then weigh all of them in blocks."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from spikeid.connectivity._frozen import Frozen
 from spikeid.connectivity._screen._dead_time import fill_dead_time, filled_counts
 from spikeid.connectivity._screen._learning import learn_model
 from spikeid.connectivity._screen._model import RECORD, ScreenModel
+from spikeid.connectivity._screen._reverse import beside_reverse_synapses
 
 # A block takes a fraction of a second. A small recording gets smaller ones, to use several cores.
 _MOST_PAIRS_IN_BLOCK = 2048
@@ -26,13 +29,15 @@ _LEAST_EVIDENCE = 1.0
 class Screened(Frozen):
     """Each pair's `RECORD`, NaN if it was not tested, and whether a hole at zero lag was filled.
 
-    `model` is None if no pair could be tested.
+    `model` is None if no pair could be tested. `rebased` has the baselines of the pairs that were
+    weighed without their reverse synapse.
     """
 
     counted: Counted
     model: ScreenModel | None
     records: Array
     has_hole: Bools
+    rebased: Mapping[int, Floats]
 
     @property
     def tested(self) -> Bools:
@@ -55,7 +60,10 @@ class Screened(Frozen):
         if self.model is None:
             return np.empty((0, len(self.counted.correlograms.bins.centres)))
         pre, post = self.counted.pre[pairs], self.counted.post[pairs]
-        return self.model.evaluate(self.counts(pairs), pre, post).baselines
+        found = self.model.evaluate(self.counts(pairs), pre, post).baselines
+        for row, pair in enumerate(pairs.tolist()):
+            found[row] = self.rebased.get(pair, found[row])
+        return found
 
 
 def screen(
@@ -70,7 +78,7 @@ def screen(
     records = np.full(len(pre), np.nan, RECORD)
     has_hole = np.zeros(len(pre), dtype=bool)
     if not (tested := np.flatnonzero(chosen)).size:
-        return Screened(counted, None, records, has_hole)
+        return Screened(counted, None, records, has_hole, MappingProxyType({}))
     by_source = np.zeros((len(counted.recording),) * 2, dtype=bool)
     by_source[pre, post] = False if connected is None else connected
     n_spikes = counted.recording.spike_counts
@@ -87,7 +95,10 @@ def screen(
     for block, result in zip(blocks, results, strict=True):
         records[block] = result["records"]
         has_hole[block] = result["has_hole"]
-    return Screened(counted, model, records, has_hole)
+    pairs, again = beside_reverse_synapses(counted, model, records)
+    records[pairs] = again.records
+    rebased = dict(zip(pairs.tolist(), again.baselines, strict=True))
+    return Screened(counted, model, records, has_hole, MappingProxyType(rebased))
 
 
 def _screen_block(

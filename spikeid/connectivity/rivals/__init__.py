@@ -108,14 +108,14 @@ RIVALS = (
     ),
     Rival(
         "peak_edge",
-        "The counts only come back to their usual level, at the edge of a peak or trough before it.",
+        "The counts fall from a peak and do not rise again, so the trough is only that peak's edge.",
         SUSPECT,
         Controlled,
         _peak_edge.log_odds,
     ),
     Rival(
         "population_event",
-        "The peak is gone when the other units are quiet, so something that drives many made it.",
+        "The peak shrinks or goes when the other units are quiet, as if something drove many at once.",
         SUSPECT,
         Controlled,
         _population_event.log_odds,

@@ -40,9 +40,12 @@ _SHARE_PRIOR = np.array([0.4, 0.28, 0.17, 0.09, 0.04, 0.02])
 # them later is so many nats less likely.
 _USUALLY_SOONER = 5.5e-3
 _FEW_LATE = 0.2
-_COST_OF_LATE = 5.0
+_COST_OF_LATE = 3.0
 # No chain peaks sooner than this.
 _QUICKEST = 3.2e-3
+# Few begin sooner than this, however slowly they rise: their odds fall e-fold with each such step.
+_EARLY_ONSET = 3e-3
+_ONSET_STEP = 0.4e-3
 # A peak is late only beside others, so it takes this many at under this share of its latency.
 _FEWEST_EARLIER = 3.0
 _EARLIER = 0.7
@@ -89,14 +92,14 @@ def log_odds(refitted: Refitted, flags: Flags) -> Floats:
 
 
 def _by_shape(records: Array, sizes: Floats, weights: Floats, are_early: Floats) -> Floats:
-    """The log likelihood ratio of a chain, from a peak's size and width among the others'."""
+    """The log likelihood ratio of a chain, from a peak's onset, and its relative size and width."""
     widths = pulse_widths(records)
     usual = np.quantile(widths, 0.5, weights=weights * are_early, method="inverted_cdf")
     strong = np.quantile(sizes, _STRONG, weights=weights, method="inverted_cdf")
     by_width = _WIDTH_POWER * np.log(widths / usual / _EVEN_WIDTH)
-    return by_width.clip(-_MOST_FOR_WIDTH, _MOST_FOR_WIDTH) - np.log(_STRONG_RATIO) * (
-        sizes > strong
-    )
+    by_width = by_width.clip(-_MOST_FOR_WIDTH, _MOST_FOR_WIDTH)
+    by_onset = (records["delay"] - _EARLY_ONSET).clip(max=0) / _ONSET_STEP
+    return by_width + by_onset - np.log(_STRONG_RATIO) * (sizes > strong)
 
 
 def _log_odds_by_step(steps: Ints, rises: Floats, weights: Floats) -> Floats:

@@ -64,10 +64,12 @@ def log_odds(screened: Screened, flags: Flags) -> Floats:
     is_slow = pulse_widths(records) > _SLOW
     applies &= is_slow | (sites == 1) & (records["tau"] > _NEEDLE)
     pairs, records, sites = pairs[applies], records[applies], sites[applies]
-    ratios = _hole_ratios(counted, pairs, rise[applies])
-    ratios += np.where(is_slow[applies], 1, -1) * np.log(_SHAPE_RATIO) + np.log(sites)
+    by_hole = _hole_ratios(counted, pairs, rise[applies])
+    ratios = by_hole + np.where(is_slow[applies], 1, -1) * np.log(_SHAPE_RATIO) + np.log(sites)
     is_mostly = records["excess"] > _MOSTLY * counted.recording.spike_counts[counted.post[pairs]]
-    ratios += np.log(_MOSTLY_RATIO) * (is_mostly & (sites >= _UNKNOWN_SITE))
+    # The main input of a quiet cell gives as many, so without sites it takes a hole as well.
+    may_share = (sites == 1) | (sites == _UNKNOWN_SITE) & (by_hole > 0)
+    ratios += np.log(_MOSTLY_RATIO) * (is_mostly & may_share)
     found = np.full(len(counted.pre), -np.inf)
     found[pairs] = rival_odds(ratios, peak_chances(records) * sites, _STARTING_ODDS)
     # One cell is one cell in both directions.

@@ -26,7 +26,7 @@ function cellText(data, pair, key) {
 function estimatesText(data, pair) {
   const interval = pair.weight_low === null ? "" : ` (95 %: ${figure(pair.weight_low)} to ${figure(pair.weight_high)})`;
   const named = ["efficacy", "delay_ms", "tau_ms", "q_value"].filter((key) => pair[key] !== null);
-  const limit = pair.sign === 0 ? ` An efficacy of ${figure(pair.detectable_efficacy)} would probably have been found.` : "";
+  const limit = pair.sign === 0 && pair.flag === "" ? ` An efficacy of ${figure(pair.detectable_efficacy)} would probably have been found.` : "";
   const apart = pair.distance_um === null ? "" : ` The units are ${figure(pair.distance_um)} µm apart.`;
   return [`Weight ${figure(pair.weight)}${interval}`, ...named.map((key) => `${COLUMNS[key]} ${cellText(data, pair, key)}`)].join(", ") + "." + apart + limit;
 }
