@@ -53,7 +53,8 @@ def test_an_empty_fold_and_too_many_folds_are_named(cli, tmp_path):
     assert "window" in cli(*command, "--folds", 50).refusal
 
 
-def test_validate_calibrates_a_network(cli, tmp_path):
+def test_validate_calibrates_a_network(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("spikeid.validation.calibration._ROUND_LIMITS", (4, 4))
     noisy_network(4, 200.0, in_degree=1, random_state=0).save(tmp_path)
     run = cli("validate", "spikes.npz", "-o", "out", "--surrogates", 1, "-j", 1)
     assert "Planted synapses found" in run.out, run

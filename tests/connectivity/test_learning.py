@@ -1,7 +1,6 @@
 """What the screen learns from a recording: a drive with lags, and baselines without synapses."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,8 +9,9 @@ from spikeid import Recording
 from spikeid._runtime.work import Work
 from spikeid.connectivity import _hidden, method
 from spikeid.connectivity._count import count
-from spikeid.connectivity._screen import _stage, screen
+from spikeid.connectivity._screen import screen
 from spikeid.estimators import NetworkSRM
+from spikeid.io.checkpoints import Checkpoints
 
 SECONDS = 600
 
@@ -87,10 +87,10 @@ def test_a_second_screen_finds_more_of_many_weak_synapses(dense, monkeypatch):
     assert len(twice - synapses) <= 2
 
 
-def test_a_run_resumes_each_screen_from_its_own_blocks(dense, tmp_path, monkeypatch):
+def test_a_screen_does_not_resume_from_the_blocks_of_the_next(dense, tmp_path, monkeypatch):
     monkeypatch.setattr("spikeid.io.checkpoints._SECONDS_BEFORE_WRITING", 0)
-    first = NetworkSRM(refit=False).fit(dense[0], checkpoint=tmp_path)
-    assert list(tmp_path.glob("*again*"))
-    monkeypatch.setattr(_stage, "_screen_block", None)
-    resumed = NetworkSRM(refit=False).fit(dense[0], checkpoint=tmp_path)
-    pd.testing.assert_frame_equal(resumed.connections_, first.connections_)
+    store = Checkpoints(tmp_path, dense[0], {})
+    store.save("Screening pairs", {0: {"pass": 1}})
+    store.save("Screening pairs again", {0: {"pass": 2}, 1: {"pass": 2}})
+    assert store.load("Screening pairs") == {0: {"pass": 1}}
+    assert len(store.load("Screening pairs again")) == 2

@@ -108,11 +108,49 @@ def test_deep_inhibition_beside_synchrony_has_the_efficacy_of_the_spikes_that_it
     assert efficacy == pytest.approx((len(left) - len(target)) / len(source), rel=0.35)
 
 
+def smoothly_inhibited(rng, target, source, tau=3e-3):
+    """By an alpha function from 1.2 ms on, which leaves a third of the spikes at its top."""
+    since = (target - source[np.searchsorted(source, target) - 1] - 1.2e-3).clip(min=0) / tau
+    return target[rng.random(len(target)) < np.exp(-1.1 * since * np.exp(1 - since))]
+
+
+def bystanders(rng):
+    """Unconnected units, from which the screen can learn what a baseline is."""
+    return [poisson(rng) for _ in range(8)]
+
+
 def test_a_pair_that_excites_one_way_and_inhibits_the_other_has_both_calls(rng):
-    pyramid, interneuron = poisson(rng, 10), poisson(rng, 15)
-    pyramid = inhibited(rng, pyramid, interneuron)
-    made = recording(pyramid, np.r_[interneuron, caused(rng, pyramid)])
-    assert calls(made) == {(0, 1): 1, (1, 0): -1}
+    pyramid, interneuron = poisson(rng, 10), poisson(rng, 10)
+    pyramid = smoothly_inhibited(rng, pyramid, interneuron)
+    interneuron = np.r_[interneuron, caused(rng, pyramid, 0.1)]
+    table = pairs(recording(pyramid, interneuron, *bystanders(rng)))
+    assert table.query("sign != 0")["sign"].to_dict() == {(0, 1): 1, (1, 0): -1}
+    assert table.loc[(1, 0), "weight"] == pytest.approx(-1, abs=0.3)
+
+
+@pytest.mark.parametrize("step", [1e-4, 1e-3])
+def test_two_units_that_inhibit_each_other_have_both_calls(rng, step):
+    first, second = poisson(rng, 20), poisson(rng, 20)
+    trains = smoothly_inhibited(rng, first, second), smoothly_inhibited(rng, second, first)
+    made = recording(
+        *(np.unique(np.round(own / step)) * step for own in (*trains, *bystanders(rng)))
+    )
+    assert calls(made) == {(0, 1): -1, (1, 0): -1}
+
+
+def test_slow_inhibition_that_begins_early_is_not_late(rng):
+    slow, fast = poisson(rng, 15), poisson(rng)
+    target = smoothly_inhibited(rng, poisson(rng, 15), slow, 6e-3)
+    others = (np.r_[poisson(rng), caused(rng, fast, delay=8e-4)] for _ in range(6))
+    table = pairs(recording(slow, target, fast, *others), refit=True)
+    assert table.loc[(0, 1), ["sign", "flag"]].tolist() == [-1, ""]
+
+
+def test_the_main_input_of_a_quiet_cell_is_no_split_unit(rng):
+    source = poisson(rng, 10)
+    causes = guide.some(rng, source, 0.08)
+    target = np.r_[poisson(rng, 1), causes + 2e-3 + rng.gamma(2, 1.2e-3, len(causes))]
+    assert calls(recording(source, target)) == {(0, 1): 1}
 
 
 def test_a_recorded_cell_with_many_strong_targets_is_no_population_event(rng):
@@ -176,8 +214,8 @@ def test_a_unit_that_is_mostly_anothers_later_spikes_is_split_without_channels(r
     first = np.cumsum(3e-3 + rng.exponential(0.25, 4 * guide.SECONDS))
     later = guide.some(rng, first, 0.15)
     later = later + 3e-3 + rng.exponential(2.5e-3, len(later))
-    own = guide.without_overlaps(poisson(rng, 0.1), first, 3e-3)
-    assert pairs(recording(first, np.r_[later, own])).loc[(0, 1), "flag"] == "split_unit"
+    later = guide.without_overlaps(np.r_[later, poisson(rng, 0.1)], first, 3e-3)
+    assert pairs(recording(first, later)).loc[(0, 1), "flag"] == "split_unit"
 
 
 def test_split_units_are_named_unless_they_lie_far_apart(rng):

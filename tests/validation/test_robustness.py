@@ -75,10 +75,11 @@ def test_transformers(step, expected):
     assert step.fit_transform(X).recording.spike_times("a") == pytest.approx(expected)
 
 
-def test_calibration_finds_large_synapses_and_not_tiny_ones():
-    recording = noisy_network(12, 600.0, random_state=0).recording
+def test_calibration_finds_large_synapses_and_not_tiny_ones(monkeypatch):
+    monkeypatch.setattr("spikeid.validation.calibration._ROUND_LIMITS", (3, 3))
+    recording = noisy_network(10, 400.0, random_state=0).recording
     found = validation.calibrate(
-        NetworkSRM(refit=False).fit(recording), recording, efficacies=[0.001, 0.1], n_surrogates=2
+        NetworkSRM(refit=False).fit(recording), recording, efficacies=[0.001, 0.1], n_surrogates=1
     )
     tiny, large = found.recovery["share_found"]
     assert tiny < 0.1

@@ -1,7 +1,7 @@
 """A tall synapse spoils the correlogram of the reverse pair, so that pair is weighed again without it.
 
 A baseline would take the synapse for half of a hump on zero lag. The other half then hides a true
-synapse of the other sign, as between a pyramidal cell and its interneuron, or makes up a false one.
+synapse, as between a pyramidal cell and its interneuron, or makes up a false one.
 """
 
 import numpy as np
@@ -11,6 +11,7 @@ from spikeid.connectivity._count import Counted
 from spikeid.connectivity._screen._dead_time import filled_counts
 from spikeid.connectivity._screen._estimates import pulse_shapes
 from spikeid.connectivity._screen._model import Evaluation, ScreenModel
+from spikeid.connectivity.correlograms import poisson_z_score
 
 # A synapse is tall with this much evidence, in nats, and a weight of this size.
 _SURE = 6.0
@@ -20,41 +21,60 @@ _TALL = 0.5
 _PULSE_EDGE = 0.05
 _BINS_BEFORE = 3
 _BINS_AFTER = 8
-# An autocorrelogram's usual count is that beyond this lag.
+# The usual count is that beyond this lag.
 _FAR = 20e-3
+# Two units that inhibit each other look like one wide trough to the screen. But the counts are at
+# their usual level within the first lag, are low up to the second, and are back by the third.
+_MUTUAL_LAGS = (1e-3, 6e-3, 15e-3)
+# Both troughs pass this z-score, and zero lag is off its level by at most this share of their depth.
+_MUTUAL_Z_SCORE = 4.0
+_MOST_OFF_LEVEL = 0.5
 
 
 def beside_reverse_synapses(
     counted: Counted, model: ScreenModel, records: Array
 ) -> tuple[Ints, Evaluation]:
     """The pairs whose records change, and what they change to."""
+    lags, signs = model.bins.centres, np.sign(records["weight"])
     evidence = records["log_bayes_factors"][:, :2].max(axis=1)
-    tall = np.flatnonzero((evidence > _SURE) & (np.abs(records["weight"]) > _TALL))
-    pairs = counted.pairs_of(counted.post[tall], counted.pre[tall])
+    reverse = counted.pairs_of(counted.post, counted.pre)
+    is_mutual = _inhibit_each_other(counted) & (np.maximum(evidence, evidence[reverse]) < _SURE)
+    is_tall = (evidence > _SURE) & (np.abs(records["weight"]) > _TALL)
     # Two peaks may be one, which dead time has cut.
-    is_twin = (records["weight"][pairs] * records["weight"][tall] > 0) & (evidence[pairs] > 0)
-    is_weaker = ~is_twin & (evidence[pairs] < evidence[tall])
-    tall, pairs = tall[is_weaker], pairs[is_weaker]
+    is_twin = (signs == signs[reverse]) & (evidence[reverse] > 0)
+    tall = np.flatnonzero(is_mutual | is_tall & ~is_twin & (evidence[reverse] < evidence))
+    pairs, is_mutual = reverse[tall], is_mutual[tall]
+    is_on = pulse_shapes(model.bins, records[tall]) > _PULSE_EDGE
+    is_on = (is_on | np.roll(is_on, 1, axis=1) | np.roll(is_on, -1, axis=1)) & (lags > 0)
+    is_on[is_mutual] = (lags > _MUTUAL_LAGS[0]) & (lags < _MUTUAL_LAGS[2])
     pre, post = counted.pre[pairs], counted.post[pairs]
     counts = filled_counts(counted.correlograms, pre, post)
-    left = _without_synapse(counted, tall, records[tall])[:, ::-1]
+    left = _without_synapse(counted, counts[:, ::-1], post, is_on)[:, ::-1]
     found = model.evaluate(left, pre, post)
-    signs = np.sign(records["weight"][tall])
-    changes = (signs * found.records["weight"] < 0) | (signs * records["weight"][pairs] < 0)
+    wanted = np.where(is_mutual, -1, -signs[tall])
+    changes = (np.sign(found.records["weight"]) == wanted) | (signs[pairs] == wanted)
     baselines = (found.baselines + counts - left).clip(min=0)
     return pairs[changes], Evaluation(found.records[changes], baselines[changes])
 
 
-def _without_synapse(counted: Counted, pairs: Ints, records: Array) -> Floats:
+def _inhibit_each_other(counted: Counted) -> Bools:
+    forward, bins = counted.correlograms.forward, counted.correlograms.bins
+    near, low, far = 1 + np.searchsorted(bins.centres[bins.n_side :], (*_MUTUAL_LAGS[:2], _FAR))
+    centre = forward[:, :, :near].sum(axis=2) / (bins.first_edge / bins.width + near - 1)
+    trough, usual = forward[:, :, near:low].mean(axis=2), forward[:, :, far:].mean(axis=2)
+    centre, trough = (centre + centre.T) / 2, np.maximum(trough, trough.T)
+    usual = np.minimum(usual, usual.T)
+    found = poisson_z_score(usual, trough) * np.sqrt(low - near) > _MUTUAL_Z_SCORE
+    found &= np.abs(centre - usual) < _MOST_OFF_LEVEL * (usual - trough)
+    return found[counted.pre, counted.post]
+
+
+def _without_synapse(counted: Counted, counts: Array, pre: Ints, is_on: Bools) -> Floats:
     """The counts with each synapse bridged, and without its echo in the source's own rhythm.
 
     The bridge is straight, since the pair's baseline may mirror the other side.
     """
-    pre, bins = counted.pre[pairs], counted.correlograms.bins
-    lags = bins.centres
-    counts = filled_counts(counted.correlograms, pre, counted.post[pairs]).astype(float)
-    is_on = pulse_shapes(bins, records) > _PULSE_EDGE
-    is_on = (is_on | np.roll(is_on, 1, axis=1) | np.roll(is_on, -1, axis=1)) & (lags > 0)
+    lags, counts = counted.correlograms.bins.centres, counts.astype(float)
     rhythms = counted.correlograms.of_pairs(pre, pre).astype(float)
     rhythms -= rhythms[:, np.abs(lags) > _FAR].mean(axis=1, keepdims=True)
     rhythms /= counted.recording.spike_counts[pre, None]
