@@ -79,7 +79,10 @@ def test_benchmark_scores_a_folder_beside_tspe(cli, tmp_path):
         ("error_modulated_stdp", "RMSE, rate, sine", 0.01, 0.05),
     ],
 )
-def test_benchmark_prints_our_figures_beside_the_papers(cli, name, quantity, low, high):
+def test_benchmark_prints_our_figures_beside_the_papers(
+    cli, monkeypatch, name, quantity, low, high
+):
+    monkeypatch.setattr("spikeid.experiments.spike_lms._DURATION", 500.0)
     rows = json.loads(cli("benchmark", name, "--json", "--runs", 1, "-j", 1).out)["results"]
     (row,) = (row for row in rows if row["quantity"] == quantity)
     assert row["paper"]
