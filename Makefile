@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/spikeid demo --overwrite
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
