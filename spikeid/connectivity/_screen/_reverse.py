@@ -8,10 +8,10 @@ import numpy as np
 
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid.connectivity._count import Counted
+from spikeid.connectivity._screen._baseline import anscombe_transform
 from spikeid.connectivity._screen._dead_time import filled_counts
 from spikeid.connectivity._screen._estimates import pulse_shapes
 from spikeid.connectivity._screen._model import Evaluation, ScreenModel
-from spikeid.connectivity.correlograms import poisson_z_score
 
 # A synapse is tall with this much evidence, in nats, and a weight of this size.
 _SURE = 6.0
@@ -31,14 +31,27 @@ _MUTUAL_Z_SCORE = 4.0
 _MOST_OFF_LEVEL = 0.5
 
 
+def inhibit_each_other(model: ScreenModel, counts: Array, pre: Ints, post: Ints) -> Bools:
+    """Whether each correlogram has a trough on both sides, once the shared drive is taken out."""
+    data, lags = anscombe_transform(counts), model.bins.centres
+    left = data.z - np.sqrt(data.mean)[:, None] * model.units.drive.expected(pre, post)
+    is_low = (lags > _MUTUAL_LAGS[0]) & (lags < _MUTUAL_LAGS[1])
+    centre = left[:, np.abs(lags) < _MUTUAL_LAGS[0]].mean(axis=1)
+    trough = np.maximum(*(left[:, side].mean(axis=1) for side in (is_low, is_low[::-1])))
+    usual = np.minimum(*(left[:, side * lags > _FAR].mean(axis=1) for side in (1, -1)))
+    depth = usual - trough
+    is_deep = depth * np.sqrt(is_low.sum()) > _MUTUAL_Z_SCORE
+    return is_deep & (np.abs(centre - usual) < _MOST_OFF_LEVEL * depth)
+
+
 def beside_reverse_synapses(
-    counted: Counted, model: ScreenModel, records: Array
+    counted: Counted, model: ScreenModel, records: Array, is_mutual: Bools
 ) -> tuple[Ints, Evaluation]:
     """The pairs whose records change, and what they change to."""
     lags, signs = model.bins.centres, np.sign(records["weight"])
     evidence = records["log_bayes_factors"][:, :2].max(axis=1)
     reverse = counted.pairs_of(counted.post, counted.pre)
-    is_mutual = _inhibit_each_other(counted) & (np.maximum(evidence, evidence[reverse]) < _SURE)
+    is_mutual = is_mutual & (np.maximum(evidence, evidence[reverse]) < _SURE)
     is_tall = (evidence > _SURE) & (np.abs(records["weight"]) > _TALL)
     # Two peaks may be one, which dead time has cut.
     is_twin = (signs == signs[reverse]) & (evidence[reverse] > 0)
@@ -55,18 +68,6 @@ def beside_reverse_synapses(
     changes = (np.sign(found.records["weight"]) == wanted) | (signs[pairs] == wanted)
     baselines = (found.baselines + counts - left).clip(min=0)
     return pairs[changes], Evaluation(found.records[changes], baselines[changes])
-
-
-def _inhibit_each_other(counted: Counted) -> Bools:
-    forward, bins = counted.correlograms.forward, counted.correlograms.bins
-    near, low, far = 1 + np.searchsorted(bins.centres[bins.n_side :], (*_MUTUAL_LAGS[:2], _FAR))
-    centre = forward[:, :, :near].sum(axis=2) / (bins.first_edge / bins.width + near - 1)
-    trough, usual = forward[:, :, near:low].mean(axis=2), forward[:, :, far:].mean(axis=2)
-    centre, trough = (centre + centre.T) / 2, np.maximum(trough, trough.T)
-    usual = np.minimum(usual, usual.T)
-    found = poisson_z_score(usual, trough) * np.sqrt(low - near) > _MUTUAL_Z_SCORE
-    found &= np.abs(centre - usual) < _MOST_OFF_LEVEL * (usual - trough)
-    return found[counted.pre, counted.post]
 
 
 def _without_synapse(counted: Counted, counts: Array, pre: Ints, is_on: Bools) -> Floats:

@@ -15,7 +15,7 @@ from spikeid.connectivity._frozen import Frozen
 from spikeid.connectivity._screen._dead_time import fill_dead_time, filled_counts
 from spikeid.connectivity._screen._learning import learn_model
 from spikeid.connectivity._screen._model import RECORD, ScreenModel
-from spikeid.connectivity._screen._reverse import beside_reverse_synapses
+from spikeid.connectivity._screen._reverse import beside_reverse_synapses, inhibit_each_other
 
 # A block takes a fraction of a second. A small recording gets smaller ones, to use several cores.
 _MOST_PAIRS_IN_BLOCK = 2048
@@ -76,7 +76,7 @@ def screen(
     """Test the `chosen` pairs, with baselines that are learned without the `connected` ones."""
     pre, post, correlograms = counted.pre, counted.post, counted.correlograms
     records = np.full(len(pre), np.nan, RECORD)
-    has_hole = np.zeros(len(pre), dtype=bool)
+    has_hole, is_mutual = np.zeros((2, len(pre)), dtype=bool)
     if not (tested := np.flatnonzero(chosen)).size:
         return Screened(counted, None, records, has_hole, MappingProxyType({}))
     by_source = np.zeros((len(counted.recording),) * 2, dtype=bool)
@@ -95,7 +95,8 @@ def screen(
     for block, result in zip(blocks, results, strict=True):
         records[block] = result["records"]
         has_hole[block] = result["has_hole"]
-    pairs, again = beside_reverse_synapses(counted, model, records)
+        is_mutual[block] = result["is_mutual"]
+    pairs, again = beside_reverse_synapses(counted, model, records, is_mutual)
     records[pairs] = again.records
     rebased = dict(zip(pairs.tolist(), again.baselines, strict=True))
     return Screened(counted, model, records, has_hole, MappingProxyType(rebased))
@@ -106,4 +107,8 @@ def _screen_block(
 ) -> dict[str, Any]:
     """The result is plain values, which a checkpoint can hold."""
     filled, has_hole = fill_dead_time(counts, at_zero, model.bins)
-    return {"records": model.evaluate(filled, pre, post).records, "has_hole": has_hole}
+    return {
+        "records": model.evaluate(filled, pre, post).records,
+        "has_hole": has_hole,
+        "is_mutual": inhibit_each_other(model, filled, pre, post),
+    }
