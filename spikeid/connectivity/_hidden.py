@@ -4,10 +4,14 @@ import numpy as np
 from scipy.special import expit
 
 from spikeid._runtime.typing import Bools, Floats
-from spikeid.connectivity._competition import peak_chances
+from spikeid._runtime.work import Work
+from spikeid.connectivity._competition import peak_chances, peak_log_odds
 from spikeid.connectivity._controls import Controlled
+from spikeid.connectivity._density import is_dense
 from spikeid.connectivity._flags import Flags
+from spikeid.connectivity._odds import posterior_odds
 from spikeid.connectivity._refit import without_refit
+from spikeid.connectivity._screen import Screened, screen
 from spikeid.connectivity.rivals import check_rivals
 
 # A synapse is hidden if its chance is under this, and it matters if this share of the pairs have one.
@@ -17,25 +21,58 @@ _MANY = 0.03
 _FEWEST_UNCONNECTED = 60
 # Where the rivals take over this share of the plain peaks, the weak ones are no synapses either.
 _MOST_LOST = 0.1
+# A dense network may show no plain peak at all, and counts as having this many.
+_FEWEST_PLAIN = 30
 # Such baselines leave the odds this many times too low, in simulated dense networks.
 _SHYNESS = 4.0
+# In a dense network the guess at the connected pairs is renewed so many times, or until their number
+# changes by under this share.
+_MOST_DENSE_STEPS = 4
+_SETTLED = 0.05
 
 
-def draw_synapses(screened: Controlled, flags: Flags) -> Bools | None:
+def draw_synapses(screened: Controlled, flags: Flags, work: Work) -> Bools | None:
     """Give each pair a synapse with its chance of one, or return None if few are hidden.
 
     The pairs that get none are a fair sample of the unconnected, chance peaks and all.
     """
-    weighed, tested = without_refit(screened, flags), screened.tested
+    tested = screened.tested
+    if tested.sum() <= _FEWEST_UNCONNECTED:
+        return None
+    weighed = without_refit(screened, flags)
     chances = expit(weighed.odds.log_odds) * (weighed.odds.signs != 0)
-    if np.sum(chances, where=chances < _PLAIN) <= _MANY * tested.sum():
+    has_many, dense = (
+        np.sum(chances, where=chances < _PLAIN) > _MANY * tested.sum(),
+        is_dense(screened),
+    )
+    if not (has_many or dense):
         return None
     is_plain = peak_chances(screened.records) > _PLAIN
     has_lost = is_plain & ~check_rivals(weighed, flags).shows_excitation
-    if has_lost.sum() >= _MOST_LOST * is_plain.sum():
+    if has_lost.sum() >= _MOST_LOST * max(is_plain.sum(), dense * _FEWEST_PLAIN):
         return None
-    connected = tested & _systematic_sample(expit(weighed.odds.log_odds + np.log(_SHYNESS)))
-    return connected if tested.sum() - connected.sum() >= _FEWEST_UNCONNECTED else None
+    return _draw_in_dense(screened, flags, work) if dense else _draw(weighed.odds.log_odds, tested)
+
+
+def _draw_in_dense(first: Screened, flags: Flags, work: Work) -> Bools:
+    """The first screen still ranks the pairs, so its upper half is the first guess at the connected."""
+    counted, tested, ranking = first.counted, first.tested, peak_log_odds(first.records)
+    connected = ranking > np.median(ranking[tested])
+    for step in range(1, _MOST_DENSE_STEPS + 1):
+        again = screen(counted, tested, work, f"Screening a dense network, pass {step}", connected)
+        n_before = connected.sum()
+        connected = _draw(posterior_odds(counted, again.records, flags).log_odds, tested)
+        if abs(connected.sum() - n_before) < _SETTLED * n_before:
+            break
+    return connected
+
+
+def _draw(log_odds: Floats, tested: Bools) -> Bools:
+    """The surest of a sample by chance, short of leaving too few pairs."""
+    is_taken = tested & _systematic_sample(expit(log_odds + np.log(_SHYNESS)))
+    taken = np.flatnonzero(is_taken)[np.argsort(-log_odds[is_taken], kind="stable")]
+    is_taken[taken[tested.sum() - _FEWEST_UNCONNECTED :]] = False
+    return is_taken
 
 
 def _systematic_sample(chances: Floats) -> Bools:

@@ -40,7 +40,7 @@ def find_connections(
     untested = check_rivals(counted)
     screened = control(screen(counted, untested.is_clear, work), work)
     flags = check_rivals(screened, untested)
-    if (connected := draw_synapses(screened, flags)) is not None:
+    if (connected := draw_synapses(screened, flags, work)) is not None:
         again = screen(counted, untested.is_clear, work, "Screening pairs again", connected)
         screened = control(again, work, "Screening quiet time again")
         flags = check_rivals(screened, untested)
