@@ -1,145 +1,61 @@
 """Weigh each peak again under both controls, and look for a synapse beneath a peak that they explain."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from types import MappingProxyType
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from spikeid._runtime.typing import Array, Bools, Floats, Ints
+from spikeid._runtime.typing import Array, Bools, Ints
 from spikeid._runtime.work import Work
 from spikeid.connectivity._competition import peak_chances
-from spikeid.connectivity._contrasts import heights, peak_contrasts, share_left
+from spikeid.connectivity._contrasts import heights, peak_contrasts
+from spikeid.connectivity._controls._beyond_stimulus import without_stimulus
 from spikeid.connectivity._controls._event_marks import in_responses
 from spikeid.connectivity._controls._quiet_time import quiet_correlograms
-from spikeid.connectivity._controls._stimulus import sizes_beside_stimulus, stimulus_correlograms
+from spikeid.connectivity._controls._result import Controlled
 from spikeid.connectivity._controls._survival import EventModel, Survival
 from spikeid.connectivity._count import with_correlograms
 from spikeid.connectivity._screen import Screened, screen
 from spikeid.connectivity._screen._dead_time import filled_counts
 from spikeid.connectivity._screen._estimates import pulse_shapes
 from spikeid.connectivity.correlograms import FEWEST_COINCIDENCES, Correlograms
-from spikeid.data.trials import FEWEST_TRIALS, trials_by_label
+from spikeid.data.trials import trials_by_label
 
-# A pair is weighed again if the events give this share of its peak, by so many standard errors,
-_SHARE_FROM_STIMULUS = 0.2
-_Z_SCORE = 2.5
-# and what is left must be this share of the whole. Responses that vary together from trial to
-# trial leave about as much.
-_LEAST_LEFT = 0.3
 # Quiet time is screened once events have taken a peak this likely. One that has survived, and is
 # as likely, keeps its record from all the time.
 _SURE = 0.9
 
 
-@dataclass(frozen=True)
-class Controlled(Screened):
-    """The screen's result, with the records of synapses that lay beneath other peaks.
-
-    `uncovered` has the baselines of those pairs. `is_locked` says which peaks the stimulus explains,
-    and `event_log_odds` are those of a population event against a synapse. `quiet` are the
-    correlograms outside population events, or None if the recording shows none.
-    """
-
-    uncovered: Mapping[int, Floats]
-    is_locked: Bools
-    event_log_odds: Floats
-    quiet: Correlograms | None
-
-    @classmethod
-    def of(cls, screened: Screened) -> "Controlled":
-        n_pairs = len(screened.records)
-        return cls(
-            **vars(screened),
-            uncovered=MappingProxyType({}),
-            is_locked=np.zeros(n_pairs, dtype=bool),
-            event_log_odds=np.full(n_pairs, -np.inf),
-            quiet=None,
-        )
-
-    def baselines(self, pairs: Ints) -> Floats:
-        found = super().baselines(pairs)
-        for row, pair in enumerate(pairs.tolist()):
-            found[row] = self.uncovered.get(pair, found[row])
-        return found
-
-    def with_synapses(self, pairs: Ints, records: Array, baselines: Floats) -> "Controlled":
-        changed = self.records.copy()
-        changed[pairs] = records
-        uncovered = {**self.uncovered, **dict(zip(pairs.tolist(), baselines, strict=True))}
-        return replace(self, records=changed, uncovered=MappingProxyType(uncovered))
-
-
 def control(screened: Screened, work: Work, label: str = "Screening quiet time") -> Controlled:
-    controlled = Controlled.of(screened)
+    seen, spread = Controlled.of(screened), screened.counted.spread
     if not screened.favour_synapse.size:
-        return controlled
-    controlled, from_stimulus = _without_stimulus(controlled)
-    return _in_quiet_time(controlled, from_stimulus, work, label)
-
-
-def _without_stimulus(seen: Controlled) -> tuple[Controlled, dict[int, Floats]]:
-    """Also returns the peaks that the events give, for the pairs that they touch."""
-    counted, pairs = seen.counted, seen.favour_synapse
-    predicted = stimulus_correlograms(counted, counted.pre[pairs], counted.post[pairs])
-    if predicted is None or seen.model is None:
-        return seen, {}
-    counts = seen.counts(pairs)
-    is_touched = _is_touched(seen, counts, predicted, seen.records[pairs])
-    pairs, counts, predicted = pairs[is_touched], counts[is_touched], predicted[is_touched]
-    if not pairs.size:
-        return seen, {}
-    # Spikes outside the trials, and drive that differs between trials, add a flat part.
-    expected = predicted + (counts - predicted).mean(axis=1, keepdims=True).clip(min=0)
-    left = seen.model.evaluate(counts, counted.pre[pairs], counted.post[pairs], expected)
-    stays = peak_chances(left.records) > 0.5
-    stays &= share_left(seen, counts, predicted, left.records) > _LEAST_LEFT
-    is_locked = seen.is_locked.copy()
-    is_locked[pairs[~stays]] = True
-    peaks = predicted - np.median(predicted, axis=1, keepdims=True)
-    baselines = (left.baselines + expected - expected.mean(axis=1, keepdims=True))[stays]
-    records = sizes_beside_stimulus(
-        seen, pairs[stays], left.records[stays], peaks[stays], left.baselines[stays]
-    )
-    seen = seen.with_synapses(pairs[stays], records, baselines.clip(min=0))
-    return replace(seen, is_locked=is_locked), dict(zip(pairs.tolist(), peaks, strict=True))
-
-
-def _is_touched(seen: Controlled, counts: Array, predicted: Floats, records: Array) -> Bools:
-    """Whether the events give a part of each peak: of its edges, or of the spikes in its bulk."""
-    bins = seen.counted.correlograms.bins
-    shapes = pulse_shapes(bins, records)
-    signs, found = np.sign(records["weight"]), np.zeros(len(records), dtype=bool)
-    for contrasts in (peak_contrasts(seen, records), shapes - shapes.mean(axis=1, keepdims=True)):
-        own, whole = signs * heights(contrasts, predicted), signs * heights(contrasts, counts)
-        error = np.sqrt(heights(contrasts**2, predicted) / (FEWEST_TRIALS - 1))
-        found |= own > np.maximum(_SHARE_FROM_STIMULUS * whole, _Z_SCORE * error)
-    return found
+        return seen
+    by_label = trials_by_label(spread)
+    responses = [in_responses(spread.spike_times(unit), by_label) for unit in spread]
+    is_steady = np.zeros(len(seen.records), dtype=bool)
+    if by_label:
+        shares = np.array([own.sum() / max(len(own), 1) for own in responses])
+        seen, is_steady = without_stimulus(seen, shares)
+    return _in_quiet_time(seen, responses, is_steady, work, label)
 
 
 def _in_quiet_time(
-    seen: Controlled, from_stimulus: dict[int, Floats], work: Work, label: str
+    seen: Controlled, responses: list[Bools], is_steady: Bools, work: Work, label: str
 ) -> Controlled:
     counted = seen.counted
-    by_label = trials_by_label(counted.spread)
-    responses = [
-        in_responses(counted.spread.spike_times(unit), by_label) for unit in counted.spread
-    ]
     if (quiet := quiet_correlograms(counted, responses, work.n_jobs)) is None:
         return seen
 
     def survival(pairs: Ints, records: Array, is_in_quiet: Bools | bool = False) -> Survival:
-        counts = seen.counts(pairs)
-        explained = np.zeros(counts.shape)
-        for row, pair in enumerate(pairs.tolist()):
-            explained[row] = from_stimulus.get(pair, 0)
+        counts, explained = seen.counts(pairs), seen.from_stimulus(pairs)
         in_quiet = filled_counts(quiet, counted.pre[pairs], counted.post[pairs])
         n_source = counted.recording.spike_counts[counted.pre[pairs]]
         # A synapse may multiply the stimulus's peak too, and quiet time cannot keep that part.
         shapes = pulse_shapes(counted.correlograms.bins, records)
         raised = heights(shapes, explained).clip(min=0) / shapes.sum(axis=1)
-        gains = 1 + is_in_quiet * raised / np.median(counts, axis=1).clip(min=1)
+        may_gain = is_in_quiet | is_steady[pairs]
+        gains = 1 + may_gain * raised / np.median(counts, axis=1).clip(min=1)
         contrasts = peak_contrasts(seen, records)
         return Survival.of(counts, in_quiet, explained, records, n_source, contrasts, gains)
 

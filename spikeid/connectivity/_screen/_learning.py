@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
+from spikeid.connectivity._count import Counted
 from spikeid.connectivity._screen._baseline import (
     Stabilised,
     anscombe_transform,
@@ -47,15 +48,19 @@ class _Pairs:
     correlograms: Correlograms
     pre: Ints
     post: Ints
+    expected: Floats | None
 
     def __len__(self) -> int:
         return len(self.pre)
 
     def __getitem__(self, which: Array | slice) -> "_Pairs":
-        return _Pairs(self.correlograms, self.pre[which], self.post[which])
+        expected = None if self.expected is None else self.expected[which]
+        return _Pairs(self.correlograms, self.pre[which], self.post[which], expected)
 
     def stabilised(self) -> Stabilised:
-        return anscombe_transform(filled_counts(self.correlograms, self.pre, self.post))
+        return anscombe_transform(
+            filled_counts(self.correlograms, self.pre, self.post), self.expected
+        )
 
     def whitened(self, units: UnitEffects) -> Stabilised:
         return units.parts(self.stabilised(), self.pre, self.post).white
@@ -65,17 +70,22 @@ class _Pairs:
 
 
 def learn_model(
-    correlograms: Correlograms, n_spikes: Ints, pre: Ints, post: Ints, connected: Bools
+    counted: Counted, tested: Ints, connected: Bools | None = None, expected: Floats | None = None
 ) -> ScreenModel:
-    """`connected` has a row for each source: the pairs that must not teach what a baseline is.
+    """Learn from the `tested` pairs, less any shapes that are `expected` of them.
 
-    The seed is fixed, so that a fit is always the same.
+    `connected` pairs must not teach what a baseline is. The seed is fixed, so that a fit is always
+    the same.
     """
+    correlograms, n_spikes = counted.correlograms, counted.recording.spike_counts
     bins = correlograms.bins
     templates = make_templates(bins)
-    pairs = _Pairs(correlograms, pre, post)[np.random.default_rng(0).permutation(len(pre))]
-    plain = pairs[~connected[pairs.pre, pairs.post]]
-    flat = plain[~connected[plain.post, plain.pre]][: _PARTNERS_FOR_DRIVE * len(n_spikes)]
+    pairs = _Pairs(correlograms, counted.pre[tested], counted.post[tested], expected)
+    pairs = pairs[np.random.default_rng(0).permutation(len(pairs))]
+    by_source = np.zeros((len(n_spikes),) * 2, dtype=bool)
+    by_source[counted.pre, counted.post] = False if connected is None else connected
+    plain = pairs[~by_source[pairs.pre, pairs.post]]
+    flat = plain[~by_source[plain.post, plain.pre]][: _PARTNERS_FOR_DRIVE * len(n_spikes)]
     flat = flat[without_peaks(flat.stabilised(), bins, templates)]
     drive = learn_shared_drive(flat.stabilised(), flat.pre, flat.post, len(n_spikes), bins)
     units = UnitEffects(unit_filters(correlograms, n_spikes), drive)
@@ -88,7 +98,7 @@ def learn_model(
         mixture,
         probes,
         templates,
-        _NARROWEST_CLEAN_NULL if connected.any() else _NARROWEST_NULL,
+        _NARROWEST_CLEAN_NULL if by_source.any() else _NARROWEST_NULL,
     )
     sample, weights = _stratified(pairs, units, baselines)
     parts = [vars(evidence_of(part, baselines)).values() for part in sample.in_batches(units)]

@@ -30,7 +30,7 @@ class Screened(Frozen):
     """Each pair's `RECORD`, NaN if it was not tested, and whether a hole at zero lag was filled.
 
     `model` is None if no pair could be tested. `rebased` has the baselines of the pairs that were
-    weighed without their reverse synapse.
+    weighed again, without their reverse synapse or another peak.
     """
 
     counted: Counted
@@ -79,10 +79,7 @@ def screen(
     has_hole, is_mutual = np.zeros((2, len(pre)), dtype=bool)
     if not (tested := np.flatnonzero(chosen)).size:
         return Screened(counted, None, records, has_hole, MappingProxyType({}))
-    by_source = np.zeros((len(counted.recording),) * 2, dtype=bool)
-    by_source[pre, post] = False if connected is None else connected
-    n_spikes = counted.recording.spike_counts
-    model = learn_model(correlograms, n_spikes, pre[tested], post[tested], by_source)
+    model = learn_model(counted, tested, connected)
     size = min(_MOST_PAIRS_IN_BLOCK, max(len(tested) // _FEWEST_BLOCKS, _FEWEST_PAIRS_IN_BLOCK))
     blocks = np.split(tested, np.arange(size, len(tested), size))
 

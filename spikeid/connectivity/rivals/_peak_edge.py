@@ -7,8 +7,8 @@ import numpy as np
 
 from spikeid._runtime.typing import Floats
 from spikeid.connectivity._competition import log_normal, peak_chances, rival_odds
+from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._flags import Flags
-from spikeid.connectivity._screen import Screened
 from spikeid.connectivity._screen._estimates import peak_lags
 
 # The counts at the bottom are compared with those of twice as long after it, for these lengths.
@@ -26,17 +26,18 @@ _PLAIN_RISE = 3.0
 _STARTING_ODDS = 0.15
 
 
-def log_odds(screened: Screened, flags: Flags) -> Floats:
+def log_odds(screened: Controlled, flags: Flags) -> Floats:
     counted, pairs = screened.counted, screened.favour_synapse
     pairs = pairs[screened.records["weight"][pairs] < 0]
     records, counts = screened.records[pairs], screened.counts(pairs)
+    left = counts - screened.from_stimulus(pairs)
     since = counted.correlograms.bins.centres - records["delay"][:, None]
 
     def z_score(high: tuple[Floats | float, ...], low: tuple[Floats | float, ...]) -> Floats:
         """Of the mean count in one span of lags since the onset, over that in another."""
         spans = [(since > start) & (since <= stop) for start, stop in (high, low)]
-        (n_high, n_low), sums = np.sum(spans, axis=2).clip(min=1), (counts * spans).sum(axis=2)
-        error = np.sqrt((sums.sum(axis=0) + 1) / (n_high * n_low))
+        (n_high, n_low), sums = np.sum(spans, axis=2).clip(min=1), (left * spans).sum(axis=2)
+        error = np.sqrt(((counts * spans).sum(axis=(0, 2)) + 1) / (n_high * n_low))
         return (sums[0] / n_high - sums[1] / n_low) / error
 
     rises = []
