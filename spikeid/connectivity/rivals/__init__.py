@@ -145,7 +145,7 @@ RIVALS = (
         SPLIT_UNIT,
         "Empty for a refractory period on both sides, and then a burst: one cell in two units.",
         SUSPECT,
-        Screened,
+        Controlled,
         _split_unit.log_odds,
     ),
     Rival(

@@ -10,11 +10,12 @@ from scipy.special import xlogy
 
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid.connectivity._competition import peak_chances, rival_odds
+from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._flags import Flags
-from spikeid.connectivity._screen import Screened
 from spikeid.connectivity._screen._estimates import pulse_widths
 from spikeid.connectivity._sites import compare_sites, distances_um
+from spikeid.connectivity.correlograms import Correlograms
 
 # No cell fires twice within the first lag, and few bursts are slower than the second.
 _ONSETS = (1.9e-3, 12e-3)
@@ -40,8 +41,9 @@ _RETURNED = 0.05
 # from a synapse.
 _SLOW = 1.5e-3
 _SHAPE_RATIO = 5.0
-# No burst is as regular as a pulse of this τ.
+# No burst is as regular as a pulse of this τ. Beside a hole of so many nats, it is only a burst's edge.
 _NEEDLE = 0.4e-3
+_PLAIN_HOLE = 5.0
 # Where they may share an electrode, a peak that holds this share of the target's spikes is so many
 # times as likely to be a cell's later spikes.
 _MOSTLY = 0.3
@@ -55,16 +57,19 @@ _OTHER_CHANNEL = 0.02
 _STARTING_ODDS = 0.5
 
 
-def log_odds(screened: Screened, flags: Flags) -> Floats:
+def log_odds(screened: Controlled, flags: Flags) -> Floats:
     counted, pairs = screened.counted, screened.favour_synapse
     records = screened.records[pairs]
     rise = records["delay"] + records["order"] * records["tau"] / 2
     sites = _site_ratios(counted, pairs)
     applies = (records["weight"] > 0) & (rise > _ONSETS[0]) & (rise < _ONSETS[1]) & (sites > 0)
+    pairs, records, sites, rise = pairs[applies], records[applies], sites[applies], rise[applies]
+    # An artefact may fill the hole, but not in quiet time.
+    views = [own for own in (counted.correlograms, screened.quiet) if own is not None]
+    by_hole = np.max([_hole_ratios(counted, own, pairs, rise) for own in views], axis=0)
     is_slow = pulse_widths(records) > _SLOW
-    applies &= is_slow | (sites == 1) & (records["tau"] > _NEEDLE)
-    pairs, records, sites = pairs[applies], records[applies], sites[applies]
-    by_hole = _hole_ratios(counted, pairs, rise[applies])
+    applies = is_slow | (sites == 1) & ((records["tau"] > _NEEDLE) | (by_hole > _PLAIN_HOLE))
+    pairs, records, sites, by_hole = (each[applies] for each in (pairs, records, sites, by_hole))
     ratios = by_hole + np.where(is_slow[applies], 1, -1) * np.log(_SHAPE_RATIO) + np.log(sites)
     is_mostly = records["excess"] > _MOSTLY * counted.recording.spike_counts[counted.post[pairs]]
     # The main input of a quiet cell gives as many, so without sites it takes a hole as well.
@@ -89,10 +94,12 @@ def _site_ratios(counted: Counted, pairs: Ints) -> Floats:
     )
 
 
-def _hole_ratios(counted: Counted, pairs: Ints, onsets: Floats) -> Floats:
+def _hole_ratios(
+    counted: Counted, correlograms: Correlograms, pairs: Ints, onsets: Floats
+) -> Floats:
     """The log likelihood ratio of the counts near zero lag: one cell's, against two cells'."""
     lags = counted.correlograms.bins.centres
-    counts = counted.correlograms.of_pairs(counted.pre[pairs], counted.post[pairs])
+    counts = correlograms.of_pairs(counted.pre[pairs], counted.post[pairs])
     shoulder = (-lags > _SHOULDER[0]) & (-lags < _SHOULDER[1])
     level = (counts[:, shoulder].sum(axis=1) + 0.5) / shoulder.sum()
     far = (counts[:, np.abs(lags) > _SHOULDER[1]].mean(axis=1) + 0.5 / shoulder.sum()) / level
