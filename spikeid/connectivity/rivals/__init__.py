@@ -20,6 +20,7 @@ from spikeid.connectivity._refit import Refitted
 from spikeid.connectivity._screen import Screened
 from spikeid.connectivity.rivals import (
     _against_type,
+    _common_input,
     _dead_time,
     _different_wells,
     _double_counting,
@@ -112,6 +113,13 @@ RIVALS = (
         SUSPECT,
         Controlled,
         _peak_edge.log_odds,
+    ),
+    Rival(
+        "common_input",
+        "Both units peak with the same others, at lags and sizes that predict this peak too.",
+        SUSPECT,
+        Controlled,
+        _common_input.log_odds,
     ),
     Rival(
         "population_event",

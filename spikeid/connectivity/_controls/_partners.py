@@ -1,0 +1,122 @@
+"""The peak that a pair's partners predict, if one unrecorded input reaches them all.
+
+Such an input gives each two of its targets a peak at the difference of their lags, of a height that
+is the product of a factor for each. So for partners k and l, h(i, j) h(k, l) = h(i, k) h(j, l):
+Spearman's tetrad.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from spikeid._runtime.typing import Array, Floats, Ints
+from spikeid.connectivity._screen._dead_time import fill_dead_time
+from spikeid.connectivity.correlograms import Correlograms
+
+# A height is the count smoothed over one of these times, less that smoothed so many times as widely.
+_SCALES = (0.5e-3, 1e-3, 2e-3)
+_SURROUND = 2.5
+# A partner has a peak of this z-score with each unit of the pair, and the partners have with each other.
+_Z_SCORE = 3.0
+# Each unit keeps this many partners, and each pair this many, those with the clearest peaks.
+_PARTNERS_OF_UNIT = 48
+_PARTNERS_OF_PAIR = 10
+# The pair's own peak is sought at these bins from its pulse's top.
+_AROUND_PEAK = np.arange(-1, 3)
+
+
+class Prediction(NamedTuple):
+    """A peak's height over the predicted one, and how unevenly the partners peak with its two units.
+
+    Both are NaN where the pair has no such partners.
+    """
+
+    ratio: float
+    unevenness: float
+
+
+class _Peaks(NamedTuple):
+    """By correlogram, scale and lag."""
+
+    heights: Array
+    variances: Array
+
+    @property
+    def z_scores(self) -> Array:
+        return self.heights / np.sqrt(self.variances)
+
+
+class Partners:
+    """Each unit's partners are found when a pair first needs them."""
+
+    def __init__(self, correlograms: Correlograms) -> None:
+        self._correlograms, bins = correlograms, correlograms.bins
+        self._zero, self._reach = bins.n_side, bins.n_side // 2
+        impulses = np.eye(2 * bins.n_side + 1, dtype=np.float32)
+        narrow, self._wide = (
+            np.hstack([gaussian_filter1d(impulses, factor * each / bins.width) for each in _SCALES])
+            for factor in (1, _SURROUND)
+        )
+        self._sharp = narrow - self._wide
+        self._of_unit = cache(self._find)
+
+    def predict(self, pre: int, post: int, peak_lag: float, baseline: Floats) -> Prediction:
+        none = Prediction(np.nan, np.nan)
+        (of_pre, with_pre), (of_post, with_post) = self._of_unit(pre), self._of_unit(post)
+        shared, *rows = np.intersect1d(of_pre, of_post, assume_unique=True, return_indices=True)
+        if len(shared) < 2:
+            return none
+        own = self._peaks(np.array([pre]), np.array([post]))
+        near = min(round(peak_lag / self._correlograms.bins.width), self._reach - 3) + _AROUND_PEAK
+        middle = baseline[self._zero - 1 : self._zero + 1].mean()
+        known = (np.insert(baseline, self._zero, middle) @ self._sharp).reshape(len(_SCALES), -1)
+        beyond = _Peaks(own.heights[0] - known, own.variances[0])
+        scale, at = divmod(int(beyond.z_scores[:, self._zero + near].argmax()), len(near))
+        # A partner that follows the source by some lag follows the target by the pair's lag less.
+        columns = self._zero + np.arange(-self._reach, self._reach + 1)
+        sides = [
+            _Peaks(*(part[row, scale][:, columns - shift] for part in peaks))
+            for peaks, row, shift in zip((with_pre, with_post), rows, (0, near[at]), strict=True)
+        ]
+        clarity = np.minimum(*(side.z_scores for side in sides))
+        kept = np.argsort(-clarity.max(axis=1), kind="stable")[:_PARTNERS_OF_PAIR]
+        if len(kept := kept[clarity[kept].max(axis=1) > _Z_SCORE]) < 2:
+            return none
+        lags = clarity[kept].argmax(axis=1)
+        first, second = (side.heights[kept, lags] for side in sides)
+        height = self._by_tetrads(shared[kept], lags, np.sqrt(first * second), scale)
+        top = scale, self._zero + near[at]
+        return Prediction(
+            beyond.heights[top] / np.maximum(height - known[top], 1e-3), np.median(first / second)
+        )
+
+    def _by_tetrads(self, partners: Ints, lags: Ints, factors: Floats, scale: int) -> float:
+        """By least squares over every two partners; NaN unless they peak with each other."""
+        one, other = np.triu_indices(len(partners), 1)
+        at = np.arange(len(one)), scale, self._zero + lags[other] - lags[one]
+        heights, variances = (part[at] for part in self._peaks(partners[one], partners[other]))
+        products = factors[one] * factors[other]
+        match, precision = products @ (heights / variances), products @ (products / variances)
+        return precision / match if match > _Z_SCORE * np.sqrt(precision) else np.nan
+
+    def _find(self, unit: int) -> tuple[Ints, _Peaks]:
+        others = np.delete(np.arange(len(self._correlograms.forward)), unit)
+        peaks = self._peaks(np.full(len(others), unit), others)
+        clarity = peaks.z_scores.max(axis=(1, 2))
+        kept = np.argsort(-clarity, kind="stable")[:_PARTNERS_OF_UNIT]
+        kept = kept[clarity[kept] > _Z_SCORE]
+        return others[kept], _Peaks(*(part[kept] for part in peaks))
+
+    def _peaks(self, pre: Ints, post: Ints) -> _Peaks:
+        correlograms, bins = self._correlograms, self._correlograms.bins
+        at_zero = correlograms.at_zero(pre, post)
+        counts, has_hole = fill_dead_time(correlograms.of_pairs(pre, post), at_zero, bins)
+        middle = np.where(
+            has_hole, counts[:, self._zero], at_zero * bins.width / (2 * bins.first_edge)
+        )
+        counts = np.insert(counts.astype(np.float32), self._zero, middle, axis=1)
+        variances = (counts @ self._wide + 0.5) * (self._sharp**2).sum(axis=0)
+        shape = len(pre), len(_SCALES), -1
+        return _Peaks((counts @ self._sharp).reshape(shape), variances.reshape(shape))

@@ -1,0 +1,72 @@
+"""An unrecorded cell with many targets gives them all peaks with each other, which predict one another.
+
+Where each of its spikes moves few of them, quiet time cannot tell, and the pairs' partners can.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from spikeid._runtime.typing import Floats, Ints
+from spikeid.connectivity._competition import peak_chances
+from spikeid.connectivity._controls import Controlled
+from spikeid.connectivity._controls._partners import Partners
+from spikeid.connectivity._flags import Flags
+from spikeid.connectivity._screen._estimates import peak_lags
+
+# A peak is as predicted up to this multiple, and beyond it the odds fall e-fold with each such step
+# in the log. A synapse adds to the predicted peak.
+_AS_PREDICTED = 1.3
+_STEP = 0.12
+# The input may be a unit of the pair itself, if it would have to make this share of that unit's spikes.
+_OWN_DOING = 0.35
+# Synapses are among the predicted peaks too: this many, this share of those peaks, so many for each
+# that is taller than predicted, and by chance this share of the recording's other synapses.
+_FEWEST_SYNAPSES = 1.5
+_SHARE_OF_PREDICTED = 0.05
+_FOR_EACH_TALLER = 0.5
+_BY_CHANCE = 0.03
+# The peaks that quiet time has explained are counted on a sample of this many.
+_MOST_EXPLAINED = 1000
+
+
+def log_odds(screened: Controlled, flags: Flags) -> Floats:
+    """The more of the predicted peaks survive quiet time, the fewer of those can be synapses."""
+    pairs = screened.favour_synapse
+    pairs = pairs[(screened.records["weight"][pairs] > 0) & flags.shows_excitation[pairs]]
+    # An uncovered synapse has been weighed without the peak that it shares.
+    pairs = pairs[~np.isin(pairs, list(screened.uncovered)) & ~screened.is_locked[pairs]]
+    is_event = screened.event_log_odds[pairs] > 0
+    stride = is_event.sum() // _MOST_EXPLAINED + 1
+    left, explained = pairs[~is_event], pairs[is_event][::stride]
+    partners = Partners(screened.counted.correlograms)
+    fits, others_fit = (_fits(screened, partners, each) for each in (left, explained))
+    chances = peak_chances(screened.records)
+    n_left, n_taller = (
+        chances[left] @ expit(fits),
+        chances[left] @ (expit(-fits) * np.isfinite(fits)),
+    )
+    n_predicted = n_left + stride * chances[explained] @ expit(others_fit)
+    n_synapses = _FEWEST_SYNAPSES + _SHARE_OF_PREDICTED * n_predicted
+    n_synapses += _FOR_EACH_TALLER * n_taller + _BY_CHANCE * chances[left].sum()
+    found = np.full(len(chances), -np.inf)
+    if n_left > n_synapses:
+        found[left] = np.log(n_left / n_synapses - 1) - np.logaddexp(0, -fits)
+    return found
+
+
+def _fits(screened: Controlled, partners: Partners, pairs: Ints) -> Floats:
+    """The log odds that each peak is no taller than an unrecorded input predicts."""
+    counted, records = screened.counted, screened.records[pairs]
+    pre, post, n_spikes = counted.pre[pairs], counted.post[pairs], counted.recording.spike_counts
+    each = map(
+        partners.predict, pre.tolist(), post.tolist(), peak_lags(records), screened.baselines(pairs)
+    )
+    ratios, unevenness = np.reshape(list(each), (-1, 2)).T
+    ratios = ratios.clip(min=1e-3)
+    # A unit's factor squared, over its spikes, is 1 if the unit is the input.
+    own = (
+        records["excess"]
+        / ratios
+        * np.maximum(unevenness / n_spikes[pre], 1 / unevenness / n_spikes[post])
+    )
+    return np.where(own < _OWN_DOING, np.log(_AS_PREDICTED / ratios) / _STEP, -np.inf)
