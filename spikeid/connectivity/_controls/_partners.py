@@ -20,6 +20,8 @@ _SCALES = (0.5e-3, 1e-3, 2e-3)
 _SURROUND = 2.5
 # A partner has a peak of this z-score with each unit of the pair, and the partners have with each other.
 _Z_SCORE = 3.0
+# Those peaks must agree with the tetrads by this cosine, or they come from many inputs.
+_LEAST_AGREEMENT = 0.73
 # Each unit keeps this many partners, and each pair this many, those with the clearest peaks.
 _PARTNERS_OF_UNIT = 48
 _PARTNERS_OF_PAIR = 10
@@ -93,13 +95,14 @@ class Partners:
         )
 
     def _by_tetrads(self, partners: Ints, lags: Ints, factors: Floats, scale: int) -> float:
-        """By least squares over every two partners; NaN unless they peak with each other."""
+        """By least squares over every two partners; NaN unless they peak with each other as they should."""
         one, other = np.triu_indices(len(partners), 1)
         at = np.arange(len(one)), scale, self._zero + lags[other] - lags[one]
         heights, variances = (part[at] for part in self._peaks(partners[one], partners[other]))
-        products = factors[one] * factors[other]
-        match, precision = products @ (heights / variances), products @ (products / variances)
-        return precision / match if match > _Z_SCORE * np.sqrt(precision) else np.nan
+        seen, due = heights / np.sqrt(variances), factors[one] * factors[other] / np.sqrt(variances)
+        z_score = seen @ due / np.linalg.norm(due)
+        is_one_input = z_score > max(_Z_SCORE, _LEAST_AGREEMENT * np.linalg.norm(seen))
+        return due @ due / (seen @ due) if is_one_input else np.nan
 
     def _find(self, unit: int) -> tuple[Ints, _Peaks]:
         others = np.delete(np.arange(len(self._correlograms.forward)), unit)

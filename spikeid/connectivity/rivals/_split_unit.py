@@ -64,9 +64,10 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
     sites = _site_ratios(counted, pairs)
     applies = (records["weight"] > 0) & (rise > _ONSETS[0]) & (rise < _ONSETS[1]) & (sites > 0)
     pairs, records, sites, rise = pairs[applies], records[applies], sites[applies], rise[applies]
-    # An artefact may fill the hole, but not in quiet time.
-    views = [own for own in (counted.correlograms, screened.quiet) if own is not None]
-    by_hole = np.max([_hole_ratios(counted, own, pairs, rise) for own in views], axis=0)
+    by_hole = _hole_ratios(counted, counted.correlograms, pairs, rise)
+    if screened.quiet is not None:  # On one electrode an artefact may fill the hole, but not then.
+        in_quiet = _hole_ratios(counted, screened.quiet, pairs, rise)
+        by_hole = np.where(sites == 1, np.maximum(by_hole, in_quiet), by_hole)
     is_slow = pulse_widths(records) > _SLOW
     applies = is_slow | (sites == 1) & ((records["tau"] > _NEEDLE) | (by_hole > _PLAIN_HOLE))
     pairs, records, sites, by_hole = (each[applies] for each in (pairs, records, sites, by_hole))
