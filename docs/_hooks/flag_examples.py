@@ -92,6 +92,12 @@ def population_event(rng):
     return recording(*(np.r_[poisson(rng, 5), locked(rng, onsets, 0.5, lag, 4e-4)] for lag in lags))
 
 
+def common_input(rng):
+    hub = poisson(rng, 20)
+    lags = [0, 2.5e-3, *rng.uniform(0, 5e-3, 6)]
+    return recording(*(np.r_[poisson(rng, 5), locked(rng, hub, 0.06, lag, 5e-4)] for lag in lags))
+
+
 def synchrony(rng):
     shared = poisson(rng, 8)
     first, second = (
@@ -152,8 +158,8 @@ EXAMPLES = {
     make.__name__: make
     for make in (
         excitatory, inhibitory, too_few_spikes, different_wells, dead_time, against_type,
-        peak_edge, population_event, synchrony, shared_rhythm, stimulus_locked, split_unit,
-        propagation, double_counting, late, indirect,
+        peak_edge, common_input, population_event, synchrony, shared_rhythm, stimulus_locked,
+        split_unit, propagation, double_counting, late, indirect,
     )
 }  # fmt: skip
 

@@ -372,11 +372,12 @@ def _warn(found: Connectivity) -> None:
             f"{n_called / found.n_tested:.0%} of the tested pairs are called. Waves, a stimulus or "
             "electrical noise can give such a dense graph: look at the correlograms."
         )
-    n_shared = found.connections["flag"].isin(["population_event", "stimulus_locked"]).sum()
+    shared = ["population_event", "stimulus_locked", "common_input"]
+    n_shared = found.connections["flag"].isin(shared).sum()
     if n_shared > max(_CALLS_OF_SMALL_CIRCUIT, n_called):
         messages.append(
-            f"A stimulus or population events explain {n_shared:,} peaks, more than are called. They "
-            "also hide synapses, and a few may have passed: look at the calls' correlograms."
+            f"A stimulus, population events or common input explain {n_shared:,} peaks, more than are "
+            "called. They also hide synapses, and a few may have passed: look at the calls' correlograms."
         )
     if found.unconverged:
         messages.append(

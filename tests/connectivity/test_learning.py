@@ -1,14 +1,17 @@
 """What the screen learns from a recording: a drive with lags, and baselines without synapses."""
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spikeid import Recording
+from spikeid import DataWarning, Recording
 from spikeid._runtime.work import Work
 from spikeid.connectivity import _hidden, method
 from spikeid.connectivity._count import count
+from spikeid.connectivity._density import is_dense
 from spikeid.connectivity._screen import screen
 from spikeid.estimators import NetworkSRM
 from spikeid.io.checkpoints import Checkpoints
@@ -80,11 +83,33 @@ def calls(model):
 
 def test_a_second_screen_finds_more_of_many_weak_synapses(dense, monkeypatch):
     recording, synapses = dense
+    monkeypatch.setattr(_hidden, "is_dense", lambda _: False)
     twice = calls(NetworkSRM(refit=False).fit(recording))
     monkeypatch.setattr(method, "draw_synapses", lambda *_: None)
     once = calls(NetworkSRM(refit=False).fit(recording))
     assert len(twice & synapses) > 1.5 * len(once & synapses)
     assert len(twice - synapses) <= 2
+
+
+def test_synapses_are_found_where_most_pairs_have_a_weak_one():
+    rng = np.random.default_rng(0)
+    own = [rng.uniform(0, SECONDS, 8 * SECONDS) for _ in range(14)]
+    trains = dict(enumerate(own))
+    synapses = {pair for pair in permutations(trains, 2) if rng.random() < 0.6}
+    for pre, post in sorted(synapses):
+        causes = own[pre][rng.random(len(own[pre])) < rng.uniform(0.008, 0.016)]
+        lags = rng.uniform(1e-3, 3e-3) + rng.gamma(2, 8e-4, len(causes))
+        trains[post] = np.r_[trains[post], causes + lags]
+    with pytest.warns(DataWarning, match="of the tested pairs are called"):
+        found = calls(NetworkSRM(refit=False).fit(Recording(trains)))
+    assert len(found & synapses) > 0.7 * len(synapses)
+    assert len(found - synapses) <= 0.05 * len(found)
+
+
+def test_units_that_follow_one_drive_at_their_own_lags_are_no_dense_network():
+    rng = np.random.default_rng(0)
+    counted = count(following(rng.uniform(0, 8e-3, 14), rng), Work())
+    assert not is_dense(screen(counted, counted.totals > 0, Work()))
 
 
 def test_a_screen_does_not_resume_from_the_blocks_of_the_next(dense, tmp_path, monkeypatch):

@@ -11,7 +11,10 @@ import quantities as pq
 
 import spikeid
 from spikeid import Recording
+from spikeid._runtime.work import Work
 from spikeid.connectivity._cell_types import given_signs
+from spikeid.connectivity._controls._partners import Partners
+from spikeid.connectivity._count import count
 from spikeid.connectivity._presence import time_present
 from spikeid.connectivity.rivals import RIVALS
 from spikeid.estimators import NetworkSRM
@@ -138,6 +141,60 @@ def test_two_units_that_inhibit_each_other_have_both_calls(rng, step):
     assert calls(made) == {(0, 1): -1, (1, 0): -1}
 
 
+def test_mutual_inhibition_is_seen_on_a_hump_of_shared_drive(rng):
+    onsets = poisson(rng, 8)
+    trains = [np.r_[poisson(rng, 10), locked(rng, onsets, 0.6, 0, 6e-3)] for _ in range(10)]
+    first, second = map(np.sort, trains[:2])
+    both = smoothly_inhibited(rng, first, second), smoothly_inhibited(rng, second, first)
+    assert calls(recording(*both, *trains[2:])) == {(0, 1): -1, (1, 0): -1}
+
+
+def answering(rng, onsets, shift=0.0):
+    """Units of which most coincidences are answers to a stimulus. 1 answers 2 ms after 0, and 3 after 2."""
+    lags = [0.02, 0.022, 0.025, 0.028, *rng.uniform(0.02, 0.035, 6)]
+    arrivals = [onsets + shift * (unit < 6) for unit in range(len(lags))]
+    return [
+        np.sort(np.r_[poisson(rng, 4), locked(rng, own, 0.5, lag, 1.5e-3)])
+        for own, lag in zip(arrivals, lags, strict=True)
+    ]
+
+
+def test_with_events_inhibition_is_found_in_the_peak_that_it_lowers(rng):
+    onsets = np.arange(1, guide.SECONDS - 1, 0.3)
+    trains = answering(rng, onsets)
+    trains[3] = smoothly_inhibited(rng, trains[3], trains[2])
+    assert calls(recording(*trains).annotate(events=onsets)) == {(2, 3): -1}
+
+
+def test_answers_that_some_units_shift_together_are_no_synapses(rng):
+    onsets = np.arange(1, guide.SECONDS - 1, 0.3)
+    trains = answering(rng, onsets, rng.normal(0, 2e-3, len(onsets)))
+    assert calls(recording(*trains).annotate(events=onsets)) == {}
+
+
+def test_a_synapse_stands_out_among_the_targets_of_an_unrecorded_hub(rng):
+    made = guide.common_input(rng)
+    first, second, *others = (made.spike_times(unit) for unit in made)
+    second = np.r_[second, caused(rng, first, 0.05, 2e-3)]
+    table = pairs(recording(first, second, *others))
+    assert table.loc[(0, 1), "sign"] == 1
+    assert (table["sign"] != 0).sum() <= 2
+    assert (table["flag"] == "common_input").sum() >= 10
+
+
+def test_partners_predict_the_peak_that_a_hub_gives_two_of_its_targets(rng):
+    hub, shares = poisson(rng, 20), rng.uniform(0.08, 0.2, 6)
+    trains = (
+        np.r_[poisson(rng), locked(rng, hub, share, 1e-3 * at, 5e-4)]
+        for at, share in enumerate(shares)
+    )
+    partners = Partners(count(recording(*trains, *bystanders(rng)), Work()).correlograms)
+    found = partners.predict(0, 3, 3e-3, np.zeros(160))
+    assert found.ratio == pytest.approx(1, abs=0.15)
+    assert found.unevenness == pytest.approx(shares[0] / shares[3], rel=0.15)
+    assert np.isnan(partners.predict(0, 7, 3e-3, np.zeros(160)).ratio)
+
+
 def test_slow_inhibition_that_begins_early_is_not_late(rng):
     slow, fast = poisson(rng, 15), poisson(rng)
     target = smoothly_inhibited(rng, poisson(rng, 15), slow, 6e-3)
@@ -216,6 +273,18 @@ def test_a_unit_that_is_mostly_anothers_later_spikes_is_split_without_channels(r
     later = later + 3e-3 + rng.exponential(2.5e-3, len(later))
     later = guide.without_overlaps(np.r_[later, poisson(rng, 0.1)], first, 3e-3)
     assert pairs(recording(first, later)).loc[(0, 1), "flag"] == "split_unit"
+
+
+def test_a_split_cell_is_seen_through_an_artefact_in_its_refractory_period(rng):
+    made, onsets = guide.split_unit(rng), poisson(rng, 2)
+    trains = [*(made.spike_times(unit) for unit in made), *bystanders(rng)]
+    lags = [1.5e-3, 0, *rng.uniform(0, 3e-3, 8)]
+    trains = (
+        np.r_[own, locked(rng, onsets, 0.5, lag, 3e-4)]
+        for own, lag in zip(trains, lags, strict=True)
+    )
+    sites = {unit: {"channel": max(unit, 1)} for unit in range(10)}
+    assert pairs(recording(*trains, metadata=sites)).loc[(0, 1), "flag"] == "split_unit"
 
 
 def test_split_units_are_named_unless_they_lie_far_apart(rng):

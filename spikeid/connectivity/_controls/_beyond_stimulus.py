@@ -26,6 +26,7 @@ _LEAST_LEFT = 0.3
 _MOST_ANSWERING = 150
 # This many pairs teach what the predictor leaves where there is no synapse.
 _PAIRS_FOR_MODEL = 3000
+_SURE = 0.9
 
 
 def without_stimulus(seen: Controlled, in_responses: Floats) -> tuple[Controlled, Bools]:
@@ -54,7 +55,10 @@ def without_stimulus(seen: Controlled, in_responses: Floats) -> tuple[Controlled
     is_touched, stays = np.isin(pairs, touched), _is_left(seen, counts, predicted, left.records)
     pulses = pulse_shapes(model.bins, left.records)
     is_plain[pairs] = stays & is_steady(counts, expected, pulses, _reverse_rows(seen, pairs))
-    stays &= is_touched | is_plain[pairs]
+    # A synapse that the screen saw well enough keeps its record, and so its place in the refit.
+    before = seen.records[pairs]
+    was_seen = (peak_chances(before) > _SURE) & (before["weight"] * left.records["weight"] > 0)
+    stays &= is_touched | is_plain[pairs] & ~was_seen
     is_locked = seen.is_locked.copy()
     is_locked[pairs[is_touched & ~stays]] = True
     peaks = predicted - np.median(predicted, axis=1, keepdims=True)

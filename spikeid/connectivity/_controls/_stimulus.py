@@ -14,7 +14,7 @@ from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.connectivity._contrasts import heights, peak_contrasts
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._screen import Screened
-from spikeid.connectivity._screen._estimates import LOWEST_WEIGHT, peak_lags, pulse_shapes
+from spikeid.connectivity._screen._estimates import LOWEST_WEIGHT, echo, peak_lags, pulse_shapes
 from spikeid.connectivity.correlograms import LagBins
 from spikeid.data.trials import Trials, trials_by_label
 
@@ -90,11 +90,9 @@ def sizes_beside_stimulus(
     shapes, contrasts = pulse_shapes(bins, records), peak_contrasts(screened, records)
     of_sources = stimulus_correlograms(counted, sources, sources)
     assert of_sources is not None  # The peaks come from the same events.
-    echoes = np.zeros(shapes.shape)
-    for echo, shape, own in zip(echoes, shapes, of_sources, strict=True):
-        echo[:] = (
-            np.interp(np.subtract.outer(bins.centres, bins.centres), bins.centres, own) @ shape
-        )
+    echoes = np.reshape(
+        [echo(bins.centres, *each) for each in zip(of_sources, shapes, strict=True)], shapes.shape
+    )
     unpredicted = 1 - heights(contrasts, echoes) / counted.recording.spike_counts[sources]
     errors = np.outer([0, -Z_95, Z_95], np.sqrt(heights(contrasts**2, counts)))
     sizes = (heights(contrasts, counts - peaks) + errors) / unpredicted.clip(_LEAST_UNPREDICTED, 1)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from spikeid._runtime.statistics import Z_95
-from spikeid._runtime.typing import Array, Floats, Ints
+from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid.connectivity._screen._baseline import Stabilised
 from spikeid.connectivity._screen._evidence import Baselines
 from spikeid.connectivity._screen._templates import TYPICAL, pulse_in_bins
@@ -41,6 +42,16 @@ def pulse_widths(records: Array) -> Floats:
 
 def pulse_shapes(bins: LagBins, records: Array) -> Floats:
     return pulse_in_bins(bins, records["delay"], records["tau"], records["order"])
+
+
+def pulse_spans(shapes: Floats, edge: float) -> Bools:
+    """The bins where each pulse is above this share of its top, and one more on each side."""
+    return maximum_filter1d(shapes > edge, 3)
+
+
+def echo(lags: Floats, rhythm: Floats, effect: Floats) -> Floats:
+    """What a source's `effect` adds again through its other spikes, whose autocorrelogram is `rhythm`."""
+    return np.interp(np.subtract.outer(lags, lags), lags, rhythm) @ effect
 
 
 def detection_factor(n_called: int, n_tested: int) -> float:
@@ -110,7 +121,7 @@ def decompose(
     estimates["tau"] = templates.taus[chosen]
     estimates["order"] = templates.orders[chosen]
     for pair in np.flatnonzero(amplitude > _Z_SCORE_TO_BRIDGE * error).tolist():
-        covered = np.convolve(shapes[pair] > _TEMPLATE_EDGE, np.ones(3), "same") > 0
+        covered = pulse_spans(shapes[pair], _TEMPLATE_EDGE)
         around = (
             baselines.mixture[which[pair]].bridge(
                 data.z[pair] - parts.drive[pair], data.mean[pair], covered

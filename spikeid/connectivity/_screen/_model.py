@@ -84,7 +84,11 @@ class ScreenModel:
         """Weigh each correlogram; with `expected`, only what the counts have beyond that."""
         found = self._best_synapses(counts, pre, post, expected)
         seen = np.flatnonzero(found.records["log_bayes_factors"][:, :2].max(axis=1) > 0)
-        levelled, has_cause = without_aftermath(counts[seen], found.records[seen], self.bins)
+        left = counts[seen]
+        if expected is not None:  # A peak that is expected is no cause of a later trough.
+            data = anscombe_transform(left, expected[seen])
+            left = data.expected_counts(data.z)
+        levelled, has_cause = without_aftermath(left, found.records[seen], self.bins)
         if not (rows := seen[has_cause]).size:
             return found
         signs = -np.sign(found.records["weight"][rows])
@@ -123,12 +127,10 @@ class ScreenModel:
             posterior = np.einsum("pszt,szt->pst", evidence.factors, prior[0] + prior[1])
             chosen = posterior[rows, own, :N_SYNAPSES].argmax(axis=1)
             left = counts[part]
-            if (
-                expected is not None
-            ):  # A tall peak is read off the counts, which must not hold that too.
-                left = (left - expected[part] + expected[part].mean(axis=1, keepdims=True)).clip(
-                    min=0
-                )
+            # A tall peak is read off the counts, which must not hold what is expected too.
+            if expected is not None:
+                shape = expected[part] - expected[part].mean(axis=1, keepdims=True)
+                left = (left - shape).clip(min=0)
             estimates, baselines[part] = decompose(
                 left, parts, self.baselines, evidence.baseline, chosen
             )

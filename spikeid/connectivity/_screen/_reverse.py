@@ -10,7 +10,7 @@ from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._screen._baseline import anscombe_transform
 from spikeid.connectivity._screen._dead_time import filled_counts
-from spikeid.connectivity._screen._estimates import pulse_shapes
+from spikeid.connectivity._screen._estimates import echo, pulse_shapes, pulse_spans
 from spikeid.connectivity._screen._model import Evaluation, ScreenModel
 
 # A synapse is tall with this much evidence, in nats, and a weight of this size.
@@ -31,12 +31,18 @@ _MUTUAL_Z_SCORE = 4.0
 _MOST_OFF_LEVEL = 0.5
 
 
-def inhibit_each_other(model: ScreenModel, counts: Array, pre: Ints, post: Ints) -> Bools:
+def inhibit_each_other(
+    model: ScreenModel, counts: Array, at_zero: Array, pre: Ints, post: Ints
+) -> Bools:
     """Whether each correlogram has a trough on both sides, once the shared drive is taken out."""
-    data, lags = anscombe_transform(counts), model.bins.centres
-    left = data.z - np.sqrt(data.mean)[:, None] * model.units.drive.expected(pre, post)
-    is_low = (lags > _MUTUAL_LAGS[0]) & (lags < _MUTUAL_LAGS[1])
-    centre = left[:, np.abs(lags) < _MUTUAL_LAGS[0]].mean(axis=1)
+    data, bins, lags = anscombe_transform(counts), model.bins, model.bins.centres
+    drive = np.sqrt(data.mean)[:, None] * model.units.drive.expected(pre, post)
+    is_near = np.abs(lags) < _MUTUAL_LAGS[0]
+    near = (counts[:, is_near].sum(axis=1) + at_zero) / (
+        is_near.sum() + 2 * bins.first_edge / bins.width
+    )
+    centre = (2 * np.sqrt(near + 1 / 8) - data.level) / data.noise - drive[:, bins.n_side]
+    left, is_low = data.z - drive, (lags > _MUTUAL_LAGS[0]) & (lags < _MUTUAL_LAGS[1])
     trough = np.maximum(*(left[:, side].mean(axis=1) for side in (is_low, is_low[::-1])))
     usual = np.minimum(*(left[:, side * lags > _FAR].mean(axis=1) for side in (1, -1)))
     depth = usual - trough
@@ -57,8 +63,7 @@ def beside_reverse_synapses(
     is_twin = (signs == signs[reverse]) & (evidence[reverse] > 0)
     tall = np.flatnonzero(is_mutual | is_tall & ~is_twin & (evidence[reverse] < evidence))
     pairs, is_mutual = reverse[tall], is_mutual[tall]
-    is_on = pulse_shapes(model.bins, records[tall]) > _PULSE_EDGE
-    is_on = (is_on | np.roll(is_on, 1, axis=1) | np.roll(is_on, -1, axis=1)) & (lags > 0)
+    is_on = pulse_spans(pulse_shapes(model.bins, records[tall]), _PULSE_EDGE) & (lags > 0)
     is_on[is_mutual] = (lags > _MUTUAL_LAGS[0]) & (lags < _MUTUAL_LAGS[2])
     pre, post = counted.pre[pairs], counted.post[pairs]
     counts = filled_counts(counted.correlograms, pre, post)
@@ -78,10 +83,12 @@ def _without_synapse(counted: Counted, counts: Array, pre: Ints, is_on: Bools) -
     lags, counts = counted.correlograms.bins.centres, counts.astype(float)
     rhythms = counted.correlograms.of_pairs(pre, pre).astype(float)
     rhythms -= rhythms[:, np.abs(lags) > _FAR].mean(axis=1, keepdims=True)
+    rhythms[:, [0, -1]] = 0  # These stand for all lags beyond.
     rhythms /= counted.recording.spike_counts[pre, None]
     for own, rhythm, on in zip(counts, rhythms, is_on, strict=True):
-        effect = own[on] - _bridge(own, on)
-        own -= np.interp(np.subtract.outer(lags, lags[on]), lags, rhythm, 0, 0) @ effect
+        effect = np.zeros(len(lags))
+        effect[on] = own[on] - _bridge(own, on)
+        own -= echo(lags, rhythm, effect)
         own[on] = _bridge(own, on)
     return counts.clip(min=0)
 

@@ -107,5 +107,5 @@ def _screen_block(
     return {
         "records": model.evaluate(filled, pre, post).records,
         "has_hole": has_hole,
-        "is_mutual": inhibit_each_other(model, filled, pre, post),
+        "is_mutual": inhibit_each_other(model, filled, at_zero, pre, post),
     }

@@ -26,7 +26,7 @@ def log_odds(refitted: Refitted, flags: Flags) -> Floats:
 
 
 def _has_recorded_cause(refitted: Refitted, flags: Flags) -> Bools:
-    """Among the peaks that are gone in quiet time, those that one recorded unit accounts for.
+    """Among the peaks that other units share, those that one recorded unit accounts for.
 
     That unit has synapses with both ends of the pair, whose lags add up to the peak's.
     """
@@ -34,7 +34,7 @@ def _has_recorded_cause(refitted: Refitted, flags: Flags) -> Bools:
     peaks = peak_lags(records)
     is_sure = flags.is_clear & (refitted.odds.log_odds > _SCREEN_LOG_ODDS) & (records["weight"] > 0)
     explained = np.zeros(len(records), dtype=bool)
-    for pair in np.flatnonzero(flags.names == "population_event"):
+    for pair in np.flatnonzero(np.isin(flags.names, ["population_event", "common_input"])):
         source, target = counted.pre[pair], counted.post[pair]
         thirds = np.setdiff1d(np.arange(len(counted.recording)), [source, target])
         last = counted.pairs_of(thirds, target)
