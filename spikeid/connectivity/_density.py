@@ -10,11 +10,16 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.stats import median_abs_deviation
 
+from spikeid._runtime.typing import Floats, Ints
 from spikeid.connectivity._screen import Screened
 from spikeid.connectivity._screen._baseline import anscombe_transform
+from spikeid.connectivity._screen._model import batches
 
 # A sample of this many pairs is enough.
 _MOST_PAIRS = 3000
+# A sorter's dead time lowers zero lag too. So most pairs must have no hole, and together have this
+# share of their mean count there.
+_LEAST_AT_ZERO = 0.85
 # The counts are smoothed over a synapse's width, less their mean over a wider span.
 _NARROW = 0.8e-3
 _WIDE = 6e-3
@@ -29,24 +34,55 @@ _MOST_OF_PAIR = 3.0
 # they vary together or at zero lag.
 _OVER_NOISE = 1.3
 _OVER_SHARED = 1.2
+# Where they stand above zero lag by this many standard errors, any more will do.
+_PLAINLY_ABOVE = 5.0
 
 _spread = partial(median_abs_deviation, scale="normal")
 
 
 def is_dense(screened: Screened) -> bool:
-    bins, tested = screened.counted.correlograms.bins, np.flatnonzero(screened.tested)
-    pairs = np.random.default_rng(0).permutation(tested)[:_MOST_PAIRS]
-    roots, lags = anscombe_transform(screened.counts(pairs)).z, bins.centres
-    narrow, wide = (gaussian_filter1d(roots, each / bins.width) for each in (_NARROW, _WIDE))
-    sharp = narrow - wide
+    counted, pairs = screened.counted, _sample(screened)
+    if screened.has_hole.sum() >= screened.tested.sum() / 2:
+        return False
+    bins, lags = counted.correlograms.bins, counted.correlograms.bins.centres
+    in_zero_bin = counted.correlograms.at_zero(counted.pre[pairs], counted.post[pairs]).mean()
+    if (
+        in_zero_bin * bins.width / (2 * bins.first_edge)
+        < _LEAST_AT_ZERO * screened.counts(pairs).mean()
+    ):
+        return False
+    sharp = _sharpened(screened, pairs)
     noise = _spread(sharp[:, (lags > _FAR_LAGS[0]) & (lags < _FAR_LAGS[1])], None)
-    synaptic = np.flatnonzero((lags > _SYNAPTIC_LAGS[0]) & (lags < _SYNAPTIC_LAGS[1]))
-    peak = synaptic[np.median(sharp[:, synaptic], axis=0).argmax()]
+    peak = _usual_peak(sharp, lags)
     own, reverse, at_zero = sharp[:, peak], sharp[:, -1 - peak], sharp[:, bins.n_side]
     one_way, both_ways = _spread([own - reverse, own + reverse], axis=1) / np.sqrt(2)
-    shared = max(both_ways, _spread(at_zero))
-    if one_way <= max(_OVER_NOISE * noise, _OVER_SHARED * shared):
-        return False
-    limit = _MOST_OF_PAIR * noise
+    shared, limit = max(both_ways, _spread(at_zero)), _MOST_OF_PAIR * noise
     rises = own.clip(-limit, limit) - at_zero.clip(-limit, limit)
-    return bool(rises.sum() > _ABOVE_ZERO_LAG * rises.std() * np.sqrt(len(rises)))
+    error = rises.std() * np.sqrt(len(rises))
+    is_plain = rises.sum() > _PLAINLY_ABOVE * error
+    is_one_way = one_way > max(_OVER_NOISE * noise, (1 if is_plain else _OVER_SHARED) * shared)
+    return bool(is_one_way and rises.sum() > _ABOVE_ZERO_LAG * error)
+
+
+def heights_at_usual_peak(screened: Screened) -> Floats:
+    """For each tested pair, at the lag where the recording's pairs peak."""
+    lags = screened.counted.correlograms.bins.centres
+    peak = _usual_peak(_sharpened(screened, _sample(screened)), lags)
+    parts = batches(np.flatnonzero(screened.tested))
+    return np.concatenate([_sharpened(screened, part)[:, peak] for part in parts])
+
+
+def _sample(screened: Screened) -> Ints:
+    pairs = np.flatnonzero(screened.tested & ~screened.has_hole)
+    return np.random.default_rng(0).permutation(pairs)[:_MOST_PAIRS]
+
+
+def _sharpened(screened: Screened, pairs: Ints) -> Floats:
+    roots, bins = anscombe_transform(screened.counts(pairs)).z, screened.counted.correlograms.bins
+    narrow, wide = (gaussian_filter1d(roots, each / bins.width) for each in (_NARROW, _WIDE))
+    return narrow - wide
+
+
+def _usual_peak(sharp: Floats, lags: Floats) -> int:
+    synaptic = np.flatnonzero((lags > _SYNAPTIC_LAGS[0]) & (lags < _SYNAPTIC_LAGS[1]))
+    return int(synaptic[np.median(sharp[:, synaptic], axis=0).argmax()])

@@ -5,9 +5,9 @@ from scipy.special import expit
 
 from spikeid._runtime.typing import Bools, Floats
 from spikeid._runtime.work import Work
-from spikeid.connectivity._competition import peak_chances, peak_log_odds
+from spikeid.connectivity._competition import peak_chances
 from spikeid.connectivity._controls import Controlled
-from spikeid.connectivity._density import is_dense
+from spikeid.connectivity._density import heights_at_usual_peak, is_dense
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._odds import posterior_odds
 from spikeid.connectivity._refit import without_refit
@@ -25,8 +25,11 @@ _MOST_LOST = 0.1
 _FEWEST_PLAIN = 30
 # Such baselines leave the odds this many times too low, in simulated dense networks.
 _SHYNESS = 4.0
-# In a dense network the guess at the connected pairs is renewed so many times, or until their number
-# changes by under this share.
+# In a dense network, this share of the pairs is first taken to be connected. Baselines without them
+# are less shy.
+_FIRST_GUESS = 0.65
+_LATER_SHYNESS = 2.0
+# The guess is renewed so many times, or until its size changes by under this share.
 _MOST_DENSE_STEPS = 4
 _SETTLED = 0.05
 
@@ -51,17 +54,23 @@ def draw_synapses(screened: Controlled, flags: Flags, work: Work) -> Bools | Non
     has_lost = is_plain & ~check_rivals(weighed, flags).shows_excitation
     if has_lost.sum() >= _MOST_LOST * max(is_plain.sum(), dense * _FEWEST_PLAIN):
         return None
-    return _draw_in_dense(screened, flags, work) if dense else _draw(weighed.odds.log_odds, tested)
+    return (
+        _draw_in_dense(screened, flags, work)
+        if dense
+        else _draw(weighed.odds.log_odds + np.log(_SHYNESS), tested)
+    )
 
 
 def _draw_in_dense(first: Screened, flags: Flags, work: Work) -> Bools:
-    """The first screen still ranks the pairs, so its upper half is the first guess at the connected."""
-    counted, tested, ranking = first.counted, first.tested, peak_log_odds(first.records)
-    connected = ranking > np.median(ranking[tested])
+    """The pairs that stand out most are the first guess at the connected."""
+    counted, tested, heights = first.counted, first.tested, np.abs(heights_at_usual_peak(first))
+    connected = tested.copy()
+    connected[tested] = heights > np.quantile(heights, 1 - _FIRST_GUESS)
     for step in range(1, _MOST_DENSE_STEPS + 1):
         again = screen(counted, tested, work, f"Screening a dense network, pass {step}", connected)
         n_before = connected.sum()
-        connected = _draw(posterior_odds(counted, again.records, flags).log_odds, tested)
+        log_odds = posterior_odds(counted, again.records, flags).log_odds
+        connected = _draw(log_odds + np.log(_LATER_SHYNESS), tested)
         if abs(connected.sum() - n_before) < _SETTLED * n_before:
             break
     return connected
@@ -69,7 +78,7 @@ def _draw_in_dense(first: Screened, flags: Flags, work: Work) -> Bools:
 
 def _draw(log_odds: Floats, tested: Bools) -> Bools:
     """The surest of a sample by chance, short of leaving too few pairs."""
-    is_taken = tested & _systematic_sample(expit(log_odds + np.log(_SHYNESS)))
+    is_taken = tested & _systematic_sample(expit(log_odds))
     taken = np.flatnonzero(is_taken)[np.argsort(-log_odds[is_taken], kind="stable")]
     is_taken[taken[tested.sum() - _FEWEST_UNCONNECTED :]] = False
     return is_taken

@@ -106,9 +106,19 @@ def test_synapses_are_found_where_most_pairs_have_a_weak_one():
     assert len(found - synapses) <= 0.05 * len(found)
 
 
-def test_units_that_follow_one_drive_at_their_own_lags_are_no_dense_network():
-    rng = np.random.default_rng(0)
-    counted = count(following(rng.uniform(0, 8e-3, 14), rng), Work())
+@pytest.mark.parametrize("dead_time", [0, 1e-3])
+def test_units_that_follow_one_input_at_their_own_lags_are_no_dense_network(dead_time):
+    rng = np.random.default_rng(3)
+    hub, trains = rng.uniform(0, SECONDS, 20 * SECONDS), []
+    for lag in rng.uniform(0, 6e-3, 16):
+        own = hub[rng.random(len(hub)) < 0.1]
+        alone = rng.uniform(0, SECONDS, 10 * SECONDS)
+        trains.append(np.r_[alone, own + rng.normal(lag, 6e-4, len(own))])
+    times = np.sort(np.concatenate(trains))
+    detected = times[np.diff(times, prepend=-1) >= dead_time]
+    counted = count(
+        Recording({at: np.intersect1d(own, detected) for at, own in enumerate(trains)}), Work()
+    )
     assert not is_dense(screen(counted, counted.totals > 0, Work()))
 
 

@@ -210,6 +210,16 @@ def test_the_main_input_of_a_quiet_cell_is_no_split_unit(rng):
     assert calls(recording(source, target)) == {(0, 1): 1}
 
 
+def test_a_recorded_cell_keeps_its_targets_although_the_sorter_misses_most_of_its_spikes(rng):
+    source = poisson(rng, 10)
+    targets = [
+        np.r_[poisson(rng, 5), caused(rng, source, 0.15, 1e-3 + 3e-4 * at)] for at in range(10)
+    ]
+    found = calls(recording(guide.some(rng, source, 0.3), *targets))
+    assert len(found) >= 8
+    assert {pre for pre, _ in found} == {0}
+
+
 def test_a_recorded_cell_with_many_strong_targets_is_no_population_event(rng):
     source = poisson(rng)
     targets = (
@@ -285,6 +295,26 @@ def test_a_split_cell_is_seen_through_an_artefact_in_its_refractory_period(rng):
     )
     sites = {unit: {"channel": max(unit, 1)} for unit in range(10)}
     assert pairs(recording(*trains, metadata=sites)).loc[(0, 1), "flag"] == "split_unit"
+
+
+def test_a_split_cell_whose_units_share_some_spikes_is_no_mutual_inhibition(rng):
+    cell = np.cumsum(rng.uniform(2e-3, 4e-3, 27_000) + rng.exponential(0.03, 27_000))
+    is_first, is_both = rng.random((2, len(cell))) < [[0.5], [0.012]]
+    second = cell[~is_first | is_both]
+    second = second + rng.normal(0, 4e-4, len(second))
+    table = pairs(recording(cell[is_first | is_both], second, *bystanders(rng)))
+    assert table.loc[[(0, 1), (1, 0)], "flag"].tolist() == ["split_unit"] * 2
+    assert not table["sign"].any()
+
+
+def test_a_cell_with_regular_bursts_is_split_if_its_peak_is_mirrored_on_one_electrode(rng):
+    first = np.cumsum(0.02 + rng.exponential(0.3, 2000))
+    later = guide.some(rng, first, 0.4)
+    spikes = np.r_[first, later + rng.normal(3e-3, 3e-4, len(later))]
+    is_small = rng.random(len(spikes)) < np.repeat([0.15, 0.85], [len(first), len(later)])
+    sites = {0: {"channel": 1}, 1: {"channel": 1}}
+    made = recording(spikes[~is_small], spikes[is_small], *bystanders(rng), metadata=sites)
+    assert pairs(made).loc[(0, 1), "flag"] == "split_unit"
 
 
 def test_split_units_are_named_unless_they_lie_far_apart(rng):

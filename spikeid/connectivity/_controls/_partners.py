@@ -32,11 +32,13 @@ _AROUND_PEAK = np.arange(-1, 3)
 class Prediction(NamedTuple):
     """A peak's height over the predicted one, and how unevenly the partners peak with its two units.
 
-    Both are NaN where the pair has no such partners.
+    `lead` is the time from the source's spike to the earliest partner's. All are NaN where the pair
+    has no such partners.
     """
 
     ratio: float
     unevenness: float
+    lead: float
 
 
 class _Peaks(NamedTuple):
@@ -65,7 +67,7 @@ class Partners:
         self._of_unit = cache(self._find)
 
     def predict(self, pre: int, post: int, peak_lag: float, baseline: Floats) -> Prediction:
-        none = Prediction(np.nan, np.nan)
+        none = Prediction(np.nan, np.nan, np.nan)
         (of_pre, with_pre), (of_post, with_post) = self._of_unit(pre), self._of_unit(post)
         shared, *rows = np.intersect1d(of_pre, of_post, assume_unique=True, return_indices=True)
         if len(shared) < 2:
@@ -91,7 +93,9 @@ class Partners:
         height = self._by_tetrads(shared[kept], lags, np.sqrt(first * second), scale)
         top = scale, self._zero + near[at]
         return Prediction(
-            beyond.heights[top] / np.maximum(height - known[top], 1e-3), np.median(first / second)
+            beyond.heights[top] / np.maximum(height - known[top], 1e-3),
+            np.median(first / second),
+            (lags.min() - self._reach) * self._correlograms.bins.width,
         )
 
     def _by_tetrads(self, partners: Ints, lags: Ints, factors: Floats, scale: int) -> float:

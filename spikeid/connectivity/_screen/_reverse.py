@@ -12,6 +12,7 @@ from spikeid.connectivity._screen._baseline import anscombe_transform
 from spikeid.connectivity._screen._dead_time import filled_counts
 from spikeid.connectivity._screen._estimates import echo, pulse_shapes, pulse_spans
 from spikeid.connectivity._screen._model import Evaluation, ScreenModel
+from spikeid.connectivity.correlograms import LagBins
 
 # A synapse is tall with this much evidence, in nats, and a weight of this size.
 _SURE = 6.0
@@ -37,10 +38,7 @@ def inhibit_each_other(
     """Whether each correlogram has a trough on both sides, once the shared drive is taken out."""
     data, bins, lags = anscombe_transform(counts), model.bins, model.bins.centres
     drive = np.sqrt(data.mean)[:, None] * model.units.drive.expected(pre, post)
-    is_near = np.abs(lags) < _MUTUAL_LAGS[0]
-    near = (counts[:, is_near].sum(axis=1) + at_zero) / (
-        is_near.sum() + 2 * bins.first_edge / bins.width
-    )
+    near = _near_zero(bins, counts, at_zero)
     centre = (2 * np.sqrt(near + 1 / 8) - data.level) / data.noise - drive[:, bins.n_side]
     left, is_low = data.z - drive, (lags > _MUTUAL_LAGS[0]) & (lags < _MUTUAL_LAGS[1])
     trough = np.maximum(*(left[:, side].mean(axis=1) for side in (is_low, is_low[::-1])))
@@ -64,10 +62,13 @@ def beside_reverse_synapses(
     tall = np.flatnonzero(is_mutual | is_tall & ~is_twin & (evidence[reverse] < evidence))
     pairs, is_mutual = reverse[tall], is_mutual[tall]
     is_on = pulse_spans(pulse_shapes(model.bins, records[tall]), _PULSE_EDGE) & (lags > 0)
-    is_on[is_mutual] = (lags > _MUTUAL_LAGS[0]) & (lags < _MUTUAL_LAGS[2])
+    is_on[is_mutual] = (lags > _MUTUAL_LAGS[0] - model.bins.width / 4) & (lags < _MUTUAL_LAGS[2])
     pre, post = counted.pre[pairs], counted.post[pairs]
     counts = filled_counts(counted.correlograms, pre, post)
-    left = _without_synapse(counted, counts[:, ::-1], post, is_on)[:, ::-1]
+    near = _near_zero(model.bins, counts, counted.correlograms.at_zero(pre, post))
+    left = _without_synapse(
+        counted, counts[:, ::-1], post, is_on, np.where(is_mutual, near, np.nan)
+    )[:, ::-1]
     found = model.evaluate(left, pre, post)
     wanted = np.where(is_mutual, -1, -signs[tall])
     changes = (np.sign(found.records["weight"]) == wanted) | (signs[pairs] == wanted)
@@ -75,26 +76,36 @@ def beside_reverse_synapses(
     return pairs[changes], Evaluation(found.records[changes], baselines[changes])
 
 
-def _without_synapse(counted: Counted, counts: Array, pre: Ints, is_on: Bools) -> Floats:
+def _near_zero(bins: LagBins, counts: Array, at_zero: Array) -> Floats:
+    """The mean count before either unit can have inhibited the other."""
+    is_near = np.abs(bins.centres) < _MUTUAL_LAGS[0] - bins.width / 4
+    n_bins = is_near.sum() + 2 * bins.first_edge / bins.width
+    return (counts[:, is_near].sum(axis=1) + at_zero) / n_bins
+
+
+def _without_synapse(
+    counted: Counted, counts: Array, pre: Ints, is_on: Bools, starts: Floats
+) -> Floats:
     """The counts with each synapse bridged, and without its echo in the source's own rhythm.
 
-    The bridge is straight, since the pair's baseline may mirror the other side.
+    The bridge is straight, since the pair's baseline may mirror the other side. It starts at the counts
+    before it, unless `starts` has a level.
     """
     lags, counts = counted.correlograms.bins.centres, counts.astype(float)
     rhythms = counted.correlograms.of_pairs(pre, pre).astype(float)
     rhythms -= rhythms[:, np.abs(lags) > _FAR].mean(axis=1, keepdims=True)
     rhythms[:, [0, -1]] = 0  # These stand for all lags beyond.
     rhythms /= counted.recording.spike_counts[pre, None]
-    for own, rhythm, on in zip(counts, rhythms, is_on, strict=True):
+    for own, rhythm, on, start in zip(counts, rhythms, is_on, starts, strict=True):
         effect = np.zeros(len(lags))
-        effect[on] = own[on] - _bridge(own, on)
+        effect[on] = own[on] - _bridge(own, on, start)
         own -= echo(lags, rhythm, effect)
-        own[on] = _bridge(own, on)
+        own[on] = _bridge(own, on, start)
     return counts.clip(min=0)
 
 
-def _bridge(counts: Floats, is_on: Bools) -> Floats:
+def _bridge(counts: Floats, is_on: Bools, start: float) -> Floats:
     first, last = np.flatnonzero(is_on)[[0, -1]]
-    before = counts[first - _BINS_BEFORE : first].mean()
+    before = counts[first - _BINS_BEFORE : first].mean() if np.isnan(start) else start
     after = counts[min(last + 1, len(counts) - _BINS_AFTER) :][:_BINS_AFTER].mean()
     return np.linspace(before, after, is_on.sum())

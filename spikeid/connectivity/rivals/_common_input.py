@@ -19,6 +19,10 @@ _AS_PREDICTED = 1.3
 _STEP = 0.12
 # The input may be a unit of the pair itself, if it would have to make this share of that unit's spikes.
 _OWN_DOING = 0.35
+# For a source that fires this long before all the partners, less will do: a sorter may miss most of
+# a cell's spikes.
+_LEAD = 0.8e-3
+_LEADERS_DOING = 0.12
 # Synapses are among the predicted peaks too: this many, this share of those peaks, so many for each
 # that is taller than predicted, and by chance this share of the recording's other synapses.
 _FEWEST_SYNAPSES = 1.5
@@ -61,7 +65,7 @@ def _fits(screened: Controlled, partners: Partners, pairs: Ints) -> Floats:
     each = map(
         partners.predict, pre.tolist(), post.tolist(), peak_lags(records), screened.baselines(pairs)
     )
-    ratios, unevenness = np.reshape(list(each), (-1, 2)).T
+    ratios, unevenness, leads = np.reshape(list(each), (-1, 3)).T
     ratios = ratios.clip(min=1e-3)
     # A unit's factor squared, over its spikes, is 1 if the unit is the input.
     own = (
@@ -69,4 +73,8 @@ def _fits(screened: Controlled, partners: Partners, pairs: Ints) -> Floats:
         / ratios
         * np.maximum(unevenness / n_spikes[pre], 1 / unevenness / n_spikes[post])
     )
-    return np.where(own < _OWN_DOING, np.log(_AS_PREDICTED / ratios) / _STEP, -np.inf)
+    return np.where(
+        own < np.where(leads > _LEAD, _LEADERS_DOING, _OWN_DOING),
+        np.log(_AS_PREDICTED / ratios) / _STEP,
+        -np.inf,
+    )

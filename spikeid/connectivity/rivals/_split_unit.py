@@ -5,15 +5,17 @@ refractory period, and then a jump and a slow fall. A synapse between units of o
 sooner, is over sooner, and has only the sorter's dead time beside it.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import xlogy
 
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
-from spikeid.connectivity._competition import peak_chances, rival_odds
+from spikeid.connectivity._competition import beyond_doubt, peak_chances, rival_odds
 from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._flags import Flags
-from spikeid.connectivity._screen._estimates import pulse_widths
+from spikeid.connectivity._screen._estimates import peak_lags, pulse_widths
 from spikeid.connectivity._sites import compare_sites, distances_um
 from spikeid.connectivity.correlograms import Correlograms
 
@@ -44,10 +46,18 @@ _SHAPE_RATIO = 5.0
 # No burst is as regular as a pulse of this τ. Beside a hole of so many nats, it is only a burst's edge.
 _NEEDLE = 0.4e-3
 _PLAIN_HOLE = 5.0
+# Either unit may get a burst's first spike. So on one electrode, a peak on the other side, within this
+# of the same lag, is so many times as likely from one cell.
+_SAME_LAG = 0.7e-3
+_TWIN_RATIO = 30.0
 # Where they may share an electrode, a peak that holds this share of the target's spikes is so many
 # times as likely to be a cell's later spikes.
 _MOSTLY = 0.3
 _MOSTLY_RATIO = 50.0
+# Where some spikes went to both units, they fill zero lag, and the rest of the hole looks like
+# inhibition. Between these lags it is as deep as the units' own, within this share of the usual count.
+_TROUGH_LAGS = (1.2e-3, 2.6e-3, 4.6e-3, 8.2e-3)
+_AS_DEEP = 0.2
 # An electrode hears a cell from this far, in µm.
 _NEAR_UM = 75.0
 # The likelihood ratios of units whose sites are unknown, and of those on different channels, which
@@ -69,18 +79,52 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
         in_quiet = _hole_ratios(counted, screened.quiet, pairs, rise)
         by_hole = np.where(sites == 1, np.maximum(by_hole, in_quiet), by_hole)
     is_slow = pulse_widths(records) > _SLOW
-    applies = is_slow | (sites == 1) & ((records["tau"] > _NEEDLE) | (by_hole > _PLAIN_HOLE))
+    has_twin = (sites == 1) & _has_twin(screened, pairs)
+    applies = (
+        is_slow | has_twin | (sites == 1) & ((records["tau"] > _NEEDLE) | (by_hole > _PLAIN_HOLE))
+    )
     pairs, records, sites, by_hole = (each[applies] for each in (pairs, records, sites, by_hole))
     ratios = by_hole + np.where(is_slow[applies], 1, -1) * np.log(_SHAPE_RATIO) + np.log(sites)
+    ratios += np.log(_TWIN_RATIO) * has_twin[applies]
     is_mostly = records["excess"] > _MOSTLY * counted.recording.spike_counts[counted.post[pairs]]
     # The main input of a quiet cell gives as many, so without sites it takes a hole as well.
     may_share = (sites == 1) | (sites == _UNKNOWN_SITE) & (by_hole > 0)
     ratios += np.log(_MOSTLY_RATIO) * (is_mostly & may_share)
     found = np.full(len(counted.pre), -np.inf)
     found[pairs] = rival_odds(ratios, peak_chances(records) * sites, _STARTING_ODDS)
+    troughs = screened.favour_synapse[screened.records["weight"][screened.favour_synapse] < 0]
+    troughs = troughs[_site_ratios(counted, troughs) > _OTHER_CHANNEL]
+    found[troughs] = beyond_doubt(_is_refractory(counted, troughs))
     # One cell is one cell in both directions.
     of_reverse = found[counted.pairs_of(counted.post, counted.pre)]
     return np.where(of_reverse > 0, np.maximum(found, of_reverse), found)
+
+
+def _is_refractory(counted: Counted, pairs: Ints) -> Bools:
+    """Whether each pair's troughs, on both sides, are those of its units' autocorrelograms."""
+    correlograms, pre, post = counted.correlograms, counted.pre[pairs], counted.post[pairs]
+    lags = correlograms.bins.centres
+    spans = np.array([(lags > start) & (lags <= stop) for start, stop in pairwise(_TROUGH_LAGS)]).T
+
+    def depths(*ends: Ints) -> Floats:
+        counts = correlograms.of_pairs(*ends)
+        usual = counts[:, np.abs(lags) > _SHOULDER[1]].mean(axis=1, keepdims=True).clip(min=1e-9)
+        return (1 - counts @ spans / spans.sum(axis=0).clip(min=1) / usual).clip(min=0)
+
+    of_one_cell = np.sqrt(depths(pre, pre) * depths(post, post))
+    sides = np.array([depths(pre, post), depths(post, pre)])
+    is_deep = sides[:, :, 0].min(axis=0) > _AS_DEEP
+    return is_deep & (np.abs(sides - of_one_cell).max(axis=(0, 2)) < _AS_DEEP)
+
+
+def _has_twin(screened: Controlled, pairs: Ints) -> Bools:
+    counted = screened.counted
+    own, reverse = (
+        screened.records[each]
+        for each in (pairs, counted.pairs_of(counted.post[pairs], counted.pre[pairs]))
+    )
+    is_peak = (peak_chances(reverse) > 0.5) & (reverse["weight"] > 0)
+    return is_peak & (np.abs(peak_lags(own) - peak_lags(reverse)) < _SAME_LAG)
 
 
 def _site_ratios(counted: Counted, pairs: Ints) -> Floats:
