@@ -44,21 +44,16 @@ def draw_synapses(screened: Controlled, flags: Flags, work: Work) -> Bools | Non
         return None
     weighed = without_refit(screened, flags)
     chances = expit(weighed.odds.log_odds) * (weighed.odds.signs != 0)
-    has_many, dense = (
-        np.sum(chances, where=chances < _PLAIN) > _MANY * tested.sum(),
-        is_dense(screened),
-    )
-    if not (has_many or dense):
+    dense = is_dense(screened)
+    if not dense and np.sum(chances, where=chances < _PLAIN) <= _MANY * tested.sum():
         return None
     is_plain = peak_chances(screened.records) > _PLAIN
     has_lost = is_plain & ~check_rivals(weighed, flags).shows_excitation
     if has_lost.sum() >= _MOST_LOST * max(is_plain.sum(), dense * _FEWEST_PLAIN):
         return None
-    return (
-        _draw_in_dense(screened, flags, work)
-        if dense
-        else _draw(weighed.odds.log_odds + np.log(_SHYNESS), tested)
-    )
+    if dense:
+        return _draw_in_dense(screened, flags, work)
+    return _draw(weighed.odds.log_odds + np.log(_SHYNESS), tested)
 
 
 def _draw_in_dense(first: Screened, flags: Flags, work: Work) -> Bools:

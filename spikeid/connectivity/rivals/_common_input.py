@@ -45,10 +45,8 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
     partners = Partners(screened.counted.correlograms)
     fits, others_fit = (_fits(screened, partners, each) for each in (left, explained))
     chances = peak_chances(screened.records)
-    n_left, n_taller = (
-        chances[left] @ expit(fits),
-        chances[left] @ (expit(-fits) * np.isfinite(fits)),
-    )
+    n_left = chances[left] @ expit(fits)
+    n_taller = chances[left] @ (expit(-fits) * np.isfinite(fits))
     n_predicted = n_left + stride * chances[explained] @ expit(others_fit)
     n_synapses = _FEWEST_SYNAPSES + _SHARE_OF_PREDICTED * n_predicted
     n_synapses += _FOR_EACH_TALLER * n_taller + _BY_CHANCE * chances[left].sum()
@@ -68,13 +66,7 @@ def _fits(screened: Controlled, partners: Partners, pairs: Ints) -> Floats:
     ratios, unevenness, leads = np.reshape(list(each), (-1, 3)).T
     ratios = ratios.clip(min=1e-3)
     # A unit's factor squared, over its spikes, is 1 if the unit is the input.
-    own = (
-        records["excess"]
-        / ratios
-        * np.maximum(unevenness / n_spikes[pre], 1 / unevenness / n_spikes[post])
-    )
-    return np.where(
-        own < np.where(leads > _LEAD, _LEADERS_DOING, _OWN_DOING),
-        np.log(_AS_PREDICTED / ratios) / _STEP,
-        -np.inf,
-    )
+    for_each_spike = np.maximum(unevenness / n_spikes[pre], 1 / unevenness / n_spikes[post])
+    own = records["excess"] / ratios * for_each_spike
+    is_unrecorded = own < np.where(leads > _LEAD, _LEADERS_DOING, _OWN_DOING)
+    return np.where(is_unrecorded, np.log(_AS_PREDICTED / ratios) / _STEP, -np.inf)
