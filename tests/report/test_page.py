@@ -36,7 +36,8 @@ def report_of(cli, tmp_path, browser):
         spikeid.io.write(recording, tmp_path / "a.npz")
         assert cli("fit", "a.npz", "-o", "out", "-j", 1, *flags).code == 0
         page, faults, address = (
-            browser.new_page(viewport={"width": width, "height": 900}),
+            # A smooth scroll would move a mark away from under the pointer.
+            browser.new_page(viewport={"width": width, "height": 900}, reduced_motion="reduce"),
             [],
             (tmp_path / "out/report.html").as_uri(),
         )

@@ -99,7 +99,8 @@ class PairTable {
     byId("estimates").textContent = estimatesText(this.data, pair);
     Object.assign(byId("flag"), { hidden: !pair.flag, textContent: `${pair.flag}: ${this.data.flags[pair.flag] ?? ""}` });
     drawCorrelograms(this.data, pair);
-    if (isByReader) byId("detail").scrollIntoView({ block: "nearest", behavior: "smooth" });
+    const behavior = matchMedia("(prefers-reduced-motion: reduce)").matches ? "auto" : "smooth";
+    if (isByReader) byId("detail").scrollIntoView({ block: "nearest", behavior });
   }
 }
 
