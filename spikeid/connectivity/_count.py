@@ -7,7 +7,7 @@ from types import MappingProxyType
 import numpy as np
 
 from spikeid._runtime.memory import check_memory
-from spikeid._runtime.typing import Floats, Ints, UnitId
+from spikeid._runtime.typing import Bools, Floats, Ints, UnitId
 from spikeid._runtime.work import Work
 from spikeid.connectivity._clocks import spread_over_ticks, unit_clocks
 from spikeid.connectivity._frozen import Frozen
@@ -43,6 +43,14 @@ class Counted(Frozen):
     def pairs_of(self, pre: Ints | int, post: Ints | int) -> Ints:
         """Where these pairs stand among all."""
         return np.asarray(pre * (len(self.recording) - 1) + post - (post > pre))
+
+    def reverse(self, pairs: Ints | slice = slice(None)) -> Ints:
+        """Where these pairs' other directions stand."""
+        return self.pairs_of(self.post[pairs], self.pre[pairs])
+
+    def among(self, units: Ints) -> Bools:
+        """Whether both ends of each pair are among these units."""
+        return np.isin(self.pre, units) & np.isin(self.post, units)
 
 
 def count(recording: Recording, work: Work, max_delay: float | None = None) -> Counted:

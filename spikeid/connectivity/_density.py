@@ -46,10 +46,7 @@ def is_dense(screened: Screened) -> bool:
         return False
     bins, lags = counted.correlograms.bins, counted.correlograms.bins.centres
     in_zero_bin = counted.correlograms.at_zero(counted.pre[pairs], counted.post[pairs]).mean()
-    if (
-        in_zero_bin * bins.width / (2 * bins.first_edge)
-        < _LEAST_AT_ZERO * screened.counts(pairs).mean()
-    ):
+    if in_zero_bin / bins.zero_width < _LEAST_AT_ZERO * screened.counts(pairs).mean():
         return False
     sharp = _sharpened(screened, pairs)
     noise = _spread(sharp[:, (lags > _FAR_LAGS[0]) & (lags < _FAR_LAGS[1])], None)

@@ -48,6 +48,11 @@ class LagBins:
         return cls(width, (n_ticks // 2 + 0.5) * resolution, round(max_lag / width))
 
     @property
+    def zero_width(self) -> float:
+        """The zero bin's width, in bins."""
+        return 2 * self.first_edge / self.width
+
+    @property
     def centres(self) -> Floats:
         """The lags of all bins but the zero bin, rising."""
         positive = self.first_edge + self.width * (np.arange(self.n_side) + 0.5)

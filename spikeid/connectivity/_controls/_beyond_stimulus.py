@@ -72,8 +72,7 @@ def without_stimulus(seen: Controlled, in_responses: Floats) -> tuple[Controlled
 
 
 def _pairs_among(seen: Controlled, units: Ints) -> Ints:
-    counted = seen.counted
-    return np.flatnonzero(np.isin(counted.pre, units) & np.isin(counted.post, units) & seen.tested)
+    return np.flatnonzero(seen.counted.among(units) & seen.tested)
 
 
 def _predicted(seen: Controlled, pairs: Ints) -> Floats:
@@ -84,7 +83,7 @@ def _predicted(seen: Controlled, pairs: Ints) -> Floats:
 
 
 def _reverse_rows(seen: Controlled, pairs: Ints) -> Ints:
-    reverse = seen.counted.pairs_of(seen.counted.post[pairs], seen.counted.pre[pairs])
+    reverse = seen.counted.reverse(pairs)
     return np.where(np.isin(reverse, pairs), pairs.searchsorted(reverse), np.arange(len(pairs)))
 
 

@@ -50,7 +50,7 @@ def event_filters(correlograms: Correlograms, n_spikes: Ints) -> Filters:
     weights = np.zeros((n_units, min(_MOST_PARTNERS, n_units), 2 * bins.n_side + 1), np.float32)
     in_peaks, after = np.zeros((2, n_units, n_units), np.float32)
     for unit in range(n_units):
-        at_zero = (forward[unit, :, 0] + forward[:, unit, 0]) * bins.width / (2 * bins.first_edge)
+        at_zero = (forward[unit, :, 0] + forward[:, unit, 0]) / bins.zero_width
         counts = np.c_[forward[:, unit, :0:-1], at_zero, forward[unit, :, 1:]]
         counts[unit] = 0
         heights, clarity = _peaks(counts)

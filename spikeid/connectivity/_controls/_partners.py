@@ -120,9 +120,7 @@ class Partners:
         correlograms, bins = self._correlograms, self._correlograms.bins
         at_zero = correlograms.at_zero(pre, post)
         counts, has_hole = fill_dead_time(correlograms.of_pairs(pre, post), at_zero, bins)
-        middle = np.where(
-            has_hole, counts[:, self._zero], at_zero * bins.width / (2 * bins.first_edge)
-        )
+        middle = np.where(has_hole, counts[:, self._zero], at_zero / bins.zero_width)
         counts = np.insert(counts.astype(np.float32), self._zero, middle, axis=1)
         variances = (counts @ self._wide + 0.5) * (self._sharp**2).sum(axis=0)
         shape = len(pre), len(_SCALES), -1

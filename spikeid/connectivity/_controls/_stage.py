@@ -89,7 +89,7 @@ def _with_synapses_beneath(
     # Only the units that events have touched can have a synapse hidden between them.
     lost = has_lost & (chances > 0.5)
     units = np.union1d(counted.pre[lost], counted.post[lost])
-    chosen = np.isin(counted.pre, units) & np.isin(counted.post, units) & seen.tested
+    chosen = counted.among(units) & seen.tested
     chosen &= in_quiet.totals >= FEWEST_COINCIDENCES
     again = screen(in_quiet, chosen, work, label)
     is_surer = (chances < _SURE) & (peak_chances(again.records) > chances)

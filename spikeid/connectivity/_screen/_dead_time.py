@@ -47,7 +47,7 @@ def fill_dead_time(counts: Array, at_zero: Array, bins: LagBins) -> tuple[Array,
             *(side[:, width : width + n_beside].mean(axis=1) for side in (left, right))
         )
         hole = counts[:, n - width : n + width].sum(axis=1) + at_zero
-        expected = shoulder * (2 * width + 2 * bins.first_edge / bins.width)
+        expected = shoulder * (2 * width + bins.zero_width)
         is_rim_low = left[:, width - 1] + right[:, width - 1] < 2 * _RIM_DEPTH * shoulder
         deviance = 2 * (xlogy(hole, hole / expected.clip(min=1e-9)) - hole + expected)
         is_hole = is_rim_low & (hole < _HOLE_DEPTH * expected) & (deviance > BEYOND_CHANCE**2)

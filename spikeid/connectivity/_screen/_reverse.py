@@ -54,7 +54,7 @@ def beside_reverse_synapses(
     """The pairs whose records change, and what they change to."""
     lags, signs = model.bins.centres, np.sign(records["weight"])
     evidence = records["log_bayes_factors"][:, :2].max(axis=1)
-    reverse = counted.pairs_of(counted.post, counted.pre)
+    reverse = counted.reverse()
     is_mutual = is_mutual & (np.maximum(evidence, evidence[reverse]) < _SURE)
     is_tall = (evidence > _SURE) & (np.abs(records["weight"]) > _TALL)
     # Two peaks may be one, which dead time has cut.
@@ -79,7 +79,7 @@ def beside_reverse_synapses(
 def _near_zero(bins: LagBins, counts: Array, at_zero: Array) -> Floats:
     """The mean count before either unit can have inhibited the other."""
     is_near = np.abs(bins.centres) < _MUTUAL_LAGS[0] - bins.width / 4
-    n_bins = is_near.sum() + 2 * bins.first_edge / bins.width
+    n_bins = is_near.sum() + bins.zero_width
     return (counts[:, is_near].sum(axis=1) + at_zero) / n_bins
 
 

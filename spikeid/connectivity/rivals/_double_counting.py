@@ -68,7 +68,7 @@ def _has_needle_at_zero(counted: Counted) -> Bools:
     beside = higher_side(forward[:, :, 1 + n_central : 1 + n_central + n_beside].mean(axis=2))
     needle = counted.correlograms.at_zero(counted.pre, counted.post) + central
     level = np.maximum(beside, counted.totals / (2 * bins.n_side))
-    expected = (2 * bins.first_edge / bins.width + n_central) * level
+    expected = (bins.zero_width + n_central) * level
     return (needle > _NEEDLE_HEIGHT * expected) & (
         poisson_z_score(needle, expected) > BEYOND_CHANCE
     )

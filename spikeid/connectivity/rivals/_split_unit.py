@@ -96,7 +96,7 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
     troughs = troughs[_site_ratios(counted, troughs) > _OTHER_CHANNEL]
     found[troughs] = beyond_doubt(_is_refractory(counted, troughs))
     # One cell is one cell in both directions.
-    of_reverse = found[counted.pairs_of(counted.post, counted.pre)]
+    of_reverse = found[counted.reverse()]
     return np.where(of_reverse > 0, np.maximum(found, of_reverse), found)
 
 
@@ -118,11 +118,7 @@ def _is_refractory(counted: Counted, pairs: Ints) -> Bools:
 
 
 def _has_twin(screened: Controlled, pairs: Ints) -> Bools:
-    counted = screened.counted
-    own, reverse = (
-        screened.records[each]
-        for each in (pairs, counted.pairs_of(counted.post[pairs], counted.pre[pairs]))
-    )
+    own, reverse = screened.records[pairs], screened.records[screened.counted.reverse(pairs)]
     is_peak = (peak_chances(reverse) > 0.5) & (reverse["weight"] > 0)
     return is_peak & (np.abs(peak_lags(own) - peak_lags(reverse)) < _SAME_LAG)
 

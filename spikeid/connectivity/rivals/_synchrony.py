@@ -51,7 +51,7 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
     applies = (records["weight"] > 0) & (peaks < _LATEST_PEAK)
     # A twin that the controls have explained is no sign of synchrony.
     is_explained = (screened.event_log_odds > 0) | screened.is_locked
-    applies &= ~is_explained[counted.pairs_of(counted.post[pairs], counted.pre[pairs])]
+    applies &= ~is_explained[counted.reverse(pairs)]
     pairs, records, lags = pairs[applies], records[applies], bins.centres
     counts = counted.correlograms.of_pairs(counted.pre[pairs], counted.post[pairs])
     ends = records["delay"] + 2 * pulse_widths(records)
@@ -68,7 +68,7 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
     height = np.maximum(own - level, 1e-6)
     variance = ((shapes**2).sum(axis=1) * (twin + 1) + level / n_flank) / height**2
     at_zero = counted.correlograms.at_zero(counted.pre[pairs], counted.post[pairs])
-    at_zero = at_zero * bins.width / (2 * bins.first_edge)
+    at_zero = at_zero / bins.zero_width
 
     def of_twin(mean: float, spread: float) -> Floats:
         return log_normal((twin - level) / height, mean, variance + spread**2)
