@@ -16,8 +16,8 @@ def reporting_damage(expected: str) -> Iterator[None]:
     except Exception as error:
         detail = " ".join(str(error).split())[:160].rstrip(".") or type(error).__name__
         raise ReadError(
-            f"cannot be read as {expected} ({detail}). It may be truncated or damaged: "
-            "copy or export it again."
+            f"cannot be read as {expected} ({detail}). If the program that wrote it still opens "
+            "it, save it in another format. If not, the copy may be truncated: copy it again."
         ) from error
 
 

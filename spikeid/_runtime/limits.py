@@ -35,12 +35,13 @@ def check(name: str, found: float, what: str) -> None:
 
 
 def check_size(n_bytes: float, path: Path) -> None:
-    """Refuse to load this many bytes from the file at `path`."""
+    """Refuse to load this many bytes from the file or folder at `path`."""
     check("SPIKEID_MAX_BYTES", n_bytes, "its size in bytes")
     if n_bytes > _ALWAYS_FINE:
+        files = path.rglob("*") if path.is_dir() else [path]
         check(
             "SPIKEID_MAX_EXPANSION",
-            n_bytes / max(path.stat().st_size, 1),
+            n_bytes / max(sum(file.stat().st_size for file in files), 1),
             "its unpacked size, in times its own,",
         )
 

@@ -35,6 +35,12 @@ class Reading:
     sampling_rate: Annotated[
         float | None, _option("HZ", "For times that are sample numbers.", "--sampling-rate")
     ] = None
+    variable: Annotated[
+        str | None, _option("NAME", "Which variable, table or sorting to read.", "--variable")
+    ] = None
+    trials: Annotated[
+        str | None, _option("rows|columns|none", "Which axis of an array is trials.", "--trials")
+    ] = None
     units: Annotated[str | None, _option("A,B,...", "Keep only these units.", "--units")] = None
     quality: Annotated[
         str | None, _option("good|all", "By default, all but units labelled noise.", "--quality")
@@ -82,6 +88,8 @@ class Reading:
             units,
             self.quality,
             self.unit_table,
+            self.variable,
+            self.trials,
         )
         if recording.source and recording.source.time_unit_origin.startswith("inferred"):
             source = recording.source

@@ -108,7 +108,8 @@ class Recording(SpikeTrains):
         Parameters
         ----------
         source : neo.Block, neo.Segment or list of neo.SpikeTrain
-            A train's id is its annotation ``unit_id``, or else its name, or else its place.
+            A train's id is its annotation ``unit_id``, or else its name, or else its place. Where
+            the block's groups join the trains of several segments otherwise, it is the group's name.
 
         Returns
         -------
@@ -126,7 +127,8 @@ class Recording(SpikeTrains):
         Parameters
         ----------
         sorting : BaseSorting or SortingAnalyzer
-            Its segments are laid end to end.
+            The times are on its recording's clock, whose pauses become gaps. Segments that overlap
+            in time are laid end to end.
 
         Returns
         -------

@@ -8,29 +8,19 @@ from typing import Any
 
 from spikeid._runtime.typing import UnitId
 from spikeid._tables.delimited import is_number
-from spikeid._tables.headers import SITE_NAMES, column_name, unit_column, words_of
+from spikeid._tables.headers import SITE_NAMES, column_name, unit_column
 from spikeid._tables.table import Layout, Table
 from spikeid.data._table_sources import as_table, has_no_number, units_by_row
+from spikeid.data.unit_columns import (
+    COORDINATES,
+    Facts,
+    coordinate,
+    position_from,
+    with_standard_columns,
+)
 from spikeid.data.unit_ids import as_unit_id
 from spikeid.exceptions import DataWarning, SpikeIdError
 
-Facts = dict[str, Any]
-
-COORDINATES = ("x_um", "y_um", "z_um", "depth_um")
-# The standard columns, and the headers that stand for each, the most telling first.
-_SYNONYMS = {
-    "label": ("label", "unit", "cluster", "quality", "group", "kslabel"),
-    "channel": ("channel", "chan", "ch", "electrode"),
-    "shank": ("shank", "sh"),
-    "probe": ("probe",),
-    "well": ("well",),
-    "position": ("position",),
-    "region": ("region", "brainregion", "area", "brainarea"),
-    "cell_type": ("celltype", "putativecelltype"),
-}
-# Phy calls its labels "group", and other sorters their shanks.
-_PHY_LABELS = {"good", "mua", "noise", "unsorted"}
-_MICROMETRES = {"um": 1, "µm": 1, "μm": 1, "micron": 1, "microns": 1, "mm": 1e3}
 _UNITS = Layout(
     "unit",
     lambda header: (
@@ -82,43 +72,12 @@ def _columns(table: Table, but: int) -> dict[str, list[Any]]:
         raise SpikeIdError(f"two columns are headed {twice!r}. Rename or remove one.")
     columns: dict[str, list[Any]] = {}
     for index, cell in headers.items():
-        if coordinate := _coordinate(cell):
-            name, scale = coordinate
+        if axis := coordinate(cell):
+            name, scale = axis
             columns.setdefault(name, _micrometres(table, index, scale))
         else:
             columns[cell] = table.values(index)
-    for standard, synonyms in _SYNONYMS.items():
-        found = [cell for name in synonyms for cell in columns if column_name(cell) == name]
-        found = [cell for cell in found if _may_stand_for(standard, cell, columns[cell])]
-        if found and standard not in columns:
-            is_respelled = "_".join(words_of(found[0])) == standard
-            # Phy's own verdict is blank for a unit that nobody has curated, and Kilosort's stands.
-            rows = zip(*(columns[cell] for cell in found), strict=True)
-            cells = [next((cell for cell in row if cell is not None), None) for row in rows]
-            if is_respelled:
-                del columns[found[0]]
-            columns[standard] = cells
-    return columns
-
-
-def _may_stand_for(standard: str, header: str, cells: list[Any]) -> bool:
-    if column_name(header) in ("unit", "cluster"):  # As in unit_label.
-        return "label" in header.lower()
-    if column_name(header) == "group":
-        return bool(_PHY_LABELS & {str(cell).lower() for cell in cells})
-    # A quality or an area can be a measurement.
-    is_name = standard in ("label", "region")
-    return not is_name or any(isinstance(cell, str) for cell in cells)
-
-
-def _coordinate(header: str) -> tuple[str, float] | None:
-    """``X (µm)``, ``depth`` and ``position_y`` as one of `COORDINATES`, with the µm in its unit."""
-    words = words_of(re.sub(r"[?\ufffd](?=m\b)", "µ", header))
-    scales = [_MICROMETRES[word] for word in words if word in _MICROMETRES]
-    rest = [word for word in words if word not in (*_MICROMETRES, "position", "pos", "in")]
-    if len(rest) == 1 and f"{rest[0]}_um" in COORDINATES:
-        return f"{rest[0]}_um", scales[0] if scales else 1
-    return None
+    return with_standard_columns(columns)[0]
 
 
 def _micrometres(table: Table, index: int, scale: float) -> list[float | None]:
@@ -132,17 +91,13 @@ def _micrometres(table: Table, index: int, scale: float) -> list[float | None]:
 
 
 def _with_position(facts: Facts) -> Facts:
-    """A position is (x, y) or (x, y, z). Depth is the first axis after x that is not given."""
     given = facts.get("position")
     if isinstance(given, str):  # As pandas writes a tuple or an array.
         numbers = re.split(r"[\s,;]+", given.strip("()[] "))
         if len(numbers) in (2, 3) and all(map(is_number, numbers)):
             return facts | {"position": tuple(map(float, numbers))}
-    x, y, z, depth = (facts.get(name) for name in COORDINATES)
-    axes = [value for value in (y, z, depth) if value is not None][:2]
-    if given is not None or not axes or (x is None and z is not None):
-        return facts
-    if not all(isinstance(value, Real) for value in (x or 0, *axes)):
-        raise SpikeIdError(f"coordinates must be numbers of µm, not {[x, *axes]!r:.60}.")
-    # Along a linear probe only one coordinate varies.
-    return facts | {"position": tuple(map(float, (x or 0, *axes)))}
+    axes = [facts[name] for name in COORDINATES if facts.get(name) is not None]
+    if given is None and not all(isinstance(value, Real) for value in axes):
+        raise SpikeIdError(f"coordinates must be numbers of µm, not {axes!r:.60}.")
+    position = position_from(facts) if given is None else None
+    return facts | {"position": position} if position else facts

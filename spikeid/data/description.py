@@ -4,11 +4,9 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
-from spikeid.data._recording import Recording
+import numpy as np
 
-_UNIT_FACTS = (
-    "label", "channel", "shank", "probe", "well", "position", "region", "cell_type", "location",
-)  # fmt: skip
+from spikeid.data._recording import Recording
 
 
 def describe(recording: Recording) -> dict[str, Any]:
@@ -20,8 +18,8 @@ def describe(recording: Recording) -> dict[str, Any]:
             "id": unit,
             "n_spikes": int(count),
             "rate_hz": rate_hz,
-            **{key: fact for key, fact in recording._facts(unit).items() if key in _UNIT_FACTS},
         }
+        | _plain_facts(recording._facts(unit))
         | ({"intervals_s": own[unit].tolist()} if unit in own else {})
         for unit, count, rate_hz in zip(
             recording, recording.spike_counts, recording._rates().tolist(), strict=True
@@ -44,4 +42,13 @@ def describe(recording: Recording) -> dict[str, Any]:
         "n_epochs": len(recording._epochs),
         "epoch_labels": dict(Counter(recording._epochs.labels)),
         "units": units,
+    }
+
+
+def _plain_facts(facts: dict[str, Any]) -> dict[str, Any]:
+    """Without data such as waveforms, and without a file's own count in place of ours."""
+    return {
+        key: fact
+        for key, fact in facts.items()
+        if key not in ("id", "n_spikes", "rate_hz") and (key == "position" or np.isscalar(fact))
     }

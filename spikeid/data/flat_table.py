@@ -7,7 +7,7 @@ import numpy as np
 
 from spikeid._runtime.typing import Array
 from spikeid.data._recording import Recording
-from spikeid.data._unit_table import COORDINATES
+from spikeid.data.unit_columns import COORDINATES
 
 # A longer list is data, such as a waveform, and no cell of a table.
 _LONGEST_LIST = 16

@@ -1,5 +1,6 @@
 """Recordings to and from Neo objects."""
 
+import warnings
 from collections import Counter
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -24,7 +25,7 @@ from spikeid.data.intervals import (
 )
 from spikeid.data.time import as_seconds, as_time
 from spikeid.data.unit_ids import as_unit_id, distinct
-from spikeid.exceptions import SpikeIdError
+from spikeid.exceptions import DataWarning, SpikeIdError
 
 _Recording = TypeVar("_Recording", bound=SpikeTrains)
 # Annotations that carry what Neo has no field for.
@@ -146,9 +147,9 @@ def recording_from_neo(kind: type[_Recording], source: Any) -> _Recording:
     spans: dict[UnitId, list[Floats]] = {}
     metadata: dict[UnitId, dict[str, Any]] = {}
     kept_trains, unshifted = [], []
-    for trains, shift in zip(groups, shifts, strict=True):
+    for trains, ids, shift in zip(groups, _identities(segments, groups), shifts, strict=True):
         kept = {}
-        for unit, train in zip(_ids_or_places(trains), trains, strict=True):
+        for unit, train in zip(ids, trains, strict=True):
             times = as_seconds(train, f"The times of unit {unit}")
             unshifted.append(np.sort(times))
             pieces.setdefault(unit, []).append(times + shift)
@@ -213,6 +214,38 @@ def _marks_of(segments: list[Any], shifts: Floats, kind: str, width: int) -> Lab
     ]
     times, labels = [part.times for part in parts], [part.labels for part in parts]
     return LabelledTimes.of(np.concatenate(times), np.concatenate(labels), width)
+
+
+def _identities(segments: list[Any], trains: list[list[neo.SpikeTrain]]) -> list[list[UnitId]]:
+    """The ids of each segment's trains. Where a block's groups join them otherwise, the groups count."""
+    ids = [_ids_or_places(own) for own in trains]
+    places = {
+        id(train): (at, row) for at, own in enumerate(trains) for row, train in enumerate(own)
+    }
+    blocks = {id(block): block for s in segments if (block := getattr(s, "block", None))}
+    neurons = []
+    taken: set[tuple[int, int]] = set()
+    for group in (g for block in blocks.values() for top in block.groups for g in top.walk()):
+        members = [places[id(train)] for train in group.spiketrains if id(train) in places]
+        # A group with two trains in one segment is an electrode's or an area's.
+        if members and len(dict(members)) == len(members) and taken.isdisjoint(members):
+            neurons.append((group.name, members))
+            taken.update(members)
+    joined = [{ids[at][row] for at, row in members} for _, members in neurons]
+    if any(len(own) > 1 for own in joined) or len(set().union(*joined)) < len(joined):
+        loose = sorted({ids[at][row] for at, row in set(places.values()) - taken}, key=str)
+        names = [name or f"group{index}" for index, (name, _) in enumerate(neurons)]
+        for name, (_, members) in zip(distinct(loose + names)[len(loose) :], neurons, strict=True):
+            for at, row in members:
+                ids[at][row] = name
+    elif not neurons and len(set(map(len, trains))) > 1 and None in map(train_ids, trains):
+        warnings.warn(
+            "The segments hold different numbers of trains, which have no names and no groups, so "
+            "they were matched by their order. Give each neuron's trains one name.",
+            DataWarning,
+            stacklevel=4,
+        )
+    return ids
 
 
 def _ids_or_places(trains: list[neo.SpikeTrain]) -> list[UnitId]:

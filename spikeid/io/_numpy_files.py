@@ -14,11 +14,27 @@ from spikeid._runtime.typing import Array
 from spikeid.exceptions import ReadError
 
 
+class PickledError(ReadError):
+    """An array of Python objects."""
+
+
 def load_npy(path: Path) -> Array:
     """Return the array in a ``.npy`` file."""
     check_size(path.stat().st_size, path)
     with reporting_damage(f"a NumPy array in {path.name}"), path.open("rb") as stream:
         return _read_array(stream, path.stat().st_size, path.name)
+
+
+def optional_npy(path: Path, notes: list[str], ndim: int | None = 1) -> Array | None:
+    """An array that a sorting can do without: None if it is absent, unreadable or of another shape."""
+    if not path.is_file():
+        return None
+    try:
+        array = load_npy(path)
+    except ReadError:
+        notes.append(f"Left out {path.name}, which is no plain array. Pickles are never read.")
+        return None
+    return array.ravel() if ndim == 1 else array if ndim in (None, array.ndim) else None
 
 
 def load_npz(path: Path, names: list[str]) -> dict[str, Array]:
@@ -60,9 +76,10 @@ def _read_array(stream: IO[bytes], n_bytes: int, name: str) -> Array:
     )
     shape, _, dtype = read_header(stream)
     if dtype.hasobject:
-        raise ReadError(
-            f"{name} holds pickled Python objects, which can run code when loaded. "
-            "Save it as numbers or text, for example with astype(str)."
+        raise PickledError(
+            f"{name} holds pickled Python objects, which can run code when loaded. If you trust it, "
+            "load it yourself and pass the trains to spikeid.Recording, or save one flat array of "
+            "times and one of units."
         )
     if math.prod(shape) * max(dtype.itemsize, 1) > n_bytes:
         raise ValueError(f"its header promises the shape {shape}, which is more than is there")

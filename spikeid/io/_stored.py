@@ -1,13 +1,24 @@
 """What a format's reader hands back: the spikes as stored, before any conversion."""
 
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from spikeid._runtime.typing import Array, UnitId
+from spikeid._runtime.wording import counted
 from spikeid._tables.time_units import SAMPLES, TICKS_PER_SECOND
-from spikeid.data.intervals import shifts_end_to_end
+from spikeid.data.intervals import inside, shifts_end_to_end
+from spikeid.data.labels import label_of_number
+from spikeid.data.unit_columns import facts_of_file
+from spikeid.data.unit_ids import group_by_unit
+
+TRIAL = "trial"
+# Marks that keep coming faster than this are a camera's frames, a tracker or a clock. As events they
+# would cut every real trial short.
+_FASTEST_EVENTS_HZ = 20.0
+_FEWEST_MARKS_OF_A_CLOCK = 100
 
 
 @dataclass(frozen=True)
@@ -21,20 +32,35 @@ class TimeUnit:
     origin: str
     sampling_rate: float | None = None
 
+    @classmethod
+    def of_samples(cls, rate_hz: Any, origin: str, sought_in: str | None = None) -> "TimeUnit":
+        """Sample numbers, at a rate as a file gives it: as text, in an array, or not at all."""
+        try:
+            rate_hz = float(np.ravel(rate_hz)[0])
+        except (TypeError, ValueError, IndexError):
+            rate_hz = 0.0
+        if 0 < rate_hz < np.inf:
+            return cls(SAMPLES, origin, rate_hz)
+        return cls(SAMPLES, f"no rate was found in {sought_in or origin}")
+
     def __str__(self) -> str:
         return f"samples at {self.sampling_rate:.10g} Hz" if self.name == SAMPLES else self.name
 
     @property
     def ticks_per_second(self) -> float:
-        return self.sampling_rate or TICKS_PER_SECOND[self.name]
+        """NaN for samples at an unknown rate."""
+        return self.sampling_rate or TICKS_PER_SECOND.get(self.name, np.nan)
 
 
 @dataclass
 class StoredSpikes:
-    """Trains and intervals in the file's own unit and order. `time_unit` is None if unstated.
+    """Trains and all other times in the file's own unit and order. `time_unit` is None if unstated.
 
+    `span` is the start and stop that a header gives, which count only if the spikes bear them out.
+    `invalid` is time to leave out, each with the units that it concerns, or None for all.
     `events` and `epochs` are rows of one or two times and a label.
     `spare` are vectors that were left out as no spikes, and that ``units=`` can still ask for.
+    `rate_hints` are numbers in the file that could be its sampling rate, by name.
     """
 
     trains: dict[UnitId, Array]
@@ -43,25 +69,89 @@ class StoredSpikes:
     resolution_s: float | None = None
     metadata: dict[UnitId, dict[str, Any]] = field(default_factory=dict)
     unit_intervals: dict[UnitId, Array] = field(default_factory=dict)
+    span: tuple[float, float] | None = None
+    invalid: list[tuple[Array, Collection[UnitId] | None]] = field(default_factory=list)
     events: list[list[Any]] = field(default_factory=list)
     epochs: list[list[Any]] = field(default_factory=list)
     n_duplicates: dict[UnitId, int] = field(default_factory=dict)
     spare: dict[UnitId, Array] = field(default_factory=dict)
+    rate_hints: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def add_columns(
+        self, columns: Mapping[str, Any], units: Sequence[UnitId] | None = None
+    ) -> None:
+        """Add a file's columns to the unit table, with the standard ones that they stand for."""
+        table, note = facts_of_file(list(self.trains) if units is None else units, columns)
+        for unit in table.keys() & self.trains.keys():
+            self.metadata[unit] = self.metadata.get(unit, {}) | table[unit]
+        if note and note not in self.notes:
+            self.notes.append(note)
+
+    def add_electrode(self, name: str, times: Array, numbers: Array, **facts: Any) -> None:
+        """Add the units of one electrode, where number 0 is its unsorted spikes.
+
+        `name` has a ``{}`` for the number.
+        """
+        for number, train in group_by_unit(times, numbers).items():
+            unit = name.replace("{}", str(number))
+            self.trains[unit] = train
+            self.metadata[unit] = {"label": label_of_number(int(number))} | facts
+
+    def add_events(self, name: str, times: Array, codes: Any = None) -> None:
+        """Add one stream of marks, labelled by its name and by their codes, if they differ."""
+        times = np.ravel(times)
+        is_finite = np.isfinite(times)
+        ticks = self.time_unit.ticks_per_second if self.time_unit else np.nan
+        n_marks = int(is_finite.sum())
+        if n_marks >= _FEWEST_MARKS_OF_A_CLOCK and (
+            n_marks * ticks > _FASTEST_EVENTS_HZ * float(np.ptp(times[is_finite]))
+        ):
+            self.notes.append(
+                f"Left out {name}, whose {counted(n_marks, 'mark')} come too fast to be stimuli."
+            )
+            return
+        codes = [""] * len(times) if codes is None else np.ravel(codes).tolist()
+        if name and len(set(codes)) == 1:
+            codes = [""] * len(times)
+        rows = zip(times.tolist(), codes, is_finite, strict=True)
+        self.events += [[time, f"{name} {code}".strip()] for time, code, keep in rows if keep]
+
+    def add_runs(self, starts: Array, stops: Array) -> None:
+        """Take the marks of each start and stop as the observed time, if they fit the spikes."""
+        edges = np.column_stack([starts, stops]) if len(starts) == len(stops) else np.empty((0, 2))
+        if not len(edges) or np.any(np.diff(edges.ravel()) < 0):
+            return
+        edges = edges.astype(float)
+        if len(edges) == 1:
+            self.span = (edges[0, 0], edges[0, 1])
+        elif all(inside(train, edges).all() for train in self.trains.values()):
+            self.intervals = edges
+
+    def add_epochs(self, spans: Array, labels: str | Sequence[str]) -> None:
+        spans = np.asarray(spans, dtype=float).reshape(-1, 2)
+        labels = [labels] * len(spans) if isinstance(labels, str) else labels
+        rows = zip(spans.tolist(), labels, strict=True)
+        self.epochs += [
+            [*span, label] for span, label in rows if -np.inf < span[0] <= span[1] < np.inf
+        ]
 
 
 def join_segments(
     stored: StoredSpikes, segments: list[dict[UnitId, Array]], bounds: Array | None = None
-) -> None:
-    """Fill in the trains and intervals. Segments that overlap in time are laid end to end."""
+) -> Array:
+    """Fill in the trains and intervals. Segments that overlap in time are laid end to end.
+
+    With `bounds`, return how far each segment was moved.
+    """
     if bounds is None:
         segments = [trains for trains in segments if any(map(len, trains.values()))]
         pooled = (np.concatenate(list(trains.values())) for trains in segments)
         bounds = np.array([(times.min(), times.max()) for times in pooled]).reshape(-1, 2)
     order, shifts = np.argsort(bounds[:, 0]), np.zeros(len(segments), dtype=np.int64)
     if np.any(bounds[order[1:], 0] < bounds[order[:-1], 1]):
-        ticks = stored.time_unit.ticks_per_second if stored.time_unit else 1.0
+        ticks = np.nan_to_num(stored.time_unit.ticks_per_second if stored.time_unit else 1, nan=1)
         shifts = np.round(ticks * shifts_end_to_end(bounds / ticks)).astype(np.int64)
         stored.notes.append(
             f"Its {len(segments)} segments overlap in time, so they are laid end to end."
@@ -75,3 +165,4 @@ def join_segments(
         stored.trains[unit] = np.concatenate(parts)
     if segments:
         stored.intervals = (bounds + shifts[:, None])[np.argsort(bounds[:, 0] + shifts)]
+    return shifts

@@ -1,13 +1,16 @@
 """Which unit a file's times are in."""
 
+import re
 from collections.abc import Iterable
+from typing import TypeVar
 
 import numpy as np
 
 from spikeid._runtime.typing import Array
+from spikeid._runtime.wording import listed
 from spikeid._tables.time_units import SAMPLES, TICKS_PER_SECOND
 from spikeid.exceptions import ReadError
-from spikeid.io._stored import TimeUnit
+from spikeid.io._stored import StoredSpikes, TimeUnit
 
 _IN_WORDS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", SAMPLES: SAMPLES}
 
@@ -18,24 +21,28 @@ _PLAUSIBLE_RATES_HZ = (0.02, 300.0)
 _MOST_REFRACTORY_VIOLATIONS = 0.2
 _USUAL_SAMPLING_RATES_HZ = (10e3, 20e3, 30e3, 50e3)
 _FEWEST_SPIKES_TO_DOUBT = 50
+_NAME_OF_RATE = re.compile(r"(?i)(^|[./@])(fs|sr|sampl(e|ing)_?(rate|freq(uency)?)(_?hz)?)$")
+_Reading = TypeVar("_Reading")
 
 
 def settle_time_unit(
-    trains: list[Array], stated: TimeUnit | None, asked: str | None, sampling_rate: float | None
+    stored: StoredSpikes, asked: str | None, sampling_rate: float | None
 ) -> TimeUnit:
     """The user's word goes first, then the file's, then the one reading that gives sane rates."""
+    trains, stated = list(stored.trains.values()), stored.time_unit
     if asked is not None:
         unit = TimeUnit(asked, "given", stated.sampling_rate if stated else None)
     elif stated is not None:
         unit = stated
     elif sampling_rate is None:
-        return _infer(trains)
-    elif are_whole(trains):
+        return _infer(trains, stored.rate_hints)
+    # Some sorters time a spike's peak between two samples.
+    elif are_whole(trains) or _plausible(trains, {SAMPLES: sampling_rate}):
         unit = TimeUnit(SAMPLES, "given")
     else:
         raise ReadError(
-            "a sampling rate was given, but the times have fractions, unlike sample numbers. "
-            "Pass --time-unit s, ms or us, or --time-unit samples if they are samples after all."
+            f"the times have fractions, and as samples at {sampling_rate:g} Hz they give implausible "
+            "firing rates. Pass --time-unit s, ms or us, or --time-unit samples if they are samples."
         )
     if unit.name != SAMPLES:
         return TimeUnit(unit.name, unit.origin)
@@ -44,7 +51,7 @@ def settle_time_unit(
     if unit.sampling_rate is None:
         raise ReadError(
             f"the times are sample numbers ({unit.origin}), and the sampling rate is not stated. "
-            "Pass --sampling-rate HZ."
+            f"Pass --sampling-rate HZ.{_mention(stored.rate_hints)}"
         )
     return unit
 
@@ -67,21 +74,38 @@ def are_whole(trains: Iterable[Array]) -> bool:
     return all(train.dtype.kind in "iu" or not np.any(train % 1) for train in trains)
 
 
-def _infer(trains: list[Array]) -> TimeUnit:
-    readings = {name: [TICKS_PER_SECOND[name]] for name in ("s", "ms", "us")}
-    if are_whole(trains):
-        readings[SAMPLES] = list(_USUAL_SAMPLING_RATES_HZ)
+def _plausible(trains: list[Array], ticks_per_second: dict[_Reading, float]) -> list[_Reading]:
     rate = _busy_rate(trains)
     gaps = np.concatenate([np.diff(np.unique(train[:10_000])) for train in trains])
     short_gap = np.quantile(gaps, _MOST_REFRACTORY_VIOLATIONS) if gaps.size else np.inf
     low, high = _PLAUSIBLE_RATES_HZ
-    plausible = [
+    return [
         name
-        for name, scales in readings.items()
-        if any(low <= rate * scale <= high and short_gap / scale >= 1e-3 for scale in scales)
+        for name, scale in ticks_per_second.items()
+        if low <= rate * scale <= high and short_gap / scale >= 1e-3
     ]
+
+
+def _mention(rate_hints: dict[str, float]) -> str:
+    if not rate_hints:
+        return ""
+    flags = (f"--sampling-rate {rate:.10g} if it is {name}" for name, rate in rate_hints.items())
+    return f" The file may hold the rate: pass {listed(flags, 4)}."
+
+
+def _infer(trains: list[Array], rate_hints: dict[str, float]) -> TimeUnit:
+    plausible = _plausible(trains, {name: TICKS_PER_SECOND[name] for name in ("s", "ms", "us")})
+    hints = {name: rate_hints[name] for name in _plausible(trains, rate_hints)}
+    usual = {rate: rate for rate in _USUAL_SAMPLING_RATES_HZ}
+    if (are_whole(trains) and _plausible(trains, usual)) or (
+        hints and (are_whole(trains) or not plausible)
+    ):
+        plausible.append(SAMPLES)
     if len(plausible) == 1 and plausible != [SAMPLES]:
         return TimeUnit(plausible[0], "inferred: no other unit gives plausible firing rates")
+    if plausible == [SAMPLES] and len(set(hints.values())) == 1:
+        for name in filter(_NAME_OF_RATE.search, hints):
+            return TimeUnit(SAMPLES, f"inferred: only {name} gives plausible rates", hints[name])
     latest = max(train.max() for train in trains if len(train))
     meaning = (
         "which could be " + " or ".join(_IN_WORDS[name] for name in plausible)
@@ -91,6 +115,7 @@ def _infer(trains: list[Array]) -> TimeUnit:
     raise ReadError(
         f"the time unit is not stated. The times run to {latest:.4g}, {meaning}. "
         "Pass --time-unit s, ms or us, or --sampling-rate HZ for sample numbers."
+        + _mention(hints or ({} if plausible else rate_hints))
     )
 
 

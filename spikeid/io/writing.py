@@ -16,7 +16,8 @@ from spikeid.data.parts import (
 )
 from spikeid.exceptions import DataWarning, SpikeIdError
 from spikeid.io.csv_file import write_csv
-from spikeid.io.formats.containers import _npz, _nwb_writer
+from spikeid.io.formats.containers import _npz
+from spikeid.io.formats.nwb import _writer
 
 
 def write(recording: Recording, path: str | os.PathLike[str]) -> None:
@@ -69,7 +70,7 @@ _WRITERS: dict[str, Callable[[Recording, Path], None]] = {
     ".tsv": _write_table,
     ".tsv.gz": _write_table,
     ".npz": _npz.write,
-    ".nwb": _nwb_writer.write,
+    ".nwb": _writer.write,
 }
 
 

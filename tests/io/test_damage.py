@@ -6,8 +6,9 @@ import zipfile
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from sample_files import STATED, contents
 from scipy.io import savemat
 
 import spikeid
@@ -56,6 +57,43 @@ def test_a_damaged_file_gives_a_clear_error_or_a_valid_result(whole, tmp_path, n
         values = result.weights_ if name == "model.npz" else result.to_arrays()[0]
         assert np.isfinite(values).all()
     assert name in message
+
+
+@pytest.mark.parametrize("name", STATED)
+def test_damage_to_any_format_gives_a_clear_error_or_a_valid_result(tmp_path, name):
+    path = STATED[name](tmp_path)
+    whole = sorted(contents(tmp_path).items())
+
+    @settings(max_examples=12)
+    @given(
+        st.sampled_from(whole),
+        st.floats(0, 2),
+        st.lists(st.tuples(st.floats(0, 0.999), st.integers(1, 255)), max_size=4),
+    )
+    def check(chosen, kept, flips):
+        file, content = chosen[0], bytearray(chosen[1])
+        for place, mask in flips:
+            content[int(place * len(content))] ^= mask
+        file.write_bytes(content[: int(kept * len(content))])
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                outcome = spikeid.read(path).to_arrays()[0]
+        except spikeid.SpikeIdError as error:
+            outcome = str(error)
+        finally:
+            file.write_bytes(chosen[1])
+        assert str(path) in outcome if isinstance(outcome, str) else np.isfinite(outcome).all()
+
+    check()
+
+
+@pytest.mark.parametrize("name", STATED)
+def test_the_limit_on_size_holds_for_every_format(tmp_path, monkeypatch, name):
+    path = STATED[name](tmp_path)
+    monkeypatch.setenv("SPIKEID_MAX_BYTES", "2")
+    with pytest.raises(spikeid.ReadError, match="SPIKEID_MAX_BYTES"):
+        spikeid.read(path)
 
 
 @pytest.mark.parametrize("variable", ["SPIKEID_MAX_UNITS", "SPIKEID_MAX_BYTES"])

@@ -7,7 +7,8 @@ axion_csv_meartools csv_weyand_spotential h5_eglen_retina klusters_A2929 mat_cel
 mat_nelpy_wmaze mat_synapticonn_16units mat_v73_cellexplorer mat_v73_pairsdb mclust_vandermeer
 mcs_ascii mcs_h5 nest3_dat nex_retina_mea ntt_neuralynx_unsorted nwb_pynapple_A8604
 pairsdb_pair_mseq pairsdb_triplet phy_goldlab phy_ks4_aolab phy_ks4_neuropixels plx_sdk_16sp
-plx_sdk_sorted smr_extracellular txt_columns_culture txt_per_unit_glmcc
+plx_sdk_sorted smr_extracellular txt_columns_culture txt_per_unit_glmcc axona_pyxona mat_nstat_glm
+npz_spycon sonata_allen
 """.split()  # noqa: SIM905
 
 
@@ -21,9 +22,9 @@ def test_gives_the_independently_counted_figures(cli, data, name):
         assert run.code == 0, run.err
         return json.loads(run.out)
 
-    facts = info("--quality", "all")
+    facts = info("--quality", expected.get("quality", "all"))
     assert facts["n_units"] == expected["n_units"]
-    assert facts["n_empty_units"] == expected["n_empty_units"]
+    assert facts["n_empty_units"] == expected.get("n_empty_units", 0)
     assert facts["n_duplicates_dropped"] == expected["n_duplicates"]
     assert facts["n_spikes"] == expected["n_spikes"] - expected["n_duplicates"]
     for key in ("first_spike_s", "last_spike_s"):

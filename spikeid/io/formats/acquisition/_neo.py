@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from spikeid._runtime.damage import reporting_damage
-from spikeid._runtime.typing import Floats, UnitId
-from spikeid._runtime.wording import counted
+from spikeid._runtime.typing import Array, Floats, UnitId
 from spikeid.data import Recording
+from spikeid.data.labels import label_of_number
 from spikeid.data.parts import (
     duplicates_dropped,
     epoch_rows,
@@ -20,8 +20,10 @@ from spikeid.data.parts import (
     unit_facts,
     was_laid_end_to_end,
 )
+from spikeid.data.unit_columns import as_columns
 from spikeid.data.unit_ids import distinct
 from spikeid.exceptions import ReadError, SpikeIdError
+from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit, join_segments
 from spikeid.io.formats._hdf5 import refuse_outside_links
 
@@ -39,17 +41,21 @@ _ONLY_BY_NAME = (
     "Plexon2IO",
     "NWBIO",
     "NeuralynxIO",
+    "KwikIO",
     "NeoMatlabIO",
 )
 _VAGUE_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".xml", ".json", ".npy", ".mat")
 _TIME_UNIT = TimeUnit("s", "the format")
+_SITE = re.compile(r"ch(\d+)#(\d+)")
+_FOREVER_S = 1e9
+_PLEXON_LAST_TICK = 192
 
 
 def recognises(path: Path) -> bool:
     return bool(_candidates(path))
 
 
-def read(path: Path, io_name: str | None = None) -> StoredSpikes:
+def read(path: Path, request: Request, io_name: str | None = None) -> StoredSpikes:
     import neo.io
 
     if io_name and not hasattr(neo.io, io_name):
@@ -66,8 +72,8 @@ def read(path: Path, io_name: str | None = None) -> StoredSpikes:
     if not failures:
         raise ReadError("Neo has no reader for it. Name one, as in --format PlexonIO.")
     raise ReadError(
-        f"none of Neo's {', '.join(io.__name__ for io in classes[:6])} finds spikes in it. It is "
-        "damaged or of an unknown format; name a reader with --format to see why that one fails."
+        f"none of Neo's {', '.join(io.__name__ for io in classes[:6])} finds spikes in it. If "
+        "it holds signals, sort them and open the sorter's output; or export its spikes as NWB."
     )
 
 
@@ -135,6 +141,9 @@ def _read_objects(io_class: Any, path: Path) -> StoredSpikes:
         epochs=epoch_rows(recording),
         n_duplicates=duplicates_dropped(recording),
     )
+    rows = dict(stored.metadata)
+    stored.add_columns(as_columns(list(rows.values())))
+    stored.metadata = {unit: stored.metadata[unit] | rows[unit] for unit in rows}
     if was_laid_end_to_end(recording):
         stored.notes.append("The segments overlap in time, so they are laid end to end.")
     return stored
@@ -149,7 +158,7 @@ def _open_raw(raw_class: Any, path: Path) -> Any:
     else:
         raw = raw_class(str(path))
     raw.parse_header()
-    if name == "PlexonRawIO":
+    if _is_plexon(raw):
         _check_plexon_is_whole(raw)
     return raw
 
@@ -159,37 +168,57 @@ def _read_raw(raw: Any) -> StoredSpikes:
     channels = _unit_channels(raw)
     segments = [(b, s) for b in range(raw.block_count()) for s in range(raw.segment_count(b))]
     bounds = np.array([[raw.segment_t_start(*at), raw.segment_t_stop(*at)] for at in segments])
-    stored = StoredSpikes({}, _TIME_UNIT)
-    trains = [{unit: _times(raw, at, index) for unit, index in channels.items()} for at in segments]
-    join_segments(stored, trains, bounds)
+    stored, is_plexon = StoredSpikes({}, _TIME_UNIT), _is_plexon(raw)
+    # Neo would stop at the time of a Plexon file's last block, though blocks are not in order.
+    limits = (0.0, _FOREVER_S) if is_plexon else (None, None)
+    trains = [
+        {unit: _times(raw, (*at, index, *limits)) for unit, index in channels.items()}
+        for at in segments
+    ]
+    shifts = join_segments(stored, trains, bounds)
     for unit, index in channels.items():
-        if site := re.fullmatch(r"ch(\d+)#\d+", str(raw.header["spike_channels"]["id"][index])):
-            stored.metadata[unit] = {"channel": int(site[1])}
-        if type(raw).__name__ == "BlackrockRawIO" and (
-            site := re.fullmatch(r"ch(\d+)#(\d+)", str(unit))
-        ):
-            stored.metadata[unit] = {"channel": int(site[1])} | (
-                {"label": "noise"} if site[2] == "255" else {}
-            )
-    if type(raw).__name__ == "NeuroExplorerRawIO":
-        _drop_waveform_copies(raw, channels, stored)
+        names = (raw.header["spike_channels"]["id"][index], unit)
+        if site := next(filter(None, (_SITE.fullmatch(str(name)) for name in names)), None):
+            stored.metadata[unit] = {
+                "channel": int(site[1]),
+                "label": label_of_number(int(site[2])),
+            }
+    marks = _marks(raw, segments, shifts, limits)
+    if is_plexon:
+        last = np.frombuffer(raw._memmap, "<f8", 1, _PLEXON_LAST_TICK)[0]
+        stored.intervals = None
+        stored.span = (0.0, float(raw.rescale_spike_timestamp(np.array([last]), "float64")[0]))
+        stored.add_runs(*(marks.pop(name, (np.empty(0),))[0] for name in ("Start", "Stop")))
+    for name, (times, durations, labels) in marks.items():
+        if durations.any():
+            stored.add_epochs(np.c_[times, times + durations], [own or name for own in labels])
+        else:
+            stored.add_events(name, times, labels)
     return stored
 
 
-def _drop_waveform_copies(raw: Any, channels: dict[UnitId, int], stored: StoredSpikes) -> None:
-    """NeuroExplorer stores a unit's waveforms, and its template, as further variables with times."""
-    rates = raw.header["spike_channels"]["wf_sampling_rate"]
-    neurons = [stored.trains[unit] for unit, index in channels.items() if not rates[index] > 0]
-    for unit, index in channels.items():
-        is_copy = str(unit).endswith("_template") or any(
-            np.array_equal(stored.trains[unit], own) for own in neurons
-        )
-        if rates[index] > 0 and is_copy:
-            stored.spare[unit] = stored.trains.pop(unit)
-    if stored.spare:
-        stored.notes.append(
-            f"Left out {counted(len(stored.spare), 'waveform variable')} that repeat a unit."
-        )
+def _is_plexon(raw: Any) -> bool:
+    return type(raw).__name__ == "PlexonRawIO"
+
+
+def _marks(
+    raw: Any, segments: list[tuple[int, int]], shifts: Array, limits: tuple[Any, Any]
+) -> dict[str, tuple[Floats, Floats, list[str]]]:
+    """The times, durations and labels of each channel of events."""
+    marks = {}
+    for index, name in enumerate(distinct(map(str, raw.header["event_channels"]["name"]))):
+        times, lengths, labels = [], [], []
+        for at, shift in zip(segments, shifts, strict=True):
+            ticks, durations, texts = raw.get_event_timestamps(*at, index, *limits)
+            times.append(raw.rescale_event_timestamp(ticks, "float64", index) + shift)
+            lengths.append(
+                np.zeros(len(ticks))
+                if durations is None
+                else raw.rescale_epoch_duration(durations, "float64", index)
+            )
+            labels += [str(text).strip() for text in texts]
+        marks[str(name)] = (np.concatenate(times), np.concatenate(lengths), labels)
+    return marks
 
 
 def _unit_channels(raw: Any) -> dict[UnitId, int]:
@@ -201,13 +230,8 @@ def _unit_channels(raw: Any) -> dict[UnitId, int]:
     return {unit: index for index, unit in enumerate(distinct(names))}
 
 
-def _times(raw: Any, segment: tuple[int, int], channel: int) -> Floats:
-    ticks = raw.get_spike_timestamps(*segment, channel, None, None)
-    if type(raw).__name__ == "NeuroExplorerRawIO" and len(ticks) < raw.spike_count(
-        *segment, channel
-    ):
-        raise _truncated(raw.spike_count(*segment, channel), len(ticks))
-    return np.array(raw.rescale_spike_timestamp(ticks, dtype="float64"))
+def _times(raw: Any, where: tuple[Any, ...]) -> Floats:
+    return np.array(raw.rescale_spike_timestamp(raw.get_spike_timestamps(*where), dtype="float64"))
 
 
 def _check_plexon_is_whole(raw: Any) -> None:
@@ -215,11 +239,7 @@ def _check_plexon_is_whole(raw: Any) -> None:
     counts = np.frombuffer(raw._memmap, dtype="<i4", count=130 * 5, offset=256)
     found = sum(raw.spike_count(0, 0, index) for index in range(raw.spike_channels_count()))
     if found < counts.sum():
-        raise _truncated(int(counts.sum()), found)
-
-
-def _truncated(stated: int, found: int) -> ReadError:
-    return ReadError(
-        f"its header counts {stated:,} spikes where there are {found:,}, so it is truncated. "
-        "Copy it again."
-    )
+        raise ReadError(
+            f"its header counts {counts.sum():,} spikes where there are {found:,}, so it is "
+            "truncated. Copy it again."
+        )

@@ -1,1 +1,1 @@
-"""General containers of arrays: NumPy's, MATLAB's and NWB."""
+"""General containers of arrays: those of NumPy, MATLAB, HDF5 and Parquet."""

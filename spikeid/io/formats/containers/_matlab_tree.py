@@ -1,9 +1,8 @@
 """A MATLAB file of either version as plain Python: dicts, lists, strings and arrays.
 
-Variables whose name or shape shows them to be no spike times are not loaded, and stand as `Unread`.
+Objects, and arrays that are too bulky to be spike times, stand as `Unread`.
 """
 
-import re
 import struct
 import warnings
 import zlib
@@ -16,21 +15,22 @@ from spikeid._runtime.damage import reporting_damage
 from spikeid._runtime.limits import check, check_size
 from spikeid.exceptions import ReadError
 from spikeid.io.formats._hdf5 import dataset_values, member, open_hdf5
+from spikeid.io.formats.variables._tree import Unread, is_bulky
 
-_BULKY = re.compile(r"wave|wf|lfp|volt|eeg|raw|snippet|template", re.IGNORECASE)
 _HEADER_BYTES, _COMPRESSED = 128, 15
+_LARGEST_RASTER = 2**30
+_OBJECT = Unread(
+    why="a table or other object, which only MATLAB reads: save it as a struct or as CSV"
+)
 
 
-class Unread:
-    """A variable that was passed over."""
-
-
-def load_tree(path: Path) -> dict[str, Any]:
+def load_tree(path: Path, asked: str) -> dict[str, Any]:
+    """A large matrix is loaded if its name is in `asked`."""
     with path.open("rb") as stream:
         header = stream.read(_HEADER_BYTES)
-    if header.startswith(b"MATLAB 7.3"):
+    if header.startswith((b"MATLAB 7.3", b"\x89HDF")):
         with open_hdf5(path, "a MATLAB 7.3 file") as file:
-            return _Hdf5Reader().group(file, 0)
+            return _Hdf5Reader(asked).group(file.node, 0)
     from scipy.io import loadmat, whosmat
 
     with reporting_damage("a MATLAB file"), warnings.catch_warnings():
@@ -39,16 +39,17 @@ def load_tree(path: Path) -> dict[str, Any]:
         )  # They concern objects and function handles, which stay unread.
         if header[126:] in (b"IM", b"MI"):
             _check_elements(path, "<" if header[126:] == b"IM" else ">")
-        wanted = {
-            name: kind == "struct" or not _is_bulky(name, shape)
-            for name, shape, kind in whosmat(path)
+        found = {name: (shape, kind) for name, shape, kind in whosmat(path)}
+        wanted = [
+            name
+            for name, (shape, kind) in found.items()
+            if kind in ("struct", "cell", "sparse") or not is_bulky(name, shape, asked)
+        ]
+        loaded = loadmat(path, variable_names=wanted)
+        return {
+            name: _plain(loaded[name], 0) if name in loaded else Unread(shape)
+            for name, (shape, _) in found.items()
         }
-        loaded = loadmat(path, variable_names=[name for name in wanted if wanted[name]])
-        return {name: _plain(loaded[name], 0) if name in loaded else Unread() for name in wanted}
-
-
-def _is_bulky(name: str, shape: tuple[int, ...]) -> bool:
-    return bool(_BULKY.search(name)) or sum(length > 1 for length in shape) > 2
 
 
 def _check_elements(path: Path, order: str) -> None:
@@ -69,8 +70,15 @@ def _check_elements(path: Path, order: str) -> None:
 
 def _plain(value: Any, depth: int) -> Any:
     check("SPIKEID_MAX_NESTING", depth, "its depth of nesting")
+    if hasattr(
+        value, "toarray"
+    ):  # A sparse matrix may be a raster, and is too large as anything else.
+        is_raster = (
+            value.nnz and np.all(value.data == 1) and np.prod(value.shape) <= _LARGEST_RASTER
+        )
+        return value.astype(bool).toarray() if is_raster else Unread(value.shape, "sparse")
     if type(value) is not np.ndarray:
-        return Unread()
+        return _OBJECT
     if value.dtype.names:
         structs = [
             {name: _plain(item[name], depth + 1) for name in value.dtype.names}
@@ -80,19 +88,22 @@ def _plain(value: Any, depth: int) -> Any:
     if value.dtype.kind == "O":
         return _shaped([_plain(item, depth + 1) for item in value.ravel()], value.shape)
     if value.dtype.kind == "U":
-        return "".join(value.ravel().tolist())
-    return value if value.dtype.kind in "iuf" else Unread()
+        return "".join(value.ravel().tolist()) if value.size < 2 else np.strings.strip(value)
+    return value if value.dtype.kind in "biuf" else Unread(value.shape, "complex")
 
 
 def _shaped(items: list[Any], shape: tuple[int, ...]) -> list[Any]:
     """A cell matrix becomes a list of its rows."""
-    if len(shape) != 2 or min(shape) <= 1:
+    lengths = tuple(length for length in shape if length != 1)
+    if len(lengths) < 2 or not items:
         return items
-    return [items[start : start + shape[1]] for start in range(0, len(items), shape[1])]
+    step = len(items) // lengths[0]
+    return [_shaped(items[at : at + step], lengths[1:]) for at in range(0, len(items), step)]
 
 
 class _Hdf5Reader:
-    def __init__(self) -> None:
+    def __init__(self, asked: str) -> None:
+        self._asked = asked
         self._n_objects = 0
 
     def group(self, group: Any, depth: int) -> dict[str, Any]:
@@ -110,19 +121,25 @@ class _Hdf5Reader:
         kind = kind.decode() if isinstance(kind, bytes) else kind
         if isinstance(node, h5py.Group):
             fields = self.group(node, depth)
-            return _struct_array(node, fields) if kind == "struct" else Unread()
+            return (
+                _struct_array(node, fields)
+                if kind in ("struct", "") and "MATLAB_sparse" not in node.attrs
+                else _OBJECT
+            )
         if node.attrs.get("MATLAB_empty"):
             return "" if kind == "char" else [] if kind in ("cell", "struct") else np.empty(0)
-        if _is_bulky(name, node.shape) or kind == "logical" or "MATLAB_object_decode" in node.attrs:
-            return Unread()
+        if "MATLAB_object_decode" in node.attrs:
+            return _OBJECT
+        if is_bulky(name, node.shape, self._asked) and not h5py.check_ref_dtype(node.dtype):
+            return Unread(node.shape[::-1])
         data = dataset_values(node).T
         if h5py.check_ref_dtype(node.dtype):
             return _shaped(
-                [self._value(node.file[ref], "", depth + 1) for ref in data.ravel()], data.shape
+                [self._value(node.file[ref], name, depth + 1) for ref in data.ravel()], data.shape
             )
         if kind == "char":
             return data.astype("<u2").tobytes().decode("utf-16-le", "replace")
-        return data if data.dtype.kind in "iuf" else Unread()
+        return data if data.dtype.kind in "iuf" else Unread(data.shape, "complex")
 
 
 def _struct_array(group: Any, fields: dict[str, Any]) -> Any:

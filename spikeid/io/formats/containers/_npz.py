@@ -1,59 +1,77 @@
-"""An ``.npz`` file with the arrays ``times`` and ``units``."""
+"""NumPy's files: spikeid's own ``.npz``, and any other ``.npz`` or ``.npy``."""
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from spikeid._runtime.damage import reporting_damage
 from spikeid._runtime.limits import zip_names
 from spikeid._runtime.typing import Array
-from spikeid._runtime.wording import listed
 from spikeid.data import Recording
 from spikeid.data.intervals import check_intervals
-from spikeid.data.parts import (
-    epoch_rows,
-    event_rows,
-)
+from spikeid.data.parts import epoch_rows, event_rows
 from spikeid.data.unit_ids import group_by_unit
 from spikeid.exceptions import ReadError
-from spikeid.io._numpy_files import load_npz, parallel_vectors
+from spikeid.io._numpy_files import PickledError, load_npy, load_npz, parallel_vectors
+from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
 from spikeid.io._time_unit import are_whole
 from spikeid.io.atomic import atomic_file
-from spikeid.io.formats.containers._own_details import (
+from spikeid.io.formats._own_details import (
     FORMAT_VERSION,
     apply_unit_records,
     check_version,
     unit_record,
 )
+from spikeid.io.formats.variables._names import says_trials
+from spikeid.io.formats.variables._search import read_variables
+from spikeid.io.formats.variables._tree import Unread, as_branch
 from spikeid.io.json_text import to_json
 
 # JSON with what the two plain arrays cannot say. Files from other programs lack it.
 _HEADER = "spikeid_recording"
+_PLAIN = ("times", "units")
 
 
 def recognises(path: Path) -> bool:
-    return path.is_file() and path.suffix.lower() == ".npz"
+    return path.is_file() and path.suffix.lower() in (".npz", ".npy")
 
 
-def read(path: Path) -> StoredSpikes:
+def read(path: Path, request: Request) -> StoredSpikes:
+    if path.suffix.lower() == ".npy":
+        return read_variables({path.stem: as_branch(load_npy(path))}, request)
     names = zip_names(path)
     if "spikeid_model" in names:
         raise ReadError("this is a saved model, not a recording. Open it with spikeid.load.")
-    if not {"times", "units"} <= set(names):
-        raise ReadError(
-            f"expected the arrays times and units, but found {listed(names) or 'none'}. "
-            "Save it with numpy.savez(path, times=seconds, units=labels)."
+    is_plain = set(_PLAIN) <= set(names) and request.variable is None
+    if not is_plain or any(map(says_trials, names)):
+        stored = read_variables(_tree(path, names), request)
+    else:
+        arrays = load_npz(path, [name for name in (*_PLAIN, _HEADER) if name in names])
+        stored = StoredSpikes(
+            group_by_unit(*parallel_vectors(arrays["times"], arrays["units"], _PLAIN)), None
         )
-    arrays = load_npz(path, [name for name in ("times", "units", _HEADER) if name in names])
-    times, units = parallel_vectors(arrays["times"], arrays["units"], ("times", "units"))
-    stored = StoredSpikes(group_by_unit(times, units), TimeUnit("s", "the format's convention"))
-    if _HEADER in arrays:
-        _apply_header(stored, arrays[_HEADER])
-    elif are_whole([times]):
-        stored.time_unit = None
+        if _HEADER in arrays:
+            _apply_header(stored, arrays[_HEADER])
+    if is_plain and (_HEADER in names or not are_whole(stored.trains.values())):
+        stored.time_unit = TimeUnit("s", "the format's convention")
     return stored
+
+
+def _tree(path: Path, names: list[str]) -> dict[str, Any]:
+    tree, refusal = {}, None
+    for name in names:
+        try:
+            tree[name] = as_branch(load_npz(path, [name])[name])
+        except PickledError as error:
+            tree[name], refusal = Unread(why="pickled, and so never read"), error
+    if refusal and not any(
+        np.size(own) > 1 for own in tree.values() if isinstance(own, np.ndarray)
+    ):
+        raise refusal
+    return tree
 
 
 def write(recording: Recording, path: Path) -> None:

@@ -8,6 +8,7 @@ from spikeid._runtime.limits import zip_names
 from spikeid.data.intervals import union
 from spikeid.data.unit_ids import as_unit_id, group_by_unit
 from spikeid.io._numpy_files import load_npz, parallel_vectors
+from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
 
 _ARRAYS = ["t", "index", "keys", "start", "end"]
@@ -17,7 +18,7 @@ def recognises(path: Path) -> bool:
     return path.is_file() and path.suffix.lower() == ".npz" and set(_ARRAYS) <= set(zip_names(path))
 
 
-def read(path: Path) -> StoredSpikes:
+def read(path: Path, request: Request) -> StoredSpikes:
     arrays = load_npz(path, _ARRAYS)
     trains = group_by_unit(*parallel_vectors(arrays["t"], arrays["index"], ("t", "index")))
     return StoredSpikes(

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from spikeid._runtime.typing import Array, UnitId
-from spikeid.data.unit_ids import distinct, natural_order
+from spikeid.data.unit_ids import distinct
 from spikeid.exceptions import ReadError
+from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit, join_segments
 from spikeid.io.formats._electrodes import add_grid_positions
-from spikeid.io.formats._hdf5 import has_members, member, open_hdf5, values
+from spikeid.io.formats._hdf5 import Hdf5Group, has_members, open_hdf5
 
 # Each kind of stream's table, its id column, and its datasets. Cut-outs repeat the time stamps.
 _STREAMS = {
@@ -23,58 +24,91 @@ def recognises(path: Path) -> bool:
     return has_members(path, "Data/Recording_0")
 
 
-def read(path: Path) -> StoredSpikes:
+def read(path: Path, request: Request) -> StoredSpikes:
     stored = StoredSpikes({}, TimeUnit("us", "the Multi Channel Systems format"))
     with open_hdf5(path, "a Multi Channel Systems file") as file:
-        data = member(file, "Data")
-        recordings = [member(data, name) for name in sorted(data, key=natural_order)]
-        segments = [trains for recording in recordings if (trains := _trains(recording, stored))]
-    if not segments:
-        raise ReadError(
-            "it has no stream of spikes. Run the spike detector, and export its output."
-        )
-    join_segments(stored, segments)
+        recordings = list(file.groups("Data").values())
+        streams = {name: about for own in recordings for name, about in _streams(own).items()}
+        if not streams:
+            raise ReadError(
+                "it has no stream of spikes. Run the spike detector, and export its output."
+            )
+        name = request.choose(streams, "spike streams", list(streams)[-1])
+        found = [(own, _trains(own, name, stored)) for own in recordings]
+        found = [(own, trains) for own, trains in found if any(map(len, trains.values()))] or found[
+            :1
+        ]
+        pooled = [
+            np.concatenate([[0.0][: not any(map(len, t.values()))], *t.values()]) for _, t in found
+        ]
+        bounds = np.array([(times.min(), times.max()) for times in pooled])
+        shifts = join_segments(stored, [trains for _, trains in found], bounds)
+        for (recording, _), shift in zip(found, shifts, strict=True):
+            _add_events(stored, recording, shift)
+        if len(found) == 1 and (duration := (stated := found[0][0].attributes()).get("Duration")):
+            start = stated.get("TimeStamp", 0)
+            stored.intervals, stored.span = None, (start, start + duration)
     add_grid_positions(stored)
     return stored
 
 
-def _trains(recording: Any, stored: StoredSpikes) -> dict[UnitId, Array]:
-    for kind, (table, id_column, pattern) in _STREAMS.items():
-        group = member(recording, kind) or {}
-        streams = [member(group, name) for name in sorted(group, key=natural_order)]
-        streams = [
-            stream
-            for stream in streams
-            if "spike" in _text(stream.attrs.get("DataSubType", b"Spike")).lower()
-        ]
-        if not streams:
-            continue
-        stream = streams[-1]
-        if len(streams) > 1:
-            stored.notes.append(f"Of {len(streams)} spike streams, the last was read.")
-        rows = np.sort(np.asarray(values(stream, table)), order=id_column)
-        labels = _source_labels(stream)
-        trains = []
-        for row in rows:
-            ticks = values(stream, pattern.format(row[id_column]))
-            exponent = int(row["Exponent"]) + 6 if "Exponent" in row.dtype.names else 0
-            trains.append(np.empty(0, np.int64) if ticks is None else ticks.ravel() * 10**exponent)
-        return dict(
-            zip(distinct(_name(row, id_column, labels) for row in rows), trains, strict=True)
-        )
+def _streams(recording: Hdf5Group) -> dict[str, str]:
+    """The streams of spikes by path, with their labels."""
+    for kind in _STREAMS:
+        described = {name: own.attributes() for name, own in recording.groups(kind).items()}
+        streams = {
+            f"{kind}/{name}": str(about.get("Label", "")).strip()
+            for name, about in described.items()
+            if "spike" in about.get("DataSubType", "Spike").lower()
+        }
+        if streams:
+            return streams
     return {}
 
 
-def _source_labels(stream: Any) -> dict[str, str]:
-    table = values(stream, "SourceInfoChannel")
-    return {} if table is None else {str(row["ChannelID"]): _text(row["Label"]) for row in table}
+def _trains(recording: Hdf5Group, path: str, stored: StoredSpikes) -> dict[UnitId, Array]:
+    if (stream := recording.group(path)) is None:
+        return {}
+    table, id_column, pattern = _STREAMS[path.partition("/")[0]]
+    rows = [_fields(row) for row in np.sort(np.asarray(stream.values(table)), order=id_column)]
+    sources = stream.values("SourceInfoChannel")
+    channels = {own["ChannelID"]: own for own in map(_fields, () if sources is None else sources)}
+    sites = []
+    for row in rows:
+        source = channels.get(row.get("SourceChannelIDs", ""), {})
+        electrode = row.get("SourceChannelLabels") or source.get("Label") or row.get("Label")
+        sites.append(
+            (int(source.get("GroupID", row.get("GroupID", 0))), electrode or row[id_column])
+        )
+    # On a multiwell plate a group is a well, and each has the same electrodes.
+    is_plate = len({electrode for _, electrode in sites}) < len(set(sites))
+    units = distinct(f"{well}_{electrode}" if is_plate else electrode for well, electrode in sites)
+    trains = {}
+    for unit, row, (well, electrode) in zip(units, rows, sites, strict=True):
+        ticks = stream.values(pattern.format(row[id_column]))
+        scale = 10 ** (int(row.get("Exponent", -6)) + 6)
+        trains[unit] = np.empty(0, np.int64) if ticks is None else ticks.ravel() * scale
+        stored.metadata[unit] = {"channel": electrode} | ({"well": well} if is_plate else {})
+    return trains
 
 
-def _name(row: Any, id_column: str, labels: dict[str, str]) -> str:
-    fields = {name: _text(row[name]) for name in row.dtype.names}
-    electrode = fields.get("SourceChannelLabels") or labels.get(fields.get("SourceChannelIDs", ""))
-    return electrode or fields.get("Label") or fields[id_column]
+def _add_events(stored: StoredSpikes, recording: Hdf5Group, shift: float) -> None:
+    """An entity's first row is its times, and its second their durations."""
+    for stream in recording.groups("EventStream").values():
+        table = stream.values("InfoEvent")
+        for row in map(_fields, () if table is None else table):
+            if (
+                entity := stream.values(f"EventEntity_{row['EventID']}")
+            ) is not None and entity.size:
+                name = (
+                    row.get("Label") or f"event {row.get('SourceChannelLabels') or row['EventID']}"
+                )
+                stored.add_events(name, np.atleast_2d(entity)[0] + shift)
 
 
-def _text(value: Any) -> str:
-    return (value.decode("latin-1") if isinstance(value, bytes) else str(value)).strip()
+def _fields(row: Any) -> dict[str, str]:
+    cells = {name: row[name] for name in row.dtype.names}
+    return {
+        name: (cell.decode("latin-1") if isinstance(cell, bytes) else str(cell)).strip()
+        for name, cell in cells.items()
+    }

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from spikeid._runtime.typing import UnitId
 from spikeid._tables.delimited import Delimited, is_number, parse_numbers
 from spikeid._tables.text import load_text, text_head
 from spikeid._tables.time_units import time_unit_name
 from spikeid.exceptions import ReadError
+from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
 from spikeid.io.formats._electrodes import add_grid_positions
 
@@ -28,7 +28,7 @@ def recognises(path: Path) -> bool:
     return text_head(path).startswith("MC_DataTool")
 
 
-def read(path: Path) -> StoredSpikes:
+def read(path: Path, request: Request) -> StoredSpikes:
     stored, last_line = StoredSpikes({}, None), -1
     blocks: list[_Block] = []
     for row in Delimited(load_text(path), "\t").rows():
@@ -49,10 +49,10 @@ def read(path: Path) -> StoredSpikes:
             last_line = row.line
         elif blocks:
             raise ReadError(
-                f"line {row.line} has {first[:40]!r} where a time should be. Mend that line."
+                f"line {row.line} has {first[:40]!r} where a time should be. Export it again."
             )
     for block in blocks:
-        stored.trains |= _units(block)
+        _add_units(stored, block)
     if any(block.n_rows > len(block.starts) for block in blocks):
         stored.warnings.append(
             "The file holds waveform cut-outs, so each spike is timed by its first sample: early by "
@@ -62,11 +62,10 @@ def read(path: Path) -> StoredSpikes:
     return stored
 
 
-def _units(block: _Block) -> dict[UnitId, np.ndarray]:
+def _add_units(stored: StoredSpikes, block: _Block) -> None:
     times = parse_numbers([cells[0] for cells in block.starts], ";")
-    sorted_as = np.array(
-        [cells[2] if len(cells) > 2 and cells[2] else "0" for cells in block.starts]
-    )
-    if set(sorted_as) <= {"0"}:
-        return {block.electrode: times}
-    return {f"{block.electrode}#{unit}": times[sorted_as == unit] for unit in np.unique(sorted_as)}
+    numbers = np.array([int("".join(cells[2:3]) or 0) for cells in block.starts])
+    if numbers.any():
+        stored.add_electrode(f"{block.electrode}#{{}}", times, numbers)
+    else:
+        stored.trains[block.electrode] = times

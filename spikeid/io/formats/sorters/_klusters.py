@@ -9,14 +9,16 @@ import numpy as np
 from spikeid._runtime.damage import reporting_damage
 from spikeid._runtime.typing import Array
 from spikeid._tables.text import load_text
-from spikeid._tables.time_units import SAMPLES
+from spikeid.data.labels import GOOD, MUA, NOISE
 from spikeid.data.unit_ids import group_by_unit, natural_order
 from spikeid.exceptions import ReadError
 from spikeid.io._numpy_files import parallel_vectors
+from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
+from spikeid.io.formats._folders import entries_of, folder_of
 
 _NAME = re.compile(r"(.+)\.(?:(?:clu|res|fet)\.([0-9]+)|([0-9]+)\.(?:clu|res|fet))")
-_LABELS = {0: "noise", 1: "mua"}
+_LABELS = {0: NOISE, 1: MUA}
 _RATE = re.compile(r"<acquisitionSystem>.*?<samplingRate>\s*([0-9]+\.?[0-9]*)\s*<", re.DOTALL)
 
 
@@ -24,17 +26,15 @@ def recognises(path: Path) -> bool:
     return bool(_cluster_files(path))
 
 
-def read(path: Path) -> StoredSpikes:
+def read(path: Path, request: Request) -> StoredSpikes:
     files = _cluster_files(path)
-    sessions = {session for session, _ in files}
-    if len(sessions) != 1:
-        raise ReadError(
-            f"expected the .clu files of one session, and found {len(sessions)}. Pass its .xml file."
-        )
-    xml = next(iter(files.values())).with_name(f"{sessions.pop()}.xml")
+    if not files:
+        raise ReadError("it has no .clu file. Pass the folder that Klusters wrote.")
+    session = request.choose({session: "" for session, _ in files}, "sessions")
+    files = {key: file for key, file in files.items() if key[0] == session}
+    xml = folder_of(path) / f"{session}.xml"
     rate = _RATE.search(load_text(xml).decode()) if xml.exists() else None
-    origin = xml.name if rate else f"Klusters files without a rate in {xml.name}"
-    stored = StoredSpikes({}, TimeUnit(SAMPLES, origin, float(rate[1]) or None if rate else None))
+    stored = StoredSpikes({}, TimeUnit.of_samples(rate and rate[1], xml.name))
     for (_, group), clu in files.items():
         # The first line of a .clu file is the number of clusters.
         spikes = parallel_vectors(
@@ -42,11 +42,28 @@ def read(path: Path) -> StoredSpikes:
         )
         for cluster, train in group_by_unit(*spikes).items():
             stored.trains[unit := f"{group}_{cluster}"] = train
-            stored.metadata[unit] = {"label": _LABELS.get(int(cluster), "good"), "channel": group}
+            stored.metadata[unit] = {
+                "label": _LABELS.get(int(cluster), GOOD),
+                "channel": group,
+                "shank": group,
+            }
     stored.notes.append(
         "By convention, cluster 0 is labelled noise, cluster 1 mua, and the rest good."
     )
+    _add_events(stored, folder_of(path), session)
     return stored
+
+
+def _add_events(stored: StoredSpikes, folder: Path, session: str) -> None:
+    """Neuroscope's event files have a time in ms and a description on each line."""
+    ticks_per_ms = stored.time_unit.ticks_per_second / 1e3  # type: ignore[union-attr]
+    for file in entries_of(folder):
+        # Ripples and spindles are marked in the same way, and are no stimuli.
+        if re.fullmatch(rf"{re.escape(session)}\.(evt\.\w{{3}}|\w{{3}}\.evt)", file.name):
+            rows = re.findall(r"(?m)^\s*([0-9]+\.?[0-9]*)\s+(.*?)\s*$", load_text(file).decode())
+            rows = [row for row in rows if not re.search("(?i)rip|spindle|delta|swr", row[1])]
+            times = np.array([time for time, _ in rows], dtype=float)
+            stored.add_events("", ticks_per_ms * times, [label for _, label in rows])
 
 
 def _cluster_files(path: Path) -> dict[tuple[str, int], Path]:
@@ -55,9 +72,7 @@ def _cluster_files(path: Path) -> dict[tuple[str, int], Path]:
     if not (path.is_dir() or own or path.suffix == ".xml"):
         return {}
     found = {}
-    for file in sorted(
-        (path if path.is_dir() else path.parent).glob("*.clu*"), key=lambda f: natural_order(f.name)
-    ):
+    for file in sorted(folder_of(path).glob("*.clu*"), key=lambda f: natural_order(f.name)):
         name = _NAME.fullmatch(file.name)
         if name and (
             path.is_dir() or (own.groups() == name.groups() if own else name[1] == path.stem)

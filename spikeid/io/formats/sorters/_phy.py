@@ -1,6 +1,5 @@
 """A Phy or Kilosort folder, complete or not."""
 
-import csv
 import re
 from pathlib import Path
 from typing import Any
@@ -9,147 +8,132 @@ import numpy as np
 
 from spikeid._runtime.typing import Array, UnitId
 from spikeid._tables.text import load_text
-from spikeid._tables.time_units import SAMPLES
+from spikeid.data.unit_columns import as_columns
 from spikeid.data.unit_ids import group_by_unit, natural_order
 from spikeid.exceptions import ReadError
-from spikeid.io._numpy_files import load_npy, parallel_vectors
+from spikeid.io._numpy_files import load_npy, optional_npy, parallel_vectors
+from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
+from spikeid.io.formats._folders import folder_of
+from spikeid.io.formats.sorters._cluster_tables import phy_tables
 
 _TIMES = "spike_times.npy"
 # Phy writes the first after curation; before that, Kilosort's templates are the clusters.
-_CLUSTERS = ("spike_clusters.npy", "spike_templates.npy")
-# A later table overrides an earlier one.
-_TABLES = ("cluster_KSLabel.tsv", "cluster_groups.csv", "cluster_info.tsv", "cluster_group.tsv")
+_CLUSTERS, _TEMPLATES = "spike_clusters.npy", "spike_templates.npy"
+# Pipelines keep further versions, such as spike_times_sec_adj.npy or spike_clusters_original.npy.
+_OTHER_TIMES = re.compile(r"spike_?(times|seconds|secs).*\.npy")
+_OTHER_CLUSTERS = re.compile(r"spike_(clusters|templates).*\.npy")
 _SAMPLE_RATE = re.compile(r"^\s*sample_rate\s*=([^#;\n]*)", re.MULTILINE)
 _NUMBER = re.compile(r"(?:[\w.]*float\d*\()?\s*['\"]?([0-9][0-9_.eE+]*)['\"]?\s*\)?")
+_MOST_SAMPLED_SPIKES = 200_000
 
 
 def recognises(path: Path) -> bool:
+    if (
+        folder_of(path) / "spike_electrode_indices.npy"
+    ).exists():  # Open Ephys has these names too.
+        return False
+    has_clusters = any((folder_of(path) / name).exists() for name in (_CLUSTERS, _TEMPLATES))
     if path.is_dir():
-        return any((path / name).exists() for name in (_TIMES, *_CLUSTERS))
-    return path.name in (_TIMES, *_CLUSTERS, "params.py")
+        return has_clusters or ((path / _TIMES).exists() and (path / "params.py").exists())
+    is_part = _OTHER_TIMES.fullmatch(path.name) or re.fullmatch(r"cluster_.*\.tsv", path.name)
+    return path.name == "params.py" or bool(
+        (has_clusters and is_part) or _OTHER_CLUSTERS.fullmatch(path.name)
+    )
 
 
-def read(path: Path) -> StoredSpikes:
-    folder = path if path.is_dir() else path.parent
-    stored = StoredSpikes(group_by_unit(*_spikes(folder)), _time_unit(folder / "params.py"))
-    rows: dict[UnitId, dict[str, str]] = {}
-    for name in _TABLES:
-        for cluster, row in _cluster_table(folder / name).items():
-            rows.setdefault(cluster, {}).update(row)
-    listed = sorted(rows.keys() | stored.trains.keys(), key=natural_order)
-    stored.trains = {cluster: stored.trains.get(cluster, np.empty(0, int)) for cluster in listed}
-    labels, note = _labels(rows)
-    stored.notes.append(note)
-    positions = _channel_positions(folder)
-    for cluster, row in rows.items():
-        facts: dict[str, Any] = {"label": labels[cluster]} if cluster in labels else {}
-        if (channel := _whole_number(row.get("ch", row.get("channel", "")))) is not None:
-            facts["channel"] = channel
-            if channel in positions:
-                facts["position"] = positions[channel]
-        stored.metadata[cluster] = facts
-    _add_spike_positions(folder, stored)
-    return stored
-
-
-def _spikes(folder: Path) -> tuple[Array, Array]:
-    clusters_name = next((name for name in _CLUSTERS if (folder / name).exists()), _CLUSTERS[0])
-    for name in (_TIMES, clusters_name):
+def read(path: Path, request: Request) -> StoredSpikes:
+    folder = folder_of(path)
+    is_curated = (folder / _CLUSTERS).exists() or not (folder / _TEMPLATES).exists()
+    current = _CLUSTERS if is_curated else _TEMPLATES
+    names = (
+        path.name if _OTHER_TIMES.fullmatch(path.name) else _TIMES,
+        path.name if _OTHER_CLUSTERS.fullmatch(path.name) else current,
+    )
+    for name in names:
         if not (folder / name).exists():
             raise ReadError(f"{name} is missing. Copy the sorter's whole output folder.")
-    arrays = load_npy(folder / _TIMES), load_npy(folder / clusters_name)
-    return parallel_vectors(*arrays, (_TIMES, clusters_name))
+    times, clusters = parallel_vectors(
+        load_npy(folder / names[0]), load_npy(folder / names[1]), names
+    )
+    stored = StoredSpikes(group_by_unit(times, clusters), _time_unit(folder / "params.py"))
+    if times.dtype.kind == "f" and np.any(times[:1000] % 1):  # These were converted from samples.
+        rate_hz = stored.time_unit.sampling_rate if stored.time_unit else None
+        stored.rate_hints = {"params.py/sample_rate": rate_hz} if rate_hz else {}
+        stored.time_unit = TimeUnit("s", f"the name {names[0]}") if "sec" in names[0] else None
+    if names[1] == current or np.array_equal(clusters, load_npy(folder / current).ravel()):
+        rows = phy_tables(folder, stored.notes)
+    else:
+        rows = {}
+        stored.notes.append(
+            f"Read {names[1]}. For the curated clusters and labels, pass the folder."
+        )
+    listed = sorted(rows.keys() | stored.trains.keys(), key=natural_order)
+    stored.trains = {cluster: stored.trains.get(cluster, np.empty(0, int)) for cluster in listed}
+    stored.add_columns(as_columns([rows.get(cluster, {}) for cluster in listed]))
+    if not any("label" in facts for facts in stored.metadata.values()):
+        stored.notes.append("The clusters have no labels.")
+    _add_sites(folder, stored, clusters)
+    return stored
 
 
 def _time_unit(params: Path) -> TimeUnit:
     """`params.py` is Python, so it is searched as text and never run."""
-    if not params.exists():
-        return TimeUnit(SAMPLES, "a Phy folder without params.py")
-    values = _SAMPLE_RATE.findall(load_text(params).decode())
+    values = _SAMPLE_RATE.findall(load_text(params).decode()) if params.exists() else []
     number = _NUMBER.fullmatch(values[-1].strip()) if values else None
-    try:
-        rate_hz = float(number[1]) if number else 0.0
-    except ValueError:
-        rate_hz = 0.0
-    if not 0 < rate_hz < np.inf:
-        return TimeUnit(SAMPLES, "params.py has no plain number for sample_rate")
-    return TimeUnit(SAMPLES, "params.py", rate_hz)
+    return TimeUnit.of_samples(number and number[1], "params.py")
 
 
-def _cluster_table(path: Path) -> dict[UnitId, dict[str, str]]:
-    """Each cluster's cells that are not blank, by their lower-case header."""
-    lines = load_text(path).decode().splitlines() if path.exists() else []
-    first = next((line for line in lines if line.strip()), "")
-    reader = csv.reader(lines, delimiter=max("\t,;", key=first.count))
-    header: list[str] = []
-    table: dict[UnitId, dict[str, str]] = {}
-    for cells in reader:
-        cells = [cell.strip() for cell in cells]
-        if not any(cells):
-            continue
-        if not header:
-            header = [cell.lower() for cell in cells]
-            continue
-        row = {name: cell for name, cell in zip(header, cells, strict=False) if cell}
-        cluster = _whole_number(row.get("cluster_id", row.get("id", "")))
-        if cluster is None:
-            raise ReadError(
-                f"line {reader.line_num} of {path.name} has no whole number under cluster_id. "
-                "Mend that line, or move the file away to read the clusters unlabelled."
-            )
-        table[cluster] = row
-    return table
+def _add_sites(folder: Path, stored: StoredSpikes, clusters: Array) -> None:
+    """Channels are numbered as Phy shows them, which is as in the raw file."""
+    positions = optional_npy(folder / "channel_positions.npy", stored.notes, ndim=2)
+    numbers = optional_npy(folder / "channel_map.npy", stored.notes)
+    sites: dict[str, list[Any]] = {
+        "position": [] if positions is None else [*map(tuple, positions.tolist())]
+    }
+    for key, name in (("shank", "channel_shanks.npy"), ("probe", "channel_probe.npy")):
+        if (column := optional_npy(folder / name, stored.notes)) is not None:
+            sites[key] = column.astype(int).tolist()
+    rows = {} if numbers is None else {number: row for row, number in enumerate(numbers.tolist())}
+    every = max(len(clusters) // _MOST_SAMPLED_SPIKES, 1)
+    is_known = all("channel" in facts for facts in stored.metadata.values())
+    peaks = {} if is_known else _peak_rows(folder, clusters, stored.notes)
+    for cluster, facts in stored.metadata.items():
+        if "channel" in facts:
+            row = facts["channel"] if numbers is None else rows.get(facts["channel"])
+        elif (row := peaks.get(cluster)) is not None:
+            facts["channel"] = row if numbers is None or row >= len(numbers) else int(numbers[row])
+        for key, cells in sites.items():
+            if (
+                isinstance(row, int)
+                and 0 <= row < len(cells)
+                and (key == "position" or key not in facts)
+            ):
+                facts[key] = cells[row]
+    # Kilosort 4 gives each spike a position. A unit's is the median over a sample of its spikes.
+    places = optional_npy(folder / "spike_positions.npy", stored.notes, ndim=2)
+    if places is not None and places.shape == (len(clusters), 2):
+        for cluster, own in group_by_unit(places[::every], clusters[::every]).items():
+            stored.metadata[cluster]["position"] = tuple(np.median(own, axis=0).tolist())
 
 
-def _whole_number(cell: str) -> int | None:
-    whole = re.fullmatch(r"(-?[0-9]{1,18})(\.0*)?", cell)
-    return int(whole[1]) if whole else None
-
-
-def _labels(rows: dict[UnitId, dict[str, str]]) -> tuple[dict[UnitId, str], str]:
-    """Return the labels, and a note on whose they are."""
-    curated, sorters = (
-        {
-            cluster: row[column].lower()
-            for cluster, row in rows.items()
-            if row.get(column, "nan").lower() not in ("nan", "unsorted")
-        }
-        for column in ("group", "kslabel")
-    )
-    if not curated:
-        whose = "The labels are the sorter's own, not curated." if sorters else None
-        return sorters, whose or "The clusters have no labels."
-    # Whoever marked good units has passed over the rest; whoever only marked noise has not.
-    if "good" in curated.values() or sorters.keys() <= curated.keys():
-        return curated, "The labels are those of Phy's curation."
-    return sorters | curated, "The labels are Phy's where curated, and else the sorter's own."
-
-
-def _channel_positions(folder: Path) -> dict[int, tuple[float, ...]]:
-    """Positions by the channel numbers that Phy shows, which are those of the raw file."""
-    if not (folder / "channel_positions.npy").exists():
+def _peak_rows(folder: Path, clusters: Array, notes: list[str]) -> dict[UnitId, int]:
+    """For each cluster, the row of the channel on which its commonest template is largest."""
+    templates = optional_npy(folder / "templates.npy", notes, ndim=3)
+    if templates is None or not templates.size:
         return {}
-    positions = load_npy(folder / "channel_positions.npy")
-    if positions.ndim != 2:
-        return {}
-    channels = np.arange(len(positions))
-    if (folder / "channel_map.npy").exists():
-        channels = load_npy(folder / "channel_map.npy").ravel()
-    return dict(zip(channels.tolist(), map(tuple, positions.tolist()), strict=False))
-
-
-def _add_spike_positions(folder: Path, stored: StoredSpikes) -> None:
-    """Kilosort 4 gives each spike a position. A unit's is the median over a sample of its spikes."""
-    if not all((folder / name).exists() for name in ("spike_positions.npy", _CLUSTERS[0])):
-        return
-    positions, clusters = (
-        load_npy(folder / "spike_positions.npy"),
-        load_npy(folder / _CLUSTERS[0]).ravel(),
-    )
-    if positions.shape == (len(clusters), 2):
-        every = max(len(clusters) // 200_000, 1)
-        for cluster, own in group_by_unit(positions[::every], clusters[::every]).items():
-            stored.metadata.setdefault(cluster, {})["position"] = tuple(
-                np.median(own, axis=0).tolist()
-            )
+    unwhitening = optional_npy(folder / "whitening_mat_inv.npy", notes, ndim=2)
+    # SpikeInterface and SpyKING CIRCUS store each template on its nearest channels alone.
+    sparse = optional_npy(folder / "template_ind.npy", notes, ndim=2)
+    if sparse is None and unwhitening is not None and len(unwhitening) == templates.shape[2]:
+        templates = templates @ unwhitening.astype(templates.dtype)
+    peaks = np.nan_to_num(np.ptp(templates, axis=1)).argmax(axis=1)
+    if sparse is not None and sparse.shape == templates.shape[::2]:
+        peaks = sparse[np.arange(len(peaks)), peaks]
+    used = optional_npy(folder / _TEMPLATES, notes)
+    used = used if used is not None and len(used) == len(clusters) else clusters
+    commonest = {}
+    for cluster, own in group_by_unit(used, clusters).items():
+        values, counts = np.unique(own[:: len(own) // 100 + 1], return_counts=True)
+        commonest[cluster] = int(values[counts.argmax()])
+    return {unit: int(peaks[at]) for unit, at in commonest.items() if 0 <= at < len(peaks)}

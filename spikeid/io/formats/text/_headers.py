@@ -1,10 +1,12 @@
 """The roles of a spike table's columns, from their headers."""
 
 import re
+import shlex
 from dataclasses import dataclass
 
 from spikeid._tables.headers import (
     FILLER_WORDS,
+    NEURON_NAMES,
     SITE_NAMES,
     SPIKE_WORDS,
     TIME_WORDS,
@@ -13,47 +15,100 @@ from spikeid._tables.headers import (
     words_of,
 )
 from spikeid._tables.time_units import time_unit_name
+from spikeid.data.unit_columns import is_about_units
 from spikeid.exceptions import ReadError
 
 _TIME_WORDS = TIME_WORDS | {"spiketime", "spiketimes"}
 _FILLER_WORDS = FILLER_WORDS | {"idx", "number", "event", "peak"}
 # Unit numbers may start again in each of these.
-_GROUP_NAMES = ("well", "probe", "shank", *SITE_NAMES)
-_LABEL_NAMES = ("quality", "kslabel", "label", "group")
-_TRIAL_NAMES = ("trial", "sweep")
+_GROUP_NAMES = ("population", "well", "probe", "shank", *SITE_NAMES)
+_LABEL_NAMES = (
+    "quality",
+    "kslabel",
+    "label",
+    "group",
+    "unit",
+    "cluster",
+    "bcunittype",
+    "isolation",
+)
+_TRIAL_NAMES = ("trial", "sweep", "repeat", "repetition", "rep")
+_CONDITION_NAMES = ("condition", "stimulu", "stim", "trialtype")
+_SESSION_NAMES = (
+    "session",
+    "recording",
+    "file",
+    "filename",
+    "day",
+    "date",
+    "animal",
+    "mouse",
+    "subject",
+    "segment",
+    "block",
+    "run",
+    "plate",
+    "div",
+)
 
 
 @dataclass(frozen=True)
 class Columns:
-    """The roles of a long table's columns, by index."""
+    """The roles of a long table's columns, by index. A table of one neuron has no `unit`."""
 
     time: int
-    unit: int
+    unit: int | None
     time_unit: str | None = None
     groups: tuple[tuple[str, int], ...] = ()
-    label: int | None = None
+    facts: tuple[int, ...] = ()
     trial: int | None = None
+    condition: int | None = None
+    session: int | None = None
+    # The unit is only the one other column, under a header that does not say so.
+    is_unit_in_doubt: bool = False
+
+    @property
+    def owner(self) -> int:
+        """The column that no row may leave blank: the units', or else the trials'."""
+        return next(at for at in (self.unit, self.trial) if at is not None)
+
+    @property
+    def of_labels(self) -> list[int]:
+        """All that have a role, but the times."""
+        roles = (self.unit, self.trial, self.condition, self.session, *self.facts)
+        return sorted({at for at in (*roles, *(at for _, at in self.groups)) if at is not None})
 
 
-def find_columns(header: list[str]) -> Columns | None:
-    """Return the columns' roles, or None unless this row names both a time and a unit."""
-    times = {
-        index: name
-        for index, cell in enumerate(header)
-        if (name := unit_of_time_column(cell)) != ""
-    }
+def find_columns(header: list[str], asked: str | None = None) -> Columns | None:
+    """Return the columns' roles, or None unless this row names a time, and a unit or a trial.
+
+    `asked` may name the column of times, that of units, or both.
+    """
+    wanted = [header.index(name) for name in (asked or "").split(",") if name and name in header]
+    times = {at: own for at, cell in enumerate(header) if (own := unit_of_time_column(cell)) != ""}
+    if len(wanted) > 1 or (wanted and (not times or wanted[0] in times)):
+        wanted.sort(key=lambda at: at not in times)
+        time = wanted.pop(0)
+        times = {time: times.get(time)}
     names = {index: column_name(cell) for index, cell in enumerate(header) if index not in times}
 
-    def first_of(wanted: tuple[str, ...], but: int | None = None) -> int | None:
+    def first_of(words: tuple[str, ...], but: int | None = None) -> int | None:
         # Of "Well ID" and "Well Label", the label is the one that people know.
-        ordered = sorted(names, key=lambda i: "label" not in header[i].lower())
-        found = (i for word in wanted for i in ordered if names[i] == word and i != but)
+        ordered = sorted(
+            names, key=lambda i: ("label" in header[i].lower()) == (names[i] in NEURON_NAMES)
+        )
+        found = (i for word in words for i in ordered if names[i] == word and i != but)
         return next(found, None)
 
-    unit = first_of(UNIT_NAMES)
-    if times and unit is None and len(names) == 1 and any(map(str.isalpha, names[min(names)])):
-        unit = min(names)
-    if not times or unit is None:
+    unit, trial = wanted[0] if wanted else first_of(UNIT_NAMES), first_of(_TRIAL_NAMES)
+    is_in_doubt = (
+        unit is None
+        and trial is None
+        and len(names) == 1
+        and any(map(str.isalpha, names[min(names)]))
+    )
+    unit = min(names) if is_in_doubt else unit
+    if not times or (unit is None and (trial is None or len(times) > 1)):
         return None
     # A stated unit of time beats none, and that beats samples, which need a rate.
     rank = {index: {None: 1, "samples": 2}.get(times[index], 0) for index in times}
@@ -61,17 +116,34 @@ def find_columns(header: list[str]) -> Columns | None:
         return None  # A column of times for each unit.
     time, *others = sorted(times, key=rank.__getitem__)
     if rival := next((other for other in others if times[other] == times[time]), None):
+        flags = (f"--variable {shlex.quote(header[at])}" for at in (time, rival))
         raise ReadError(
             f"both {header[time]!r} and {header[rival]!r} look like the spike times. "
-            "Remove or rename one of the two columns."
+            f"Pass {' or '.join(flags)}."
         )
-    groups = tuple(
-        (kind, index)
+    groups = {
+        kind: index
         for kind in _GROUP_NAMES
-        if (index := first_of((kind,), but=unit)) is not None and kind != names[unit]
+        if unit is not None
+        and (index := first_of((kind,), but=unit)) is not None
+        and kind != names[unit]
+    }
+    facts = (
+        at
+        for at, name in names.items()
+        if at not in (unit, *groups.values())
+        and (name in _LABEL_NAMES or is_about_units(header[at]))
     )
     return Columns(
-        time, unit, times[time], groups, first_of(_LABEL_NAMES, but=unit), first_of(_TRIAL_NAMES)
+        time,
+        unit,
+        times[time],
+        tuple(groups.items()),
+        tuple(facts),
+        None if trial == unit else trial,
+        first_of(_CONDITION_NAMES, but=unit),
+        first_of(_SESSION_NAMES, but=unit),
+        is_in_doubt,
     )
 
 

@@ -1,31 +1,32 @@
 """A text table with one row a spike, and columns for its unit and its time."""
 
-from collections import Counter
-from collections.abc import Iterable
+import shlex
 from dataclasses import dataclass, replace
-from itertools import islice
-from typing import TYPE_CHECKING, Any
-from unicodedata import normalize
+from itertools import chain, islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spikeid._runtime.limits import check
-from spikeid._runtime.typing import Array, Bools, Ints, UnitId
-from spikeid._runtime.wording import listed
+from spikeid._runtime.typing import Array, Bools, UnitId
+from spikeid._runtime.wording import counted
 from spikeid._tables.cells import as_ids, unguard
 from spikeid._tables.delimited import SEPARATORS, Delimited, Row, is_number, parse_numbers
 from spikeid._tables.headers import join_bracketed
+from spikeid._tables.time_units import time_unit_name
 from spikeid.data.unit_ids import group_by_code
 from spikeid.exceptions import ReadError
-from spikeid.io._stored import StoredSpikes, TimeUnit
-from spikeid.io.formats._electrodes import add_grid_positions
+from spikeid.io._request import Request
+from spikeid.io._stored import StoredSpikes
+from spikeid.io.formats._spike_rows import Labels, from_rows
 from spikeid.io.formats.text._headers import Columns, find_columns
+from spikeid.io.formats.variables._axes import as_units_or_trials
+from spikeid.io.formats.variables._likeness import are_task_codes, is_signal
+from spikeid.io.formats.variables._names import Hint, hint
 
 if TYPE_CHECKING:
     import pandas as pd
 
-NO_SPIKES = np.empty(0)
-_QUALITIES = {"good", "mua", "noise", "unsorted", "doubtful", ""}
+MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none")
 
 
 @dataclass(frozen=True)
@@ -35,92 +36,66 @@ class _Layout:
     header: list[str]
 
 
-@dataclass(frozen=True)
-class _Labels:
-    """A column of names, as the distinct ones and each row's index into them."""
-
-    names: list[UnitId]
-    codes: Ints
-
-    def of_rows(self, keep: Bools) -> "_Labels":
-        if keep.all():
-            return self
-        used, codes = np.unique(self.codes[keep], return_inverse=True)
-        return _Labels([self.names[code] for code in used], codes)
+def recognises(content: bytes, request: Request) -> bool:
+    return _find_layout(content, request.variable) is not None
 
 
-def recognises(content: bytes) -> bool:
-    return _find_layout(content) is not None
-
-
-def parse(content: bytes) -> StoredSpikes:
-    stored, layout = StoredSpikes({}, None), _find_layout(content)
+def parse(content: bytes, name: str, request: Request) -> StoredSpikes:
+    """A table of one neuron calls it `name`."""
+    layout = _find_layout(content, request.variable)
     if layout is None:
         raise ReadError(
             "found no row for each spike, under a header that names the unit and the time."
         )
-    if not any(layout.header):
-        stored.notes.append(
-            f"There is no header. Column {layout.columns.time + 1} is taken as the time."
-        )
+    if request.variable and set(request.variable.split(",")) <= set(layout.header):
+        request.take_variables()
     columns = layout.columns
-    if columns.time_unit:
-        stored.time_unit = TimeUnit(columns.time_unit, f"the header {layout.header[columns.time]}")
     times, labels = _parse(layout)
-    units = labels[columns.unit]
-    check("SPIKEID_MAX_UNITS", len(units.names), "its number of units")
-    _check_last_row(layout, times, units)
-    stored.warnings += _doubts_about(units.names)
-    for name, column in reversed(columns.groups):
-        units = _within_groups(units, labels[column], name, stored.notes)
-    if columns.trial is not None:
-        times = _lay_out_trials(times, labels[columns.trial], stored)
-    stored.trains = group_by_code(times, units.codes, units.names)
-    facts = {"channel" if name in ("electrode", "chan", "ch") else name: column
-             for name, column in columns.groups}  # fmt: skip
-    if columns.label is not None and {str(name).lower() for name in labels[columns.label].names} & (
-        _QUALITIES - {""}
-    ):
-        facts["label"] = columns.label
-    for key, column in facts.items():
-        for unit, value in _constant_within(units, labels[column]).items():
-            stored.metadata.setdefault(unit, {})[key] = value
-    if "well" in facts:
-        add_grid_positions(stored)
+    if columns.unit is not None:
+        _check_last_row(layout, times, labels[columns.unit])
+        if columns.is_unit_in_doubt:
+            _check_are_units(layout.header, columns, times, labels[columns.unit])
+    stored = from_rows(times, labels, columns, layout.header, name, request)
+    if not any(layout.header):
+        stored.notes.append(f"There is no header. Column {columns.time + 1} is taken as the time.")
+        as_units_or_trials(stored, f"column {2 - columns.time}", name, request)
     return stored
 
 
-def _doubts_about(names: list[UnitId]) -> list[str]:
-    """A slip in typing makes a unit of its own, and so does a spreadsheet's last row."""
-    plain = {
-        name: normalize("NFKC", name).casefold().rstrip(".")
-        for name in names
-        if isinstance(name, str)
-    }
-    uses, doubts = Counter(plain.values()), []
-    if alike := [name for name, form in plain.items() if uses[form] > 1]:
-        doubts.append(f"The units {listed(alike)} have nearly the same names, and were kept apart.")
-    if totals := [
-        name for name, form in plain.items() if form in ("total", "sum", "mean", "average")
-    ]:
-        doubts.append(f"{listed(totals)} was read as a unit. If it is a row of totals, remove it.")
-    return doubts
+def _check_are_units(header: list[str], columns: Columns, times: Array, labels: Labels) -> None:
+    """The one column beside the times may be a measurement, or a task's codes."""
+    time, title = (header[at] or f"column{at + 1}" for at in (columns.time, columns.owner))
+    trains = list(group_by_code(times, labels.codes, labels.names).values())
+    if is_signal(max(trains, key=len)) and not any(header):
+        raise ReadError(f"{time} holds a signal, and no times. Open the file of spike times.")
+    if len(trains) > len(times) / 3 > 3 and all(is_number(str(name)) for name in labels.names):
+        raise ReadError(
+            f"{title!r} holds measurements, and no units. If each row is a spike of one neuron, pass "
+            f"--format columns --variable {shlex.quote(time)}."
+        )
+    if hint([title]) == Hint.OTHER or (hint([title]) == Hint.NONE and are_task_codes(trains)):
+        raise ReadError(
+            f"the {counted(len(trains), 'value')} of {title!r} look like no units. If they are, pass "
+            f"--variable {shlex.quote(title if any(header) else f'{time},{title}')}. A task's events "
+            "go with --events, beside the file of spikes."
+        )
 
 
-def _find_layout(content: bytes) -> _Layout | None:
+def _find_layout(content: bytes, asked: str | None) -> _Layout | None:
     if not content or content.isspace():
         raise ReadError("the file is empty. Export or copy it again.")
     heads = [
         (text := Delimited(content, mark), list(islice(text.rows(True), 300)))
         for mark in SEPARATORS
     ]
-    layouts = (
-        find(text, rows) for find in (_under_header, _without_header) for text, rows in heads
+    layouts = chain(
+        (_under_header(text, rows, asked) for text, rows in heads),
+        (_without_header(text, rows) for text, rows in heads if not asked),
     )
     return next(filter(None, layouts), None)
 
 
-def _under_header(text: Delimited, rows: list[Row]) -> _Layout | None:
+def _under_header(text: Delimited, rows: list[Row], asked: str | None) -> _Layout | None:
     """The header is the last row that names the columns before the numbers begin."""
     found = None
     for row in rows:
@@ -133,7 +108,11 @@ def _under_header(text: Delimited, rows: list[Row]) -> _Layout | None:
         header = [row.cells[0].lstrip("#% "), *row.cells[1:]]
         if text.separator == " ":
             header = join_bracketed(header[0 if header[0] else 1 :])
-        if columns := find_columns(header):
+        if found and (unit := _stated_below(found, row)):
+            found = _Layout(
+                replace(text, skip=row.line), replace(found.columns, time_unit=unit), found.header
+            )
+        elif columns := find_columns(header, asked):
             found = _Layout(replace(text, skip=row.line), columns, header)
     else:
         if text.separator == " " and found and any("," in cell for cell in found.header):
@@ -141,6 +120,12 @@ def _under_header(text: Delimited, rows: list[Row]) -> _Layout | None:
         if found and found.body.skip == rows[-1].line and text.separator != " ":
             raise ReadError("the table has a header and no spike. Export it again.")
     return found
+
+
+def _stated_below(layout: _Layout, row: Row) -> str | None:
+    """The unit of time, if this is a row of units under the header."""
+    cell = "".join(row.cells[layout.columns.time : layout.columns.time + 1])
+    return None if any(map(is_number, row.cells)) else time_unit_name(cell.strip("()[]"))
 
 
 def _without_header(text: Delimited, rows: list[Row]) -> _Layout | None:
@@ -164,15 +149,18 @@ def _without_header(text: Delimited, rows: list[Row]) -> _Layout | None:
     time = numeric.index(True)
     if len(set(cells[1 - time])) == len(rows):  # No unit fires twice: these are no units.
         return None
-    return _Layout(replace(text, skip=rows[0].line - 1), Columns(time, 1 - time), ["", ""])
+    return _Layout(
+        replace(text, skip=rows[0].line - 1),
+        Columns(time, 1 - time, is_unit_in_doubt=all(map(is_number, cells[1 - time]))),
+        ["", ""],
+    )
 
 
-def _parse(layout: _Layout) -> tuple[Array, dict[int, _Labels]]:
+def _parse(layout: _Layout) -> tuple[Array, dict[int, Labels]]:
     import pandas as pd
 
     body, columns = layout.body, layout.columns
-    named = [columns.unit, columns.label, columns.trial, *(index for _, index in columns.groups)]
-    text_columns = [index for index in named if index is not None]
+    text_columns = columns.of_labels
     width = max([len(layout.header), *(len(row.cells) for row in body.rows(head_only=True))])
     try:
         frame = body.frame(width, text_columns, columns.time)
@@ -182,12 +170,14 @@ def _parse(layout: _Layout) -> tuple[Array, dict[int, _Labels]]:
         raise _first_bad_row(layout)
     times, is_blank = _times(frame[columns.time], body.separator)
     labels = {index: _labels(frame[index]) for index in text_columns}
-    units = labels[columns.unit]
+    units = labels[columns.owner]
     unnamed = np.array([name == "" for name in units.names], dtype=bool)[units.codes]
     keep = ~(is_blank & unnamed)
+    # A row without a time stands for a unit or a trial with no spike, unless the copy stops in it.
+    is_blank[-1:] &= body.content[-3:].lower().endswith((b"\n", b"nan", b"na"))
     if np.any(keep & (unnamed | ~np.isfinite(times))):
         keep &= ~_remarks(frame, layout)
-        if np.any(keep & (unnamed | ~np.isfinite(times))):
+        if np.any(keep & (unnamed | ~(np.isfinite(times) | is_blank))):
             raise _first_bad_row(layout)
     return times if keep.all() else times[keep], {
         index: column.of_rows(keep) for index, column in labels.items()
@@ -203,12 +193,14 @@ def _remarks(frame: "pd.DataFrame", layout: _Layout) -> Bools:
 
 def _times(column: "pd.Series", separator: str) -> tuple[Array, Bools]:
     if column.dtype.kind in "iuf":
-        return column.to_numpy(), column.isna().to_numpy()
+        return column.to_numpy(), column.isna().to_numpy(copy=True)
     cells = ["" if cell != cell else str(cell).strip() for cell in column]
-    return parse_numbers(cells, separator), np.array([not cell for cell in cells], dtype=bool)
+    return parse_numbers(cells, separator), np.array(
+        [cell.lower() in MISSING for cell in cells], dtype=bool
+    )
 
 
-def _labels(column: "pd.Series") -> _Labels:
+def _labels(column: "pd.Series") -> Labels:
     # A short row leaves its cell missing, with the code -1: that picks the blank added last.
     codes, names = column.factorize()
     texts = [*(unguard(str(name).strip()) for name in names), ""]
@@ -220,7 +212,7 @@ def _labels(column: "pd.Series") -> _Labels:
         index_of.setdefault(name, len(index_of)) if is_used else 0
         for name, is_used in zip(ids, used, strict=True)
     ]
-    return _Labels(list(index_of), np.array(recode, dtype=np.int32)[codes])
+    return Labels(list(index_of), np.array(recode, dtype=np.int32)[codes])
 
 
 def _first_bad_row(layout: _Layout) -> ReadError:
@@ -231,30 +223,30 @@ def _first_bad_row(layout: _Layout) -> ReadError:
     ]
     times = parse_numbers([row.cells[columns.time] for row in rows], layout.body.separator)
     for row, time in zip(rows, times, strict=True):
-        cell, unit = row.cells[columns.time], row.cells[columns.unit]
+        cell, unit = row.cells[columns.time], row.cells[columns.owner]
         is_remark = row.cells[0].startswith("#") or cell == layout.header[columns.time]
         if (is_remark and not np.isfinite(time)) or not (cell or unit):
             continue
         if any(row.cells[width:]):
             fault = f"has {len(row.cells)} cells, and the header has {width}"
-        elif not np.isfinite(time):
+        elif not np.isfinite(time) and (cell.lower() not in MISSING or row is rows[-1]):
             fault = f"has {cell[:40]!r} where a time should be" if cell else "has no time"
         elif not unit:
             fault = "has a time and no unit"
         else:
             continue
-        cure = "The file may be truncated" if row is rows[-1] else "Mend or remove that line"
+        cure = "The file may be truncated" if row is rows[-1] else "Correct or remove that line"
         return ReadError(f"line {row.line} {fault}. {cure}.")
     return ReadError("its rows do not form a table. Look for a quotation mark that is not closed.")
 
 
-def _check_last_row(layout: _Layout, times: Array, units: _Labels) -> None:
+def _check_last_row(layout: _Layout, times: Array, units: Labels) -> None:
     """A copy that stopped inside the last cell still parses, as a wrong time or a new unit."""
     if layout.body.content.endswith(b"\n") or len(times) < 20:
         return
     last = str(units.names[units.codes[-1]])
     own = times[units.codes == units.codes[-1]]
-    if layout.columns.time > layout.columns.unit:
+    if layout.columns.time > layout.columns.owner:
         is_cut = len(own) > 10 and own[-1] < own[-2] and np.all(own[1:-1] >= own[:-2])
     else:
         longer = (str(name) for name in units.names if str(name) != last)
@@ -264,59 +256,3 @@ def _check_last_row(layout: _Layout, times: Array, units: _Labels) -> None:
             "the last line seems to stop in the middle of a cell, so the file may be truncated. "
             "Copy it again; if the line is right, end it with a line break."
         )
-
-
-def _pairs(first: _Labels, second: _Labels) -> tuple[Iterable[tuple[int, int]], Ints]:
-    """The distinct pairs of codes, and each row's index into them."""
-    joint = first.codes.astype(np.int64) * len(second.names) + second.codes
-    pairs, codes = np.unique(joint, return_inverse=True)
-    return [divmod(int(pair), len(second.names)) for pair in pairs], codes
-
-
-def _within_groups(units: _Labels, groups: _Labels, kind: str, notes: list[str]) -> _Labels:
-    """Where unit numbers start again on each electrode or well, a unit is the two together."""
-    pairs, codes = _pairs(units, groups)
-    spread = np.bincount([unit for unit, _ in pairs], minlength=1)
-    if spread.max() <= 1:
-        return units
-    # A sorted unit's spikes may peak on a few neighbouring channels; a reused number is on most.
-    if kind in ("channel", "chan", "ch") and spread.max() <= len(groups.names) / 2:
-        notes.append("Some units have spikes on several channels. Each is kept as one unit.")
-        return units
-    names: list[UnitId] = [f"{groups.names[group]}_{units.names[unit]}" for unit, group in pairs]
-    if len(set(names)) < len(names):
-        raise ReadError(f"joining the {kind} and unit names makes two units one. Rename them.")
-    notes.append(
-        f"Unit names repeat from one {kind} to the next, so units are named by both: "
-        f"{listed(names, 3)}. If they are the same units, remove the {kind} column."
-    )
-    return _Labels(names, codes)
-
-
-def _constant_within(units: _Labels, column: _Labels) -> dict[UnitId, Any]:
-    seen: dict[UnitId, list[UnitId]] = {}
-    for unit, value in _pairs(units, column)[0]:
-        seen.setdefault(units.names[unit], []).append(column.names[value])
-    return {unit: found[0] for unit, found in seen.items() if len(found) == 1 and found[0] != ""}
-
-
-def _lay_out_trials(times: Array, trials: _Labels, stored: StoredSpikes) -> Array:
-    """Put trials that each have their own zero end to end, as intervals."""
-    spans = np.array(
-        [
-            (own.min(), own.max())
-            for own in group_by_code(times, trials.codes, trials.names).values()
-        ]
-    ).reshape(-1, 2)
-    spans = spans[np.argsort(spans[:, 0])]
-    if np.all(spans[1:, 0] >= spans[:-1, 1]):
-        return times
-    first, last = times.min(), times.max()
-    period = int(np.ceil(2 * (last - first))) or 1
-    rank = np.argsort(np.argsort([np.argmax(trials.codes == c) for c in range(len(spans))]))
-    stored.intervals = np.array([first, last]) + period * np.arange(len(spans))[:, None]
-    stored.notes.append(
-        f"The {len(spans)} trials overlap in time, so they are laid end to end as intervals, each "
-        f"{period} later than the one before in the file's unit of time."
-    )
-    return times + period * rank[trials.codes]

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from spikeid._tables.text import load_text, text_head
 from spikeid.exceptions import ReadError
+from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._folders import files_of
 from spikeid.io.formats.text import _long_table
@@ -13,7 +14,7 @@ def recognises(path: Path) -> bool:
     return bool(_spike_files(path))
 
 
-def read(path: Path) -> StoredSpikes:
+def read(path: Path, request: Request) -> StoredSpikes:
     rows = []
     for file in _spike_files(path) or [path]:
         text = load_text(file)
@@ -23,7 +24,7 @@ def read(path: Path) -> StoredSpikes:
             if b"time_ms" not in header:
                 raise ReadError("the times are in steps. Record with time_in_steps=False.")
         rows.append(text if text.endswith(b"\n") or not text else text + b"\n")
-    return _long_table.parse(b"sender time_ms\n" + b"".join(rows).replace(b"\t", b" "))
+    return _long_table.parse(b"sender time_ms\n" + b"".join(rows).replace(b"\t", b" "), "", request)
 
 
 def _spike_files(path: Path) -> list[Path]:

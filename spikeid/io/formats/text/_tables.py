@@ -1,100 +1,172 @@
 """Tables of any layout: as text, as a folder with a text file for each unit, or as a spreadsheet."""
 
+import re
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
-from spikeid._runtime.wording import listed
+import numpy as np
+
+from spikeid._runtime.wording import counted, listed
 from spikeid._tables.spreadsheet import sheets_as_text
-from spikeid._tables.text import is_text, load_text
+from spikeid._tables.text import is_text, load_text, text_head
 from spikeid.data.unit_ids import distinct
 from spikeid.exceptions import ReadError
+from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._folders import files_of, plain_stem
+from spikeid.io.formats.electrode_arrays import _axion
 from spikeid.io.formats.text import _long_table, _wide_table
+from spikeid.io.formats.variables._axes import as_units_or_trials
+from spikeid.io.formats.variables._likeness import is_even
+from spikeid.io.formats.variables._names import Hint, hint, says_trials, series_of
 
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc", ".spk", ".times")
+_ONE_NUMBER = re.compile(r'[\s",;]*[-+]?[0-9]*[.,]?[0-9]*([eE][-+]?[0-9]+)?[\s",;]*')
+_ROW_OF_NUMBERS = re.compile(r"[-+.,;\s0-9eE]+")
 
 
 def is_table(path: Path) -> bool:
     return path.is_file() and (path.suffix.lower() in (".csv", ".tsv") or is_text(path))
 
 
-def read_table(path: Path, layout: str | None = None) -> StoredSpikes:
+def is_named_as_table(path: Path) -> bool:
+    return path.is_file() and bool(files_of(path, _TEXT_SUFFIXES)) and is_table(path)
+
+
+def read_table(path: Path, request: Request, layout: str | None = None) -> StoredSpikes:
     if not is_text(path):
         raise ReadError("it is not text, so it is no table. Check the file, or name its --format.")
     notes: list[str] = []
-    stored = _parse(load_text(path, notes), plain_stem(path), layout)
+    stored = _parse(load_text(path, notes), plain_stem(path), request, layout)
     stored.notes[:0] = notes
     return stored
 
 
 def is_folder_of_units(path: Path) -> bool:
-    return path.is_dir() and any(map(is_text, files_of(path, _TEXT_SUFFIXES)))
+    if not path.is_dir():
+        return False
+    lists = set(filter(_is_list_of_times, files_of(path, ("",))))
+    return len(lists) > len(set(filter(is_named_as_table, files_of(path, _TEXT_SUFFIXES))) - lists)
 
 
-def read_folder_of_units(path: Path) -> StoredSpikes:
+def read_folder_of_units(path: Path, request: Request) -> StoredSpikes:
     parts, others = {}, []
-    for file in files_of(path, _TEXT_SUFFIXES):
-        content = load_text(file) if is_text(file) else None
-        try:
-            parts[file] = _one_unit(content, plain_stem(file))
-        except ReadError as error:
-            raise ReadError(f"{file.name}: {error}") from error
-        if parts[file] is None:
+    for file in files_of(path, ("",)):
+        part = _one_unit(file) if _is_list_of_times(file) else None
+        if part is None:
             others.append(file.name)
-    units = {plain_stem(file): part for file, part in parts.items() if part is not None}
-    if len(units) <= len(others) or len(units) < len(parts) - len(others):
+        else:
+            parts[file] = part
+    if not parts:
         raise ReadError(
-            f"expected a file of times for each unit, but it has {listed(f.name for f in parts)}. "
-            "Pass the one file that holds the spikes."
+            f"none of its files lists spike times: {listed(others)}. Open the file that does."
         )
-    stored = _join(units)
+    # A dot may be a part of the name, as in "cell 3.2".
+    names = distinct(plain_stem(f) if files_of(f, _TEXT_SUFFIXES) else f.name for f in parts)
+    stored = _join(dict(zip(map(str, names), parts.values(), strict=True)))
     if others:
         stored.notes.append(f"Left out, as no lists of times: {listed(others)}.")
+    _set_aside_other_times(stored)
+    as_units_or_trials(stored, "its files", path.absolute().name, request)
     return stored
 
 
-def read_spreadsheet(path: Path, sheet: str | None = None) -> StoredSpikes:
+def read_spreadsheet(path: Path, request: Request, sheet: str | None = None) -> StoredSpikes:
     sheets, parts, failures = sheets_as_text(path), {}, []
-    if sheet is not None and sheet not in sheets:
-        raise ReadError(f"it has no sheet {sheet!r}, only {listed(sheets)}.")
-    for name in sheets if sheet is None else [sheet]:
+    if sheet is None and (len(sheets) == 1 or (request.variable or "").partition(":")[0] in sheets):
+        sheet = request.choose(dict.fromkeys(sheets, ""), "sheets")
+    if sheet is not None:
+        if sheet not in sheets:
+            raise ReadError(f"it has no sheet {sheet!r}, only {listed(sheets)}.")
+        return _parse(sheets[sheet], sheet, request, None)
+    requests = {
+        name: replace(request, notes=[], chosen=f"{request.chosen}{name}:") for name in sheets
+    }
+    for name, content in sheets.items():
         try:
-            parts[name] = _parse(sheets[name], name, None)
+            parts[name] = _parse(content, name, requests[name], None)
         except ReadError as error:
             failures.append(ReadError(f"sheet {name!r}: {error}"))
-    # A sheet with a bad cell is not to be passed over like a sheet of notes.
-    if damaged := [failure for failure in failures if " line " in str(failure)] or (
-        not parts and failures
-    ):
-        raise damaged[0]
-    if len(parts) > 1 and any(len(part.trains) > 1 for part in parts.values()):
-        raise ReadError(
-            f"the sheets {listed(parts)} all hold spikes. Choose one with --format xlsx:NAME."
+    # A sheet with a bad cell, or with a question, is not to be passed over like a sheet of notes.
+    pressing = [own for own in failures if re.search(" line |--trials", str(own))]
+    if pressing or (failures and not parts):
+        raise (pressing or failures)[0]
+    if len(parts) > 1 and all(len(part.trains) == 1 for part in parts.values()):
+        stored = _join(parts)
+        _set_aside_other_times(stored)
+        as_units_or_trials(stored, "its sheets", plain_stem(path), request)
+    else:
+        about = {name: counted(len(part.trains), "unit") for name, part in parts.items()}
+        name = request.choose(about, "sheets of spikes")
+        stored, request.variable, request.trials = (
+            parts[name],
+            requests[name].variable,
+            requests[name].trials,
         )
-    stored = _join(parts) if len(parts) != 1 else next(iter(parts.values()))
-    if len(parts) < len(sheets):
-        stored.notes.append(f"Read the sheet {listed(parts)}, of {listed(sheets)}.")
+    if failures:
+        stored.notes.append(
+            f"Left out the sheet {listed(sheets.keys() - parts.keys())}, with no spikes."
+        )
     return stored
 
 
-def _parse(content: bytes, name: str, layout: str | None) -> StoredSpikes:
-    if layout is None and _long_table.recognises(content):
-        return _long_table.parse(content)
-    if stored := _wide_table.parse(content, name, layout):
+def _parse(content: bytes, name: str, request: Request, layout: str | None) -> StoredSpikes:
+    if layout is None and _axion.is_spike_list(content[:4096].decode(errors="ignore")):
+        return _axion.parse(content, request)
+    if layout is None and _long_table.recognises(content, request):
+        return _long_table.parse(content, name, request)
+    if stored := _wide_table.parse(content, name, request, layout):
         return stored
     first = content[:4096].lstrip().decode(errors="ignore").partition("\n")[0]
     raise ReadError(
-        f"found no table of spikes: the text begins {first[:60]!r}. Expected a row for each spike under "
-        "a header such as unit,time_s; or a column or row of rising times for each unit, which "
-        "--format columns or --format rows reads in any order."
+        f"found no spike times: the text begins {first[:60]!r}. Expected a row for each spike under "
+        "a header such as unit,time_s, or a column or row of rising times for each unit."
     )
 
 
-def _one_unit(content: bytes | None, name: str) -> StoredSpikes | None:
-    if content is not None and not content.strip():
-        return StoredSpikes({name: _long_table.NO_SPIKES}, None)
-    stored = None if content is None else _wide_table.parse(content, name)
+def _is_list_of_times(file: Path) -> bool:
+    """By its first lines: a number on each below any header, or all in one row. Empty is a silent unit."""
+    lines = [line for line in text_head(file).splitlines() if line.strip() and line[0] not in "#%"]
+    if not lines:
+        return is_named_as_table(file)
+    body = lines[len(lines) // 2 : max(len(lines) - 1, len(lines) // 2 + 1)]
+    is_row = len(lines) <= 2 and _ROW_OF_NUMBERS.fullmatch(lines[-1])
+    return bool(is_row) or sum(bool(_ONE_NUMBER.fullmatch(line)) for line in body) > 0.7 * len(body)
+
+
+def _one_unit(file: Path) -> StoredSpikes | None:
+    """None for a signal. A bad line in a list of times is an error, lest a unit be lost."""
+    if not (content := load_text(file)).strip():
+        return StoredSpikes({file.name: np.empty(0)}, None)
+    try:
+        stored = _wide_table.parse(content, file.name, Request())
+    except ReadError as error:
+        if str(error).startswith("line "):
+            raise ReadError(f"{file.name}: {error}") from error
+        return None
     return stored if stored and len(stored.trains) == 1 else None
+
+
+def _set_aside_other_times(stored: StoredSpikes) -> None:
+    """The times of stimuli or frames often lie beside those of the units."""
+    hints = {unit: hint([str(unit)]) for unit in stored.trains if not says_trials(str(unit))}
+    series = Counter(series_of([str(unit)]) for unit in stored.trains)
+    others = [
+        unit
+        for unit, own in hints.items()
+        if own == Hint.OTHER
+        or (
+            own == Hint.NONE
+            and series[series_of([str(unit)])] == 1
+            and is_even(stored.trains[unit])
+        )
+    ]
+    if 0 < len(others) < len(stored.trains):
+        stored.spare = {unit: stored.trains.pop(unit) for unit in others}
+        stored.notes.append(
+            f"Left out, as the times of something else: {listed(others)}. --units reads them by name."
+        )
 
 
 def _join(parts: dict[str, StoredSpikes]) -> StoredSpikes:

@@ -13,30 +13,47 @@ from spikeid._tables.delimited import SEPARATORS, Delimited, Row, is_number, par
 from spikeid._tables.time_units import time_unit_name
 from spikeid.data.unit_ids import distinct
 from spikeid.exceptions import ReadError
+from spikeid.io._request import COLUMNS, ROWS, Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
 from spikeid.io.formats._padding import drop_padding, rises, unpadded
 from spikeid.io.formats.text._headers import unit_of_time_column
+from spikeid.io.formats.text._long_table import MISSING
+from spikeid.io.formats.variables._axes import as_units_or_trials
+from spikeid.io.formats.variables._likeness import (
+    FEWEST_TO_JUDGE,
+    are_distinct,
+    are_labels,
+    is_even,
+    is_shuffled_train,
+    is_signal,
+)
+from spikeid.io.formats.variables._search import read_variables
 
-COLUMNS, ROWS = "columns", "rows"
 _BARE_COLUMN = re.compile(rb"[-+.0-9eE\n]+")
-_BLANKS = ("", "nan", "na", "n/a", "#n/a")
 # NeuroExplorer exports its markers as columns beside the units.
 _MARKERS = re.compile(
     r"(sweep|allfile|event|evt)[\W_]*(start|stop|end)?[\W_0-9]*|start|stop|.*_wf", re.IGNORECASE
 )
 
 
-def parse(content: bytes, name: str, layout: str | None = None) -> StoredSpikes | None:
+def parse(
+    content: bytes, name: str, request: Request, layout: str | None = None
+) -> StoredSpikes | None:
     """Return None if the text is no such table. A lone unit without a header is called `name`."""
     if layout != ROWS and _BARE_COLUMN.fullmatch(content):
         with suppress(ValueError):  # The slow way below names the line.
-            return _as_units([np.array(content.split(), dtype=float)], [""], name, [])
+            if _is_times(train := np.array(content.split(), dtype=float)):
+                return _as_units([train], [""], name, [])
     text = Delimited(content, _separator(content))
     rows = [row for row in text.rows() if not row.cells[0].startswith(("#", "%"))]
     first = next((index for index, row in enumerate(rows) if _holds_times(row)), None)
     if first is None:
         return None
     header, body = rows[first - 1].cells if first else [], rows[first:]
+    if first > 1 and all(units := [time_unit_name(cell.strip("()[]")) for cell in header]):
+        header = [
+            f"{title} ({unit})" for title, unit in zip(rows[first - 2].cells, units, strict=False)
+        ]
     if not first and layout != ROWS and _numbers_the_columns(body):
         header, body = body[0].cells, body[1:]
     has_names = not any(is_number(row.cells[0]) or not row.cells[0] for row in body)
@@ -44,26 +61,44 @@ def parse(content: bytes, name: str, layout: str | None = None) -> StoredSpikes 
     flat = [cell for row in cells for cell in row]
     numbers = parse_numbers(flat, text.separator)
     if (
-        bad := [at for at in np.flatnonzero(np.isnan(numbers)) if flat[at].lower() not in _BLANKS]
+        bad := [at for at in np.flatnonzero(np.isnan(numbers)) if flat[at].lower() not in MISSING]
     ) and len(bad) > len(flat) / 10 + 1:
         return None
     ends = np.cumsum([len(row) for row in cells])
     if bad:
         line = body[np.searchsorted(ends, bad[0], side="right")].line
         raise ReadError(
-            f"line {line} has {flat[bad[0]][:40]!r} where a time should be. Mend or remove it."
+            f"line {line} has {flat[bad[0]][:40]!r} where a time should be. Correct or remove it."
         )
     by_row = np.split(numbers, ends)[:-1]
     by_column = [np.array(column) for column in zip_longest(*by_row, fillvalue=np.nan)]
+    is_given = layout is not None
     layout = layout or (ROWS if has_names else _orientation(by_row, by_column, header))
-    if layout is None:
-        return None
+    if layout is None or (layout == COLUMNS and request.variable):
+        titles = [*header, *[""] * len(by_column)]
+        return read_variables(
+            {titles[at] or f"column{at + 1}": own for at, own in enumerate(by_column)}, request
+        )
     if layout == COLUMNS:
         trains = by_column + [np.empty(0)] * (len(header) - len(by_column))
         names = [*header, *[""] * (len(trains) - len(header))]
     else:
         trains, names = by_row, [row.cells[0] if has_names else "" for row in body]
-    return _as_units(trains, names, name, header)
+    stored = _as_units(trains, names, name, header)
+    for unit, train in stored.trains.items():
+        if len(train) >= FEWEST_TO_JUDGE and is_signal(train):
+            raise ReadError(
+                f"{layout[:-1]} {unit} holds labels or a signal, and no spike times. "
+                + ("Leave out the format." if is_given else "Open the file of spike times.")
+            )
+    as_units_or_trials(stored, f"its {layout}", name, request)
+    return stored
+
+
+def _is_times(values: Floats) -> bool:
+    """Under a header or alone, times may be in any order."""
+    own = unpadded(values)
+    return are_distinct(own) and (rises(own) or is_shuffled_train(own))
 
 
 def _separator(content: bytes) -> str:
@@ -87,7 +122,7 @@ def _has_decimal_commas(head: bytes) -> bool:
 
 
 def _holds_times(row: Row) -> bool:
-    filled = [cell for cell in row.cells if cell.lower() not in _BLANKS]
+    filled = [cell for cell in row.cells if cell.lower() not in MISSING]
     return bool(filled) and all(map(is_number, filled[1:] or filled))
 
 
@@ -99,11 +134,12 @@ def _numbers_the_columns(body: list[Row]) -> bool:
 
 
 def _orientation(by_row: list[Floats], by_column: list[Floats], header: list[str]) -> str | None:
+    if len(by_row) > len(by_column) > 1 and any(are_labels(unpadded(own)) for own in by_column):
+        return None
+    if len(by_row) > 1 and _is_sampled(by_column):
+        return None
     if len(by_column) == 1 or (len(header) >= len(by_column) and len(by_row) > 1):
-        # Under a header, times may be in any order, but they do not repeat as labels would.
-        is_times = all(
-            len(np.unique(own := unpadded(train))) >= len(own) / 2 for train in by_column
-        )
+        is_times = all(map(_is_times, by_column))
         return COLUMNS if is_times and (len(by_column) == 1 or any(map(rises, by_column))) else None
     if len(by_row) == 1:
         return ROWS
@@ -114,6 +150,13 @@ def _orientation(by_row: list[Floats], by_column: list[Floats], header: list[str
             "Pass --format columns or --format rows."
         )
     return COLUMNS if down else ROWS if across else None
+
+
+def _is_sampled(columns: list[Floats]) -> bool:
+    """Whether the first column is a clock, with a value in each other for every tick. An index is none."""
+    clock = columns[0]
+    is_clock = is_even(clock) and not np.array_equal(clock, np.arange(len(clock)))
+    return is_clock and not all(map(is_even, columns)) and not np.isnan(columns).any()
 
 
 def _as_units(
@@ -144,5 +187,11 @@ def _as_units(
             ]
     if stored.spare:
         stored.notes.append(f"Left out as markers: {listed(stored.spare)}.")
+    ends = [own for unit, own in stored.spare.items() if re.search("(?i)start|stop|end", str(unit))]
+    if [len(own) for own in ends] == [1, 1]:
+        stored.span = (ends[0][0], ends[1][0])
+    for unit, own in stored.spare.items():
+        if re.match("(?i)event|evt", str(unit)):
+            stored.add_events(str(unit), own)
     drop_padding(stored)
     return stored

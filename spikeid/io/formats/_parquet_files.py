@@ -1,0 +1,37 @@
+"""The columns of a Parquet file, as plain arrays."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spikeid._runtime.damage import reporting_damage
+from spikeid._runtime.limits import check_size
+
+
+def parquet_columns(path: Path) -> dict[str, Any]:
+    """A column of lists is a list of arrays, and durations are seconds, with ``_s`` after their name."""
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    with reporting_damage(f"Parquet in {path.name}"), path.open("rb") as stream:
+        file = parquet.ParquetFile(stream, page_checksum_verification=True)
+        groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
+        chunks = [group.column(at) for group in groups for at in range(group.num_columns)]
+        # Repeated values take next to no room in the file, and eight bytes each here.
+        check_size(sum(max(c.total_uncompressed_size, 8 * c.num_values) for c in chunks), path)
+        table = file.read(use_threads=False)
+        columns: dict[str, Any] = {}
+        for name, column in zip(table.column_names, table.columns, strict=True):
+            if pa.types.is_dictionary(column.type):
+                column = column.cast(column.type.value_type)
+            values = column.to_numpy(zero_copy_only=False)
+            if pa.types.is_nested(column.type):
+                columns[name] = [np.asarray(() if cell is None else cell) for cell in values]
+            elif values.dtype.kind == "m":
+                columns[f"{name}_s"] = values / np.timedelta64(1, "s")
+            elif values.dtype.kind == "M":
+                columns[f"{name}_s"] = (values - np.nanmin(values)) / np.timedelta64(1, "s")
+            else:
+                columns[name] = values
+    return {name: cells for name, cells in columns.items() if not name.startswith("__index")}

@@ -1,0 +1,49 @@
+"""Trials, which are put on one clock and never taken for units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spikeid._runtime.typing import Array, Ints
+from spikeid.data.unit_ids import group_by_code
+from spikeid.io._stored import TRIAL, StoredSpikes
+
+
+def lay_out_trials(
+    stored: StoredSpikes,
+    times: Array,
+    trials: Ints,
+    labels: Sequence[str],
+    window: tuple[float, float] | None = None,
+) -> Array:
+    """Return the times on one clock. Trials that each have their own zero go end to end, as intervals.
+
+    `trials` is each spike's index into `labels`. The `window` is by default that of all the spikes.
+    """
+    if not len(times) or len(labels) < 2:
+        return times
+    each = group_by_code(times, trials, list(range(len(labels))))
+    spans = np.array([(own.min(), own.max()) for own in each.values() if len(own)])
+    ordered = spans[np.argsort(spans[:, 0])]
+    if window is None and np.all(ordered[1:, 0] >= ordered[:-1, 1]):
+        stored.add_epochs(
+            spans, [label for label, own in zip(labels, each.values(), strict=True) if len(own)]
+        )
+        return times
+    first, last = window or (times.min().item(), times.max().item())
+    period = int(np.ceil(2 * (last - first))) or 1
+    shifts = period * np.arange(len(labels))
+    stored.intervals = np.array([first, last]) + shifts[:, None]
+    mark_trials(stored, shifts + (0 if first <= 0 else first), labels)
+    stored.notes.append(
+        f"The {len(labels)} trials overlap in time, so they are laid end to end as intervals, each "
+        f"{period} later than the one before in the file's unit of time."
+    )
+    return times + shifts[trials]
+
+
+def mark_trials(stored: StoredSpikes, zeros: Array, labels: Sequence[str] | None = None) -> None:
+    """Make each interval an epoch, and its zero an event, since that is what its spikes are locked to."""
+    labels = labels or [TRIAL] * len(zeros)
+    stored.add_epochs(np.asarray(stored.intervals), labels)
+    stored.events += [[zero, label] for zero, label in zip(zeros.tolist(), labels, strict=True)]

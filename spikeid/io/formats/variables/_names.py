@@ -1,0 +1,96 @@
+"""What a variable's name hints at. The numbers decide; a name only ranks those that pass."""
+
+import re
+from collections.abc import Sequence
+from enum import Enum, IntEnum
+
+from spikeid._tables.headers import NEURON_NAMES, SITE_NAMES, column_name, words_of
+from spikeid._tables.time_units import time_unit_name
+from spikeid.io._stored import TimeUnit
+
+_SPIKES = re.compile(r"spi?ke|spk|unit|neuron|cell|train(?!ing)|clu|^[ms]ua$|^st$|^s$")
+_TIMES = re.compile(r"(times?|stamps?|^s?ts?|samples|trains?|secs?|seconds)$")
+# In a name's last word, these say that it is some other quantity, even of spikes.
+_QUANTITIES = re.compile(
+    r"(u?id|depth|count|amp|amplitude|rate|bin|edge|center|centre|pos|position|range|interval|isi|"
+    r"speed|param|wave|waveform|lfp|clock|freq|frequency|dist|distance|chan|channel|phase|x|y)s?"
+)
+# These say that it is the times of something else, unless the name also speaks of spikes.
+_OCCASIONS = re.compile(
+    r"stim|event|trial|lick|reward|onset|offset|trig|ttl|sync|frame|epoch|code|task|behav|marker|"
+    r"strobe|^cue|sacc|laser|pulse|flash|ripple|^pos|clock|range|^bins?$|edges|^tone|press"
+)
+_TRIALS = re.compile(
+    r"trial|sweep|session|repeat|repetition|^reps?$|^days?$|^blocks?$|^runs?$|^epochs?$|^tr$"
+)
+
+
+_IDS = ("assign", "assignment", "template", "id", "label", "name", "i")
+
+
+class Hint(IntEnum):
+    OTHER = 0
+    NONE = 1
+    SPIKES = 2
+    SPIKE_TIMES = 3
+
+
+class Role(Enum):
+    """What a variable of labels tells apart."""
+
+    SITE = "site"
+    UNIT = "unit"
+    TRIAL = "trial"
+
+
+def role_of(name: str) -> Role | None:
+    plain = column_name(name)
+    if says_trials(name):
+        return Role.TRIAL
+    if plain == "ch" or any(word in plain for word in SITE_NAMES if word != "ch"):
+        return Role.SITE
+    return Role.UNIT if plain in _IDS or any(word in plain for word in NEURON_NAMES) else None
+
+
+def hint(names: Sequence[str]) -> Hint:
+    """`names` is a variable's path. A column of a matrix has a number for its last name."""
+    words = [
+        word
+        for name in names
+        for word in _words(name)
+        if not time_unit_name(word) or word in ("s", "samples", "frames")
+    ]
+    if not words:
+        return Hint.NONE
+    says_spikes = any(map(_SPIKES.search, words[:1] + [word for word in words[1:] if word != "s"]))
+    last = next((word for word in reversed(words) if word != "s"), "s")
+    # A channel may name the unit itself, as chan12 does.
+    is_numbered = bool(re.search(r"[0-9][a-z]?$", names[-1])) and not names[-1].isdigit()
+    if (_QUANTITIES.fullmatch(last) and not is_numbered) or "at" in words:
+        return Hint.OTHER
+    if says_spikes:
+        return Hint.SPIKE_TIMES if _TIMES.search(last) else Hint.SPIKES
+    return Hint.OTHER if any(map(_OCCASIONS.search, words)) else Hint.NONE
+
+
+def says_trials(name: str) -> bool:
+    return any(map(_TRIALS.search, _words(name)))
+
+
+def says_times(name: str) -> bool:
+    return any(map(_TIMES.search, _words(name)))
+
+
+def series_of(names: Sequence[str]) -> str:
+    """What unit1, unit2 and unit10b have in common."""
+    return re.sub(r"[0-9]+[a-z]?\b", "#", "/".join(names))
+
+
+def stated_unit(name: str) -> TimeUnit | None:
+    *rest, last = words_of(name) or [""]
+    unit = time_unit_name(last) if rest else None
+    return TimeUnit(unit, f"the name {name}") if unit else None
+
+
+def _words(name: str) -> list[str]:
+    return [word for own in words_of(name) for word in re.findall(r"[^\W\d]+", own)]

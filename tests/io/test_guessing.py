@@ -1,0 +1,335 @@
+"""Files with no standard place for their spikes: read if they have one credible reading, else asked about."""
+
+import h5py
+import numpy as np
+import pytest
+import scipy.sparse
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sample_files import cells, hdf5, matlab, parquet, text
+
+import spikeid
+from spikeid import ReadError
+
+RNG = np.random.default_rng(0)
+
+
+def train(n_spikes, duration=100.0, rng=RNG):
+    """With a refractory period, on a 30 kHz clock."""
+    times = np.cumsum(0.002 + rng.exponential(duration / (n_spikes + 1), n_spikes))
+    return np.round(30_000 * times * duration / (times[-1] + 0.1)) / 30_000
+
+
+COUNTS = [300, 900, 150]
+UNITS = [train(count) for count in COUNTS]
+ORDER = np.argsort(np.concatenate(UNITS))
+TIMES, IDS = np.concatenate(UNITS)[ORDER], np.repeat([1, 2, 3], COUNTS)[ORDER]
+CLOCK = np.arange(3000) / 30
+WALK = np.cumsum(RNG.normal(size=(2, 3000)), axis=1)
+LICKS = train(200)
+TRIALS = [[train(RNG.poisson(rate) + 1, 2.0) for _ in range(20)] for rate in (10, 30, 18)]
+TRIAL_COUNTS = [sum(map(len, own)) for own in TRIALS]
+# Seventeen steps of a task, in the same order on each trial.
+TASK = np.c_[np.cumsum(RNG.uniform(0.1, 0.5, 17 * 60)), np.tile(np.arange(10, 27), 60)]
+RASTER = RNG.random((12, 2000)) < 0.02
+PADDED = np.array([np.pad(own, (0, 900 - len(own)), constant_values=np.nan) for own in UNITS])
+
+
+def grid(rows):
+    array = np.empty((len(rows), len(rows[0])), dtype=object)
+    for row, own in enumerate(rows):
+        array[row] = cells(*own)
+    return array
+
+
+def npz(**arrays):
+    def write(folder):
+        np.savez(folder / "a.npz", **arrays)
+        return folder / "a.npz"
+
+    return write
+
+
+def table(header, *columns, separator=","):
+    rows = (separator.join(map(str, row)) for row in zip(*columns, strict=True))
+    return text("\n".join([*[header] * bool(header), *rows, ""]), "t.csv")
+
+
+def files(line_end="\n", **trains):
+    def write(folder):
+        for name, own in trains.items():
+            (folder / name.replace("_txt", ".txt")).write_text(
+                line_end.join(map(str, own)), newline=""
+            )
+        return folder
+
+    return write
+
+
+def of_trials(header):
+    rows = [
+        (u + 1, k + 1, t)
+        for u, unit in enumerate(TRIALS)
+        for k, own in enumerate(unit)
+        for t in own
+    ]
+    return dict(zip(header, map(np.array, zip(*rows, strict=True)), strict=True))
+
+
+ONE_READING = {
+    "one-letter names": matlab(c=IDS, t=TIMES),
+    "one-letter names, by cell": matlab(n=np.sort(IDS), t=np.concatenate(UNITS)),
+    "with amplitudes": matlab(
+        t=TIMES, i=IDS, amp=RNG.integers(50, 90, len(IDS)), w=RNG.normal(size=len(IDS))
+    ),
+    "two columns": matlab(data=np.c_[IDS, TIMES]),
+    "three columns": matlab(data=np.c_[TIMES, IDS, RNG.normal(size=len(IDS))]),
+    "shuffled rows": matlab(
+        spike_times=TIMES[(mixed := RNG.permutation(len(IDS)))], clusters=IDS[mixed]
+    ),
+    "in seconds and in samples": matlab(st=TIMES, samples=np.round(3e4 * TIMES), clu=IDS),
+    "cells and pooled": matlab(units=cells(*UNITS), all_spike_times=TIMES),
+    "a name with trials": matlab(spikes_all_trials=cells(*UNITS)),
+    "a name with stim": matlab(stimResponsiveUnits=cells(*UNITS)),
+    "a name with raw": matlab(rawSpikeTimes=cells(*UNITS)),
+    "a name with bin": matlab(binocular=cells(*UNITS)),
+    "a plain name": matlab(D=cells(*UNITS), t=CLOCK, x=WALK[0], unit_ids=[3, 5, 6]),
+    "beside behaviour": matlab(
+        spk=cells(*UNITS), licks=LICKS, trial_bounds=np.c_[LICKS, LICKS + 1e-3], codes=TASK
+    ),
+    "a vector each": matlab(
+        a=UNITS[0], b=UNITS[1], c=UNITS[2], lick_times=LICKS, edges=np.logspace(-3, 1, 50)
+    ),
+    "a padded matrix": matlab(M=PADDED),
+    "cells of times and amplitudes": matlab(
+        s=cells(*(np.c_[own, RNG.normal(size=len(own))] for own in UNITS))
+    ),
+    "tetrodes with cells": matlab(tt=cells(cells(*UNITS[:2]), cells(UNITS[2]))),
+    "npz, a vector each": npz(n0=UNITS[0], n1=UNITS[1], n2=UNITS[2], fs=30_000),
+    "npz, end to end": npz(spikes=np.concatenate(UNITS), offsets=np.cumsum([0, *COUNTS])),
+    "npz, beside a pickle": npz(t=TIMES, cell=IDS, notes=np.array([{}])),
+    "npz, beside packed bytes": npz(t=TIMES, cell=IDS, spikes=np.packbits(RASTER)),
+    "hdf5, a group each": hdf5(
+        "a.h5", {f"units/{k}/times": own for k, own in enumerate(UNITS)} | {"lfp": WALK}
+    ),
+    "hdf5, a table": hdf5("a.h5", {"spikes": np.rec.fromarrays([TIMES, IDS], names="t,neuron")}),
+    "hdf5, arrays of arrays": hdf5(
+        "a.h5", {"trains": np.array(cells(*UNITS), h5py.vlen_dtype(float))}
+    ),
+    "no header": table("", IDS, TIMES, RNG.normal(size=len(IDS))),
+    "parquet, a column each": parquet(a=PADDED[0], b=PADDED[1], c=PADDED[2]),
+    "odd file names": files(
+        "\r", **dict(zip(("cell 1.1", "cell 1.2", "cell 2"), UNITS, strict=True))
+    ),
+    "a folder with stimuli": files(
+        u1_txt=UNITS[0], u2_txt=UNITS[1], u3_txt=UNITS[2], stim_txt=LICKS, x_txt=WALK[0]
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ONE_READING)
+def test_the_one_credible_reading_is_taken_whatever_its_name(tmp_path, name):
+    recording = spikeid.read(ONE_READING[name](tmp_path))
+    assert len(recording) == len(UNITS)
+    for unit, expected in zip(recording, UNITS, strict=True):
+        assert np.array_equal(recording.spike_times(unit), expected)
+
+
+NO_SPIKES = {
+    "task codes and rates": matlab(R=RNG.gamma(2, 3, (20, 500)), E=TASK),
+    "random codes, so named": matlab(codes=np.c_[TIMES, RNG.integers(1, 18, len(TIMES))]),
+    "a position": matlab(
+        T=CLOCK, x_at_spiketimes=WALK[0], y=WALK[1], dist=np.cumsum(RNG.exponential(size=3000))
+    ),
+    "waveforms": matlab(spikes=RNG.normal(size=(500, 32))),
+    "counts": matlab(spikes=RNG.poisson(2, (5, 400))),
+    "intervals": matlab(a=np.c_[LICKS, LICKS + 1e-3]),
+    "licks": matlab(lick_times=LICKS),
+    "packed bytes": npz(spikes=np.packbits(RASTER, axis=1)),
+    "voltages": hdf5("a.h5", {"spike_band": RNG.normal(0, 50, (4, 5000)).astype("i2")}),
+    "a voltage as text": table("", RNG.normal(size=500)),
+    "amplitudes as text": table("", RNG.normal(80, 5, size=500)),
+    "a table of positions": table("time,x,y", CLOCK, *WALK),
+    "a table of positions without a header": table("", CLOCK, *(WALK + 500)),
+    "a tidy signal": table(
+        "channel,time,voltage", np.repeat([1, 2], 3000), np.tile(CLOCK, 2), WALK.ravel()
+    ),
+    "a table of codes": table("time,code", TASK[:, 0], TASK[:, 1].astype(int)),
+    "a table of codes without a header": table("", TASK[:, 0], TASK[:, 1].astype(int)),
+    "a folder of signals": files(a_txt=WALK[0], b_txt=WALK[1]),
+}
+
+
+@pytest.mark.parametrize("name", NO_SPIKES)
+def test_what_is_no_spike_train_is_not_read_unasked(tmp_path, follow, name):
+    path = NO_SPIKES[name](tmp_path)
+    with pytest.raises(ReadError):
+        spikeid.read(path, time_unit="s")
+    for recording in follow(path, time_unit="s").values():
+        assert not any(np.isin(recording.spike_times(unit), WALK).any() for unit in recording)
+
+
+@pytest.mark.parametrize("variable", ["x", "bytes", "counts"])
+def test_a_signal_or_bytes_are_not_read_even_by_name(tmp_path, variable):
+    path = npz(x=WALK[0], bytes=np.arange(0, 250, 5, dtype="u1"), counts=RNG.poisson(3, 500))(
+        tmp_path
+    )
+    with pytest.raises(ReadError, match="a signal, labels or bytes"):
+        spikeid.read(path, variable=variable, time_unit="s")
+
+
+def detections(own):
+    return {"thr4": own, "thr5": own[::3] + 1 / 30_000}
+
+
+FLAT = of_trials(["unit", "trial", "time"])
+# The file, and the counts of the units that some of its advice must lead to.
+QUESTIONS = {
+    "two cell arrays": (
+        matlab(spikes_before=cells(*UNITS), spikes_after=cells(*(train(200) for _ in UNITS))),
+        COUNTS,
+    ),
+    "units by trials": (matlab(spikes=grid(TRIALS)), TRIAL_COUNTS),
+    "trials by units": (matlab(spikes=grid(TRIALS).T), TRIAL_COUNTS),
+    "units by sessions": (
+        matlab(spikes=grid([[own, own + 0.001] for own in UNITS])),
+        [2 * n for n in COUNTS],
+    ),
+    "one neuron's trials": (matlab(trials=cells(*TRIALS[1])), TRIAL_COUNTS[1:2]),
+    "one neuron's trials, unnamed": (matlab(spikes=cells(*TRIALS[0])), TRIAL_COUNTS[:1]),
+    "trials on one clock": (matlab(spikes=cells(*np.split(UNITS[1], 9))), COUNTS[1:2]),
+    "a struct for each trial": (
+        matlab(trial=cells(*({"spikes": cells(*own)} for own in zip(*TRIALS, strict=True)))),
+        TRIAL_COUNTS,
+    ),
+    "a vector for each trial": (
+        matlab(**{f"trial{k}": own for k, own in enumerate(TRIALS[1])}),
+        TRIAL_COUNTS[1:2],
+    ),
+    "a group for each trial": (
+        hdf5(
+            "a.h5",
+            {f"trial_{k}/unit_{u}": t for u, own in enumerate(TRIALS) for k, t in enumerate(own)},
+        ),
+        TRIAL_COUNTS,
+    ),
+    "a file for each trial": (
+        files(**{f"trial{k}_txt": own for k, own in enumerate(TRIALS[1])}),
+        TRIAL_COUNTS[1:2],
+    ),
+    "a column for each trial": (table("trial 1,trial 2,trial 3", *PADDED), [sum(COUNTS)]),
+    "bare columns of unit, trial and time": (table("", *FLAT.values()), TRIAL_COUNTS),
+    "a raster": (matlab(r=RASTER), [RASTER.sum()]),
+    "a sparse raster": (
+        matlab(r=scipy.sparse.csc_matrix(RASTER.T * 1.0)),
+        RASTER.sum(axis=1).tolist(),
+    ),
+    "two detections": (matlab(**detections(UNITS[0])), COUNTS[:1]),
+    "two detections of each channel": (matlab(spikeTimes=cells(*map(detections, UNITS))), COUNTS),
+    "two detections in groups": (
+        hdf5(
+            "a.h5",
+            {f"ch{k}/{m}": t for k, own in enumerate(UNITS) for m, t in detections(own).items()},
+        ),
+        COUNTS,
+    ),
+    "mea-nap": (
+        matlab(spikeTimes=cells(*map(detections, UNITS)), spikeDetectionResult={"method": "x"}),
+        COUNTS,
+    ),
+    "two vectors of labels": (matlab(t=TIMES, a=IDS, b=RNG.integers(0, 40, len(IDS))), COUNTS),
+    "two columns of times": (table("unit,time,timestamp", IDS, TIMES, TIMES + 5), COUNTS),
+    "times and amplitudes": (table("time,amplitude", UNITS[0], RNG.normal(size=300)), COUNTS[:1]),
+    "two sessions in a table": (
+        table(
+            "session,unit,time",
+            np.repeat(["mon", "tue"], len(IDS)),
+            np.tile(IDS, 2),
+            np.tile(TIMES, 2),
+        ),
+        COUNTS,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", QUESTIONS)
+def test_several_readings_get_a_question_whose_advice_leads_to_the_right_one(
+    tmp_path, follow, name
+):
+    write, counts = QUESTIONS[name]
+    path, options = write(tmp_path), {} if "raster" in name else {"time_unit": "s"}
+    with pytest.raises(ReadError, match=r"--(variable|trials)"):
+        spikeid.read(path, **options)
+    assert counts in [found.spike_counts.tolist() for found in follow(path, **options).values()]
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        matlab(**FLAT),
+        npz(times=FLAT["time"], units=FLAT["unit"], trial_ids=FLAT["trial"]),
+        parquet(**FLAT),
+    ],
+)
+def test_trials_that_are_named_need_no_question(tmp_path, write):
+    recording = spikeid.read(write(tmp_path), time_unit="s")
+    assert recording.spike_counts.tolist() == TRIAL_COUNTS
+    assert len(recording.intervals) == len(recording.epochs) == len(recording.events) == 20
+
+
+def test_each_spike_keeps_its_time_within_its_trial(tmp_path):
+    recording = spikeid.read(matlab(s=grid(TRIALS))(tmp_path), time_unit="s", trials="columns")
+    zeros = recording.events["time_s"].to_numpy()
+    expected = np.concatenate([zero + own for zero, own in zip(zeros, TRIALS[1], strict=True)])
+    assert recording.spike_times(2) == pytest.approx(expected)
+
+
+def test_a_table_of_one_neuron_keeps_its_trials_and_their_conditions(tmp_path):
+    is_own = FLAT["unit"] == 1
+    numbers = FLAT["trial"][is_own] - 1
+    write = table(
+        "condition,trial,time_s",
+        np.where(numbers < 10, "left", "right"),
+        numbers % 10,
+        FLAT["time"][is_own],
+    )
+    recording = spikeid.read(write(tmp_path))
+    assert recording.spike_counts.tolist() == TRIAL_COUNTS[:1]
+    assert recording.epochs["label"].tolist() == ["left"] * 10 + ["right"] * 10
+
+
+def test_a_field_that_could_be_the_rate_is_named_and_a_plain_one_is_used(tmp_path, follow):
+    samples = cells(*(np.round(30_000 * own) for own in UNITS))
+    path = matlab(spikes=samples, info={"adFreq": 30_000})(tmp_path)
+    with pytest.raises(ReadError, match=r"--sampling-rate 30000 if it is info\.adFreq"):
+        spikeid.read(path)
+    assert np.allclose(follow(path)["30000",].spike_times(1), UNITS[0])
+    assert np.allclose(
+        spikeid.read(matlab(spikes=samples, Fs=30_000)(tmp_path)).spike_times(1), UNITS[0]
+    )
+
+
+def test_samples_may_have_fractions_but_seconds_are_not_taken_for_them(tmp_path):
+    between = matlab(spikes=cells(*(30_000 * own + 0.25 for own in UNITS)))(tmp_path)
+    assert spikeid.read(between, sampling_rate=30_000).spike_times(1) == pytest.approx(
+        UNITS[0], abs=1e-5
+    )
+    with pytest.raises(ReadError, match="--time-unit"):
+        spikeid.read(matlab(spikes=cells(*UNITS))(tmp_path), sampling_rate=30_000)
+
+
+@pytest.mark.parametrize("options", [{"variable": "nothing"}, {"trials": "rows"}])
+def test_a_choice_that_the_file_does_not_offer_is_refused(tmp_path, options):
+    with pytest.raises(ReadError, match="it has no"):
+        spikeid.read(table("unit,time_s", IDS, TIMES)(tmp_path), **options)
+
+
+@settings(max_examples=25)
+@given(
+    st.lists(st.integers(60, 2000), min_size=2, max_size=8), st.floats(0.3, 6), st.integers(0, 99)
+)
+def test_bursty_and_regular_trains_are_found_under_a_plain_name(tmp_path, counts, shape, seed):
+    rng = np.random.default_rng(seed)
+    trains = [np.cumsum(0.002 + rng.gamma(shape, 200 / shape / n, n)) for n in counts]
+    path = matlab(A=cells(*trains), B=WALK, C=CLOCK)(tmp_path)
+    assert spikeid.read(path, time_unit="s").spike_counts.tolist() == counts
