@@ -1,5 +1,6 @@
 """``spikeid info``"""
 
+from collections import Counter
 from typing import Annotated, Any
 
 import typer
@@ -9,7 +10,8 @@ from spikeid.cli._console import reported_warnings, say, show_table
 from spikeid.cli._reading import Reading, RecordingPath, with_reading_options
 
 _MOST_ROWS = 40
-_SHOWN_FACTS = ("label", "channel", "shank", "probe", "well", "region", "cell_type")
+_FIGURES = ("id", "n_spikes", "rate_hz", "intervals_s")
+_MOST_NAMES = 30
 
 
 @with_reading_options
@@ -32,6 +34,8 @@ def info(
 
 
 def _show_overview(facts: dict[str, Any]) -> None:
+    from spikeid.data.unit_columns import STANDARD_COLUMNS
+
     step, intervals = facts["resolution_s"], facts["intervals_s"]
     silent, repeats = facts["n_empty_units"], facts["n_duplicates_dropped"]
     lines = {
@@ -51,16 +55,29 @@ def _show_overview(facts: dict[str, Any]) -> None:
         if counts := facts[f"{kind}_labels"]:
             labels = (f"{count:,} {label or 'unlabelled'}" for label, count in counts.items())
             lines[f"{kind.title()}s"] = listed(labels)
+    for key, title in {
+        "probe": "Probes",
+        "well": "Wells",
+        "region": "Regions",
+        "label": "Labels",
+    }.items():
+        if counts := Counter(unit[key] for unit in facts["units"] if key in unit):
+            lines[title] = listed(f"{name} ({counted(n, 'unit')})" for name, n in counts.items())
+    known = dict.fromkeys(key for unit in facts["units"] for key in unit)
+    if others := [key for key in known if key not in (*_FIGURES, *STANDARD_COLUMNS)]:
+        lines["Columns"] = f"also {listed(others, _MOST_NAMES)}; --json has their values"
     for title, text in (*lines.items(), *(("Note", note) for note in facts["notes"])):
         say(f"{title:<12}{text}")
 
 
 def _show_units(units: list[dict[str, Any]]) -> None:
-    extras = [key for key in _SHOWN_FACTS if any(key in unit for unit in units)]
+    from spikeid.data.unit_columns import STANDARD_COLUMNS
+
+    extras = [key for key in STANDARD_COLUMNS if any(key in unit for unit in units)]
     rows = (
         [
             unit["id"],
-            *(unit.get(key, "") for key in extras),
+            *(_as_text(unit.get(key, "")) for key in extras),
             f"{unit['n_spikes']:,}",
             f"{unit['rate_hz']:.2f}",
         ]
@@ -69,3 +86,8 @@ def _show_units(units: list[dict[str, Any]]) -> None:
     show_table(["unit", *extras, "spikes", "rate (Hz)"], rows, n_left=1 + len(extras))
     if len(units) > _MOST_ROWS:
         say(f"The first {_MOST_ROWS} of {len(units):,} units; --json lists them all.")
+
+
+def _as_text(fact: Any) -> str:
+    is_point = isinstance(fact, tuple) and all(isinstance(at, float) for at in fact)
+    return ", ".join(f"{at:.5g}" for at in fact) if is_point else str(fact)

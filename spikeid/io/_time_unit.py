@@ -1,6 +1,5 @@
 """Which unit a file's times are in."""
 
-import re
 from collections.abc import Iterable
 from typing import TypeVar
 
@@ -21,7 +20,6 @@ _PLAUSIBLE_RATES_HZ = (0.02, 300.0)
 _MOST_REFRACTORY_VIOLATIONS = 0.2
 _USUAL_SAMPLING_RATES_HZ = (10e3, 20e3, 30e3, 50e3)
 _FEWEST_SPIKES_TO_DOUBT = 50
-_NAME_OF_RATE = re.compile(r"(?i)(^|[./@])(fs|sr|sampl(e|ing)_?(rate|freq(uency)?)(_?hz)?)$")
 _Reading = TypeVar("_Reading")
 
 
@@ -103,9 +101,6 @@ def _infer(trains: list[Array], rate_hints: dict[str, float]) -> TimeUnit:
         plausible.append(SAMPLES)
     if len(plausible) == 1 and plausible != [SAMPLES]:
         return TimeUnit(plausible[0], "inferred: no other unit gives plausible firing rates")
-    if plausible == [SAMPLES] and len(set(hints.values())) == 1:
-        for name in filter(_NAME_OF_RATE.search, hints):
-            return TimeUnit(SAMPLES, f"inferred: only {name} gives plausible rates", hints[name])
     latest = max(train.max() for train in trains if len(train))
     meaning = (
         "which could be " + " or ".join(_IN_WORDS[name] for name in plausible)

@@ -14,6 +14,7 @@ from spikeid._version import __version__
 from spikeid.connectivity.rivals import NOT_TESTED, RIVALS, SPLIT_UNIT
 from spikeid.data import Recording
 from spikeid.data.description import describe
+from spikeid.data.parts import unit_facts
 from spikeid.estimators.base import NeuronEstimator, SpikeEstimator
 from spikeid.estimators.inspection import (
     input_table,
@@ -50,9 +51,16 @@ class Results:
     def connections(self, all_pairs: bool) -> pd.DataFrame:
         """The called connections or all pairs. A single neuron's table lists all its inputs."""
         if isinstance(self.model, NeuronEstimator):
-            return input_table(self.model)
+            return self._with_names(input_table(self.model))
         table = self.model.connections_
-        return table if all_pairs else table[table["sign"] != 0]
+        return self._with_names(table if all_pairs else table[table["sign"] != 0])
+
+    def _with_names(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Where the file's ids are not the sorter's own, its users know the units by those."""
+        names = {unit: unit_facts(self.recording, unit).get("name") for unit in self.recording}
+        if all(name is None for name in names.values()):
+            return table
+        return table.assign(pre_name=table["pre"].map(names), post_name=table["post"].map(names))
 
     @cached_property
     def counts(self) -> dict[str, Any]:

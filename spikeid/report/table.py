@@ -15,11 +15,17 @@ def readable(connections: pd.DataFrame) -> pd.DataFrame:
             .astype(str)
         )
 
+    def units(end: str) -> pd.Series:
+        ids, names = connections[end].astype(str), connections.get(f"{end}_name")
+        return (
+            ids if names is None else ids.mask(names.notna(), ids + " (" + names.astype(str) + ")")
+        )
+
     low, high = written("weight_low", ".3g"), written("weight_high", ".3g")
     table = pd.DataFrame(
         {
-            "pre": connections["pre"].astype(str),
-            "post": connections["post"].astype(str),
+            "pre": units("pre"),
+            "post": units("post"),
             "sign": connections["sign"].map(_SIGNS).fillna(""),
             "weight": written("weight", ".3g"),
             "95 % interval": (low + " to " + high).where(low != "", ""),

@@ -1,4 +1,4 @@
-"""Files with no standard place for their spikes: read if they have one credible reading, else asked about."""
+"""Files with no standard place for their spikes are read only if they have one credible reading."""
 
 import h5py
 import numpy as np
@@ -114,7 +114,7 @@ ONE_READING = {
     ),
     "hdf5, a table": hdf5("a.h5", {"spikes": np.rec.fromarrays([TIMES, IDS], names="t,neuron")}),
     "hdf5, arrays of arrays": hdf5(
-        "a.h5", {"trains": np.array(cells(*UNITS), h5py.vlen_dtype(float))}
+        "a.h5", {"trains": np.array(UNITS, dtype=h5py.vlen_dtype(float))}
     ),
     "no header": table("", IDS, TIMES, RNG.normal(size=len(IDS))),
     "parquet, a column each": parquet(a=PADDED[0], b=PADDED[1], c=PADDED[2]),
@@ -298,15 +298,12 @@ def test_a_table_of_one_neuron_keeps_its_trials_and_their_conditions(tmp_path):
     assert recording.epochs["label"].tolist() == ["left"] * 10 + ["right"] * 10
 
 
-def test_a_field_that_could_be_the_rate_is_named_and_a_plain_one_is_used(tmp_path, follow):
+def test_a_field_that_could_be_the_rate_is_named(tmp_path, follow):
     samples = cells(*(np.round(30_000 * own) for own in UNITS))
     path = matlab(spikes=samples, info={"adFreq": 30_000})(tmp_path)
     with pytest.raises(ReadError, match=r"--sampling-rate 30000 if it is info\.adFreq"):
         spikeid.read(path)
     assert np.allclose(follow(path)["30000",].spike_times(1), UNITS[0])
-    assert np.allclose(
-        spikeid.read(matlab(spikes=samples, Fs=30_000)(tmp_path)).spike_times(1), UNITS[0]
-    )
 
 
 def test_samples_may_have_fractions_but_seconds_are_not_taken_for_them(tmp_path):

@@ -75,3 +75,63 @@ def test_a_unit_that_fires_outside_its_own_intervals_loses_no_spike(write):
     with pytest.warns(DataWarning, match="Unit 6 has spikes outside"):
         rec = spikeid.read(write(obs_intervals=[[0, 1.5], [0, 12]], obs_intervals_index=[1, 2]))
     assert (rec.n_spikes, rec.unit_intervals(6).tolist()) == (3, [[0, 12]])
+
+
+def test_a_file_that_is_open_in_this_process_is_read(write):
+    with h5py.File(path := write(), "r+"):
+        assert spikeid.read(path).n_spikes == 3
+
+
+def test_trials_stimuli_and_states_become_epochs_and_events(write):
+    with h5py.File(path := write(), "r+") as file:
+        for table, columns in {
+            "intervals/trials": {
+                "start_time": [1.0, 5],
+                "stop_time": [3.0, 7],
+                "stim_on_time": [2.0, 6],
+            },
+            "intervals/flashes": {"start_time": [8.0], "stop_time": [8.25]},
+            "processing/behavior/states": {
+                "start_time": [9.0],
+                "stop_time": [11.0],
+                "label": ["REM"],
+            },
+        }.items():
+            file.update({f"{table}/{name}": cells for name, cells in columns.items()})
+    rec = spikeid.read(path)
+    assert rec.epochs["label"].tolist() == ["trial", "trial", "flashes", "REM"]
+    assert rec.events["time_s"].tolist() == [2, 6, 8]
+
+
+def test_time_that_is_invalid_on_one_probe_is_left_out_for_its_units_alone(write):
+    invalid = {"start_time": [1.5], "stop_time": [4.0], "tags": ["A"], "tags_index": [1]}
+    with h5py.File(path := write(probe=["A", "B"]), "r+") as file:
+        file.update({f"intervals/invalid_times/{name}": cells for name, cells in invalid.items()})
+    rec = spikeid.read(path)
+    assert rec.unit_intervals(6).tolist() == [[1, 1.5], [4, 11]]
+    assert (rec.unit_intervals(191).tolist(), rec.n_spikes) == ([[1, 11]], 2)
+
+
+def test_what_is_written_lies_in_the_standard_places_and_comes_back_whole(tmp_path):
+    import pynwb
+
+    facts = {
+        "a": {"probe": "p/0", "shank": 1, "channel": 5, "position": (0.0, 20.0), "region": "CA1"},
+        "b": {"region": "V1", "cell_type": "PV", "snr": 4.5, "name": "x", "label": "good"},
+    }
+    rec = spikeid.Recording({"a": [0.5, 4.0], "b": [9.5]}, metadata=facts)
+    rec = rec.annotate(events=[(1.0, "flash")], epochs=[(1, 2, "trial"), (3, 9, "sleep")])
+    spikeid.io.write(rec, tmp_path / "a.nwb")
+    with pynwb.NWBHDF5IO(tmp_path / "a.nwb") as io:
+        file = io.read()
+        assert not pynwb.validate(io=io)
+        site = file.units["electrodes"][0].iloc[0]
+        assert (site["location"], site["rel_y"], site["group"].device.name) == ("CA1", 20, "p_0")
+        assert (file.units["cell_type"][1], file.units["snr"][1]) == ("PV", 4.5)
+        assert (len(file.trials), len(file.epochs)) == (1, 2)
+        back = spikeid.read(tmp_path / "a.nwb")
+    for table in ("metadata", "events", "epochs"):
+        assert getattr(back, table).equals(getattr(rec, table))
+    with h5py.File(tmp_path / "a.nwb", "r+") as file:
+        file["units/cell_type"][1] = "SST"
+    assert spikeid.read(tmp_path / "a.nwb").metadata.loc["b", "cell_type"] == "SST"

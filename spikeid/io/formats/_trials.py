@@ -8,6 +8,9 @@ from spikeid._runtime.typing import Array, Ints
 from spikeid.data.unit_ids import group_by_code
 from spikeid.io._stored import TRIAL, StoredSpikes
 
+# Trials whose first spike comes within this share of their length started at zero.
+_NEAR_ZERO = 0.05
+
 
 def lay_out_trials(
     stored: StoredSpikes,
@@ -31,6 +34,8 @@ def lay_out_trials(
         )
         return times
     first, last = window or (times.min().item(), times.max().item())
+    if 0 < first < _NEAR_ZERO * last:
+        first = 0
     period = int(np.ceil(2 * (last - first))) or 1
     shifts = period * np.arange(len(labels))
     stored.intervals = np.array([first, last]) + shifts[:, None]

@@ -65,6 +65,8 @@ def _check_elements(path: Path, order: str) -> None:
             while kind == _COMPRESSED and stream.tell() < end:
                 total += len(unpacker.decompress(stream.read(min(1 << 15, end - stream.tell()))))
                 check_size(total, path)
+            total += n_bytes * (kind != _COMPRESSED)
+            check_size(total, path)
             stream.seek(end)
 
 

@@ -14,8 +14,10 @@ from spikeid.exceptions import ReadError
 from spikeid.io._numpy_files import load_npy, optional_npy, parallel_vectors
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
+from spikeid.io._time_unit import doubt_about
 from spikeid.io.formats._folders import folder_of
 from spikeid.io.formats.sorters._cluster_tables import phy_tables
+from spikeid.io.formats.variables._likeness import is_fractional
 
 _TIMES = "spike_times.npy"
 # Phy writes the first after curation; before that, Kilosort's templates are the clusters.
@@ -57,10 +59,10 @@ def read(path: Path, request: Request) -> StoredSpikes:
         load_npy(folder / names[0]), load_npy(folder / names[1]), names
     )
     stored = StoredSpikes(group_by_unit(times, clusters), _time_unit(folder / "params.py"))
-    if times.dtype.kind == "f" and np.any(times[:1000] % 1):  # These were converted from samples.
-        rate_hz = stored.time_unit.sampling_rate if stored.time_unit else None
-        stored.rate_hints = {"params.py/sample_rate": rate_hz} if rate_hz else {}
-        stored.time_unit = TimeUnit("s", f"the name {names[0]}") if "sec" in names[0] else None
+    if is_fractional(times) and "sec" in names[0]:
+        stored.time_unit = TimeUnit("s", f"the name {names[0]}")
+    elif is_fractional(times) and _are_no_samples(stored):
+        stored.time_unit = None
     if names[1] == current or np.array_equal(clusters, load_npy(folder / current).ravel()):
         rows = phy_tables(folder, stored.notes)
     else:
@@ -75,6 +77,14 @@ def read(path: Path, request: Request) -> StoredSpikes:
         stored.notes.append("The clusters have no labels.")
     _add_sites(folder, stored, clusters)
     return stored
+
+
+def _are_no_samples(stored: StoredSpikes) -> bool:
+    """Some pipelines convert the times in place."""
+    unit = stored.time_unit
+    return (
+        unit is None or not unit.sampling_rate or bool(doubt_about([*stored.trains.values()], unit))
+    )
 
 
 def _time_unit(params: Path) -> TimeUnit:

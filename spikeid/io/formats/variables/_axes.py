@@ -71,20 +71,21 @@ def could_be_trials(trains: Trains, names: Sequence[str], on_one_clock: bool) ->
     )
 
 
-def ask_about_trials(trains: Trains, subject: str, flags: str = "") -> ReadError:
+def ask_about_trials(trains: Trains, subject: str) -> ReadError:
     axes = varying_axes(trains)
 
     def outcome(axis: int) -> str:
         n_units = len(
             {id_of(key, [other for other in axes if other != axis], "") for key in trains}
         )
-        return f"{counted(n_units, 'unit')} in {counted(len({key[axis : axis + 1] for key in trains}), 'trial')}"
+        n_trials = len({key[axis : axis + 1] for key in trains})
+        return f"{counted(n_units, 'unit')} in {counted(n_trials, 'trial')}"
 
     options = {COLUMNS: outcome(axes[-1])} | ({ROWS: outcome(axes[0])} if len(axes) > 1 else {})
     options[NO_TRIALS] = f"{counted(len(trains), 'unit')} that were recorded together"
     return ReadError(
         f"{subject} could hold trials or sessions. Pass "
-        + ", or ".join(f"{flags}--trials {name} for {what}" for name, what in options.items())
+        + ", or ".join(f"--trials {name} for {what}" for name, what in options.items())
         + "."
     )
 

@@ -1,0 +1,255 @@
+"""The right spikes of a file, and the unit table, events, epochs and duration that come with them."""
+
+import json
+import pickle
+import struct
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+import sample_files as samples
+from sample_files import CODES, FIRST, NWB_UNITS, SAMPLES, STATED, TIMES, cells, hdf5, matlab, phy
+
+import spikeid
+from spikeid import ReadError
+
+
+def rows(table):
+    return table.to_numpy().tolist()
+
+
+def notes(recording):
+    return " ".join(recording.source.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "expected"),
+    [
+        ("mountainsort", "channel", [1, 2]),
+        ("spyking circus", "channel", [4, 9]),
+        ("kwik", "label", ["good", "mua"]),
+        ("klusters", "shank", [1, 1]),
+        ("nex5", "channel", ["sig001", "sig001"]),
+        ("maxwell", "position", [(0, 0), (17.5, 0)]),
+        ("sonata", "population", ["v1", "v1"]),
+        ("mea-nap", "position", [(2, 1), (3, 1)]),
+    ],
+)
+def test_the_unit_table_is_filled(tmp_path, name, column, expected):
+    assert spikeid.read(STATED[name](tmp_path)).metadata[column].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "events", "intervals"),
+    [
+        ("axona", [[1.25, "stimulus"]], [[0, 3]]),
+        ("nex5", [[1.25, "flash"]], [[0, 3]]),
+        ("open ephys", [[1.25, "TTL 2"]], [[0, 2.125]]),
+        ("neuralynx", [[0.5, "TTL 4"]], [[0, 1], [1.4, 2.5]]),
+        ("mea-nap", [], [[0, 3]]),
+    ],
+)
+def test_events_and_the_recorded_time_are_kept(tmp_path, name, events, intervals):
+    recording = spikeid.read(STATED[name](tmp_path))
+    assert (rows(recording.events), recording.intervals.tolist()) == (events, intervals)
+
+
+@pytest.mark.parametrize(
+    ("name", "file"), [("axona", "t.1"), ("nex5", "a.nex5"), ("mountainsort", "firings.mda")]
+)
+def test_fewer_spikes_than_the_header_counts_are_refused(tmp_path, name, file):
+    path = STATED[name](tmp_path)
+    (tmp_path / file).write_bytes((tmp_path / file).read_bytes()[:-24])
+    with pytest.raises(ReadError, match="that its header counts"):
+        spikeid.read(path)
+
+
+def test_uncurated_kilosort_gets_channels_and_positions_from_its_unwhitened_templates(tmp_path):
+    templates = np.zeros((2, 5, 3))
+    templates[0, 2], templates[1, 2] = (-9, -5, 0), (0, -1, -9)
+    arrays = {
+        "templates": templates,
+        "whitening_mat_inv": np.diag([1.0, 3.0, 1.0]),
+        "spike_templates": 1 - CODES,
+        "channel_map": [10, 11, 13],
+        "channel_positions": [(0, 0), (0, 20.0), (250, 0)],
+        "channel_shanks": [0, 0, 1],
+    }
+    for name, array in arrays.items():
+        np.save(phy(tmp_path) / name, array)
+    table = spikeid.read(tmp_path).metadata[["channel", "shank", "position"]]
+    assert rows(table) == [[13, 1, (250, 0)], [11, 0, (0, 20)]]
+
+
+def test_the_file_that_was_named_is_the_one_that_is_read(tmp_path):
+    np.save(phy(tmp_path) / "spike_templates.npy", 0 * CODES)
+    np.save(tmp_path / "spike_times_sec_adj.npy", TIMES + 0.125)
+    assert len(spikeid.read(tmp_path / "spike_templates.npy")) == 1
+    assert spikeid.read(tmp_path / "spike_times_sec_adj.npy").spike_times(0)[0] == 0.125
+    older = spikeid.read(samples.spyking_circus(tmp_path) / "s/s.result.hdf5")
+    assert len(older) == 1
+    assert "s.result-merged.hdf5" in notes(older)
+
+
+def test_other_sortings_in_a_folder_are_named_and_can_be_chosen(tmp_path, follow):
+    phy(tmp_path / "probe0/ks2", 0 * CODES)
+    phy(tmp_path / "probe1")
+    found = follow(tmp_path)
+    assert {choice: len(own) for choice, own in found.items()} == {
+        ("probe0/ks2",): 1,
+        ("probe1",): 2,
+    }
+    samples.klusters(tmp_path / "probe1")
+    assert "--variable klusters" in notes(spikeid.read(tmp_path / "probe1"))
+    assert spikeid.read(tmp_path / "probe1", variable="klusters").unit_ids == ("1_2", "1_3")
+
+
+def test_a_choice_within_a_choice_can_be_followed(tmp_path, follow):
+    tables = {
+        name.replace("units", f"processing/ecephys/{own}"): v
+        for own in "ab"
+        for name, v in NWB_UNITS.items()
+    }
+    for name in ("mon.nwb", "tue.nwb"):
+        hdf5(name, tables)(tmp_path)
+    assert len(follow(tmp_path)) == 4
+
+
+def test_alf_gives_the_newest_revision_with_its_metrics_and_the_sessions_trials(tmp_path):
+    probe = tmp_path / "alf/probe00"
+    (newer := probe / "#2024-05-06#").mkdir(parents=True)
+    samples.alf(probe)
+    np.save(probe / "clusters.depths.npy", [1.0, 2.0])
+    np.save(newer / "spikes.times.npy", TIMES)
+    np.save(newer / "spikes.clusters.npy", 1 - CODES)
+    np.save(newer / "clusters.channels.npy", [1, 0])
+    np.save(probe / "channels.localCoordinates.npy", [(0, 0), (16, 20.0)])
+    pd.DataFrame({"cluster_id": [0, 1], "label": [1.0, 1 / 3]}).to_parquet(
+        newer / "clusters.metrics.pqt"
+    )
+    trials = {"intervals_0": [0.1], "intervals_1": [1.0], "stimOn_times": [0.3]}
+    pd.DataFrame(trials).to_parquet(tmp_path / "alf/_ibl_trials.table.pqt")
+    recording = spikeid.read(probe)
+    assert recording.spike_counts.tolist() == [2, 4]
+    assert rows(recording.metadata[["label", "position"]]) == [["good", (16, 20)], ["mua", (0, 0)]]
+    assert "depths" not in recording.metadata
+    assert (rows(recording.epochs), rows(recording.events)) == (
+        [[0.1, 1, "trial"]],
+        [[0.3, "stimOn"]],
+    )
+    assert spikeid.read(probe / "spikes.times.npy").spike_counts.tolist() == [4, 2]
+
+
+def test_kilosort_1_gives_its_merged_clusters_and_later_versions_their_templates(tmp_path):
+    templates = np.array([1, 2, 3, 1, 2, 3])
+    for fifth, n_units in ((templates // 3, 2), ([0, 0, 0, 1, 1, 1], 3)):
+        rez = {"st3": np.c_[SAMPLES, templates, TIMES, TIMES, fifth], "ops": {"fs": 2e4}}
+        assert len(spikeid.read(matlab(rez=rez)(tmp_path))) == n_units
+
+
+def test_cellexplorer_gives_types_tags_and_states(tmp_path):
+    metrics = {
+        "UID": [4, 7],
+        "spikes": {"times": samples.CELLS},
+        "putativeCellType": cells("Pyramidal Cell", "Narrow Interneuron"),
+        "tags": {"Noise": [2]},
+        "general": {"states": {"SleepState": {"NREMstate": [[0.5, 1.5]]}}},
+    }
+    recording = spikeid.read(matlab(cell_metrics=metrics)(tmp_path))
+    assert recording.metadata["cell_type"].to_dict() == {4: "Pyramidal Cell"}
+    assert rows(recording.epochs) == [[0.5, 1.5, "NREMstate"]]
+
+
+def test_a_maxwell_plate_keeps_its_wells_apart(tmp_path):
+    table = spikeid.read(samples.maxwell(tmp_path, ["well000", "well001"])).metadata
+    assert table["well"].tolist() == ["well000"] * 2 + ["well001"] * 2
+
+
+def test_axion_gives_each_wells_treatment(tmp_path):
+    content = (
+        "Investigator,,Time (s),Electrode,Amplitude(mV)\nActual File Section Run,0s to 0m3s,1.0,A1_11,1\n"
+        ",,2.5,A2_11,1\n\nWell Information\nWell,A1,A2\nTreatment,TTX,vehicle\n"
+    )
+    recording = spikeid.read(samples.text(content, "s.csv")(tmp_path))
+    assert recording.metadata["treatment"].tolist() == ["TTX", "vehicle"]
+    assert recording.intervals.tolist() == [[0, 3]]
+
+
+def test_a_table_gives_what_is_constant_within_each_unit(tmp_path):
+    content = "unit,time_s,area,x_um,y_um\na,1,CA1,0.5,20\nb,2,V1,16,40\na,3,CA1,0.5,20\n"
+    table = spikeid.read(samples.text(content)(tmp_path)).metadata
+    assert rows(table[["region", "position"]]) == [["CA1", (0.5, 20)], ["V1", (16, 40)]]
+
+
+def test_a_blackrock_clock_that_is_reset_starts_an_interval_and_a_pause_is_a_gap(tmp_path):
+    ticks = np.arange(1, 100) * 2000
+    assert len(spikeid.read(samples.blackrock(tmp_path, np.r_[ticks, ticks], 1)).intervals) == 2
+    header = struct.pack("<8s2xI272xI20xI", b"NEURALCD", 314, 30, 1)
+    blocks = (struct.pack("<BII", 1, start, 1000) + bytes(2000) for start in (0, 28_000))
+    (tmp_path / "a.ns2").write_bytes(header + b"".join(blocks))
+    assert spikeid.read(samples.blackrock(tmp_path)).intervals.tolist() == [[0, 1], [1.4, 2.4]]
+
+
+def test_a_stated_duration_far_beyond_the_spikes_is_not_taken_as_silence(tmp_path):
+    layout = {
+        "spikeTimes": cells({"thr4": FIRST}),
+        "spikeDetectionResult": {"params": {"duration": 600, "unit": "s"}},
+    }
+    recording = spikeid.read(matlab(**layout)(tmp_path))
+    assert recording.duration == FIRST[-1]
+    assert "600" in notes(recording)
+
+
+def test_a_spikeinterface_object_is_on_its_recordings_clock_with_its_pauses():
+    def seconds(samples, segment_index):
+        return 500 + samples / 1000 + 100 * (samples >= 2500)
+
+    sorting = SimpleNamespace(
+        get_unit_ids=lambda: [1],
+        get_sampling_frequency=lambda: 1000.0,
+        get_num_segments=lambda: 1,
+        get_unit_spike_train=lambda unit, segment_index: [1000, 3000],
+        get_property_keys=list,
+        has_recording=lambda: True,
+        get_num_samples=lambda segment_index: 5001,
+        sample_index_to_time=seconds,
+    )
+    recording = spikeid.Recording.from_spikeinterface(sorting)
+    assert recording.spike_times(1).tolist() == [501, 603]
+    assert recording.intervals.tolist() == [[500, 502.499], [602.5, 605]]
+
+
+def test_a_pickle_in_a_zarr_store_is_never_opened(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return open, (str(tmp_path / "ran"), "w")
+
+    store = STATED["nwb in zarr"](tmp_path)
+    layout = json.loads((store / "units/id/.zarray").read_text())
+    (column := store / "units/quality").mkdir()
+    layout |= {"dtype": "|O", "filters": [{"id": "pickle"}], "compressor": None}
+    (column / ".zarray").write_text(json.dumps(layout))
+    (column / "0").write_bytes(pickle.dumps(Trap()))
+    assert len(spikeid.read(store)) == 2
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_lost_chunk_of_a_zarr_store_is_not_read_as_zeros(tmp_path):
+    (STATED["nwb in zarr"](tmp_path) / "units/spike_times/0").unlink()
+    with pytest.raises(ReadError, match="0 of its 1 chunks"):
+        spikeid.read(tmp_path / "a.nwb.zarr")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "export"),
+    [
+        ("a.spk", b"AxionBio\0\0", "Spike List"),
+        ("a.pl2", b"\xfe\0", ".plx"),
+        ("a.bxr", b"x\0", ".nex"),
+    ],
+)
+def test_a_format_without_a_library_names_the_export_to_make(tmp_path, name, content, export):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(ReadError, match=export):
+        spikeid.read(tmp_path / name)
