@@ -1,5 +1,6 @@
 """What the user chose, where a file can be read in several ways."""
 
+import math
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ class Request:
     variable: str | None = None
     trials: str | None = None
     units: tuple[str, ...] = ()
+    ticks_per_second: float = math.nan
     chosen: str = ""
     notes: list[str] = field(default_factory=list)
     offered: list[str] = field(default_factory=list)

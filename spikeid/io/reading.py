@@ -1,5 +1,6 @@
 """From a path to a `Recording`: pick the reader, settle the time unit, choose the units."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterable
@@ -10,7 +11,7 @@ from spikeid._runtime.damage import naming_file, reporting_damage
 from spikeid._runtime.limits import check
 from spikeid._runtime.typing import UnitId
 from spikeid._runtime.wording import counted, listed
-from spikeid._tables.time_units import time_unit_name
+from spikeid._tables.time_units import TICKS_PER_SECOND, time_unit_name
 from spikeid.data import Recording, Source
 from spikeid.data.labels import GOOD, NOISE, verdict
 from spikeid.data.parts import unit_facts, with_source
@@ -87,7 +88,10 @@ def read_with_unit_table(
     if trials not in (None, ROWS, COLUMNS, NO_TRIALS):
         raise SpikeIdError(f"trials must be 'rows', 'columns' or 'none', not {trials!r}.")
     request = Request(
-        variable if variable is None else str(variable), trials, tuple(map(str, units or ()))
+        None if variable is None else str(variable),
+        trials,
+        tuple(map(str, units or ())),
+        TICKS_PER_SECOND.get(asked_unit or "") or rate_hz or math.nan,
     )
     if not isinstance(path, str | os.PathLike):
         request.check_all_used()

@@ -8,12 +8,14 @@ import pandas as pd
 from spikeid._runtime.typing import Array
 from spikeid.connectivity.correlograms import LagBins, count_pair
 from spikeid.data import Recording
+from spikeid.data.parts import unit_facts
 from spikeid.estimators import NetworkSRM
 from spikeid.estimators.inspection import (
     input_table,
     kept_correlograms,
 )
 from spikeid.plotting.graph import node_places
+from spikeid.report.table import with_name
 
 # This keeps the page under 20 MB.
 _MOST_CALLS = 20_000
@@ -44,7 +46,7 @@ def page_data(model: Any, recording: Recording) -> dict[str, Any]:
     )
     return {
         "isNetwork": is_network,
-        "units": [str(unit) for unit in ids],
+        "units": [with_name(unit, unit_facts(recording, unit).get("name")) for unit in recording],
         "places": places.round(3).tolist(),
         "isMeasured": is_measured,
         "pairs": pairs.to_dict("records"),

@@ -5,6 +5,11 @@ import pandas as pd
 _SIGNS = {1: "excites", -1: "inhibits", 0: "not called"}
 
 
+def with_name(unit: object, name: object) -> str:
+    """A unit's id, with its name in the unit table if it has one."""
+    return str(unit) if pd.isna(name) or str(name) == str(unit) else f"{unit} ({name})"
+
+
 def readable(connections: pd.DataFrame) -> pd.DataFrame:
     """Return text cells under plain headers, without the columns that the model leaves empty."""
 
@@ -16,10 +21,8 @@ def readable(connections: pd.DataFrame) -> pd.DataFrame:
         )
 
     def units(end: str) -> pd.Series:
-        ids, names = connections[end].astype(str), connections.get(f"{end}_name")
-        return (
-            ids if names is None else ids.mask(names.notna(), ids + " (" + names.astype(str) + ")")
-        )
+        names = connections.get(f"{end}_name", [None] * len(connections))
+        return pd.Series(map(with_name, connections[end], names), connections.index, dtype=str)
 
     low, high = written("weight_low", ".3g"), written("weight_high", ".3g")
     table = pd.DataFrame(

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 from unicodedata import normalize
@@ -13,7 +12,7 @@ from spikeid._runtime.limits import check
 from spikeid._runtime.typing import Array, Bools, Ints, UnitId
 from spikeid._runtime.wording import counted, listed
 from spikeid._tables.headers import SITE_NAMES, column_name
-from spikeid.data.labels import label_of_number, verdict
+from spikeid.data.labels import label_of_number
 from spikeid.data.unit_ids import as_unit_id, group_by_code
 from spikeid.exceptions import ReadError
 from spikeid.io._request import NO_TRIALS, Request
@@ -23,8 +22,12 @@ from spikeid.io.formats._trials import lay_out_trials
 from spikeid.io.formats.text._headers import Columns
 from spikeid.io.formats.variables._likeness import (
     SHORT_TRAIN,
-    is_even,
+    are_one_clock,
 )
+
+_MOST_ROWS_JUDGED = 200_000
+# Among the facts, the labels that follow from the units' numbers. No header is blank.
+_BY_NUMBER = ""
 
 
 @dataclass(frozen=True)
@@ -62,72 +65,85 @@ def from_rows(
     stored = StoredSpikes({}, None)
     if columns.time_unit:
         stored.time_unit = TimeUnit(columns.time_unit, f"the header {header[columns.time]}")
-    trials = [
-        labels[at]
-        for at in (columns.condition, columns.trial)
-        if at is not None and columns.trial is not None
-    ]
-    if columns.session is not None and _are_apart(times, sessions := labels[columns.session]):
+    levels = [] if columns.trial is None else [columns.condition, columns.trial]
+    if columns.session is not None and _are_apart(times, labels, columns, header[columns.session]):
         if request.take_trials() in (None, NO_TRIALS):
-            keep = _one_session(sessions, header[columns.session], request)
+            keep = _one_session(labels[columns.session], header[columns.session], request)
             times, labels = times[keep], {at: own.of_rows(keep) for at, own in labels.items()}
-            trials = [own.of_rows(keep) for own in trials]
         else:
-            trials.insert(0, sessions)
+            levels.insert(0, columns.session)
     units = (
-        Labels([name], np.zeros(len(times), dtype=np.int64))
+        Labels([name], np.zeros(len(times), np.int64))
         if columns.unit is None
         else labels[columns.unit]
     )
-    check("SPIKEID_MAX_UNITS", len(units.names), "its number of units")
-    stored.warnings += _doubts_about(units.names)
-    facts = {header[at]: labels[at] for at in columns.facts}
-    by_number = None
-    for kind, at in reversed(columns.groups):
-        numbers, units = units, _within_groups(units, labels[at], kind, stored.notes)
-        facts["channel" if kind in SITE_NAMES else kind] = labels[at]
-        if units is not numbers and kind in SITE_NAMES and not _has_verdicts(facts.values()):
-            by_number = _sorted_or_not(numbers, stored.notes)
-    if columns.unit is not None and column_name(header[columns.unit]) in SITE_NAMES:
-        facts.setdefault("channel", labels[columns.unit])
-    _check_not_samples(times, units, header[columns.time], has_values=len(header) > len(labels) + 1)
-    if trials:
+    units, facts = _units(units, labels, columns, header, stored)
+    if len(header) > len(labels) + 1:
+        _check_not_samples(times, units, header[columns.time])
+    if levels:
         request.take_trials()
-        named = labels[columns.condition] if columns.condition is not None else None
-        times = _on_one_clock(stored, times, trials, named)
-    stored.trains = group_by_code(times, units.codes, units.names)
-    if "" in stored.trains and columns.unit is not None:
-        raise ReadError(
-            f"{counted(len(stored.trains['']), 'row')} name no unit. Export it without them."
+        trials = [labels[at] for at in levels if at is not None]
+        times = _on_one_clock(
+            stored,
+            times,
+            trials,
+            None
+            if columns.trial is None or columns.condition is None
+            else labels[columns.condition],
         )
+    stored.trains = group_by_code(times, units.codes, units.names)
     known = {key: _constant_within(units, column) for key, column in facts.items()}
+    by_number = known.pop(_BY_NUMBER, {})
     stored.add_columns(
         {key: [own.get(unit) for unit in stored.trains] for key, own in known.items()}
     )
-    for own, label in _constant_within(units, by_number).items() if by_number else ():
-        stored.metadata[own]["label"] = label
+    for unit, label in by_number.items():
+        stored.metadata[unit].setdefault("label", label)
     add_grid_positions(stored, needs_wells="well" not in facts)
     return stored
 
 
-def _are_apart(times: Array, sessions: Labels) -> bool:
+def _units(
+    units: Labels,
+    labels: dict[int, Labels],
+    columns: Columns,
+    header: list[str],
+    stored: StoredSpikes,
+) -> tuple[Labels, dict[str, Labels]]:
+    """Each row's unit, and the columns that may be facts about it."""
+    check("SPIKEID_MAX_UNITS", len(units.names), "its number of units")
+    if "" in units.names and columns.unit is not None:
+        raise ReadError("some of its rows name no unit. Export it without them.")
+    stored.warnings += _doubts_about(units.names)
+    facts = {header[at]: labels[at] for at in columns.facts}
+    for kind, at in reversed(columns.groups):
+        numbers, units = units, _within_groups(units, labels[at], kind, stored.notes)
+        facts["channel" if kind in SITE_NAMES else kind] = labels[at]
+        # Offline Sorter and the acquisition systems number each electrode's unsorted spikes 0.
+        is_numbered = 0 in numbers.names and all(isinstance(own, int) for own in numbers.names)
+        if units is not numbers and kind in SITE_NAMES and is_numbered:
+            facts[_BY_NUMBER] = Labels(
+                [label_of_number(int(own)) for own in numbers.names], numbers.codes
+            )
+    if columns.unit is not None and column_name(header[columns.unit]) in SITE_NAMES:
+        facts.setdefault("channel", labels[columns.unit])
+    return units, facts
+
+
+def _are_apart(times: Array, labels: dict[int, Labels], columns: Columns, title: str) -> bool:
     """Whether there are several sessions, on clocks of their own."""
-    spans = np.array(
-        sorted(
-            (np.nanmin(t), np.nanmax(t))
-            for t in group_by_code(times, sessions.codes, sessions.names).values()
-            if len(t)
-        )
-    )
+    sessions, units = (labels[at or 0] for at in (columns.session, columns.owner))
+    if column_name(title) == "file" and len(_pairs(units, sessions)[0]) == len(units.names):
+        return False  # A table that was joined from a file for each unit or electrode.
+    is_time = np.isfinite(times)
+    each = group_by_code(times[is_time], sessions.codes[is_time], sessions.names).values()
+    spans = np.array(sorted((own.min(), own.max()) for own in each if len(own)))
     return len(spans) > 1 and bool(np.any(spans[1:, 0] < spans[:-1, 1]))
 
 
 def _one_session(sessions: Labels, title: str, request: Request) -> Bools:
-    counts = np.bincount(sessions.codes)
-    about = {
-        f"{title}={name}": counted(count, "spike")
-        for name, count in zip(sessions.names, counts, strict=True)
-    }
+    counts = zip(sessions.names, np.bincount(sessions.codes), strict=True)
+    about = {f"{title}={name}": counted(count, "spike") for name, count in counts}
     what = "sessions on clocks of their own (if their units are the same, --trials rows joins them)"
     return sessions.codes == list(about).index(request.choose(about, what))
 
@@ -149,14 +165,11 @@ def _doubts_about(names: list[UnitId]) -> list[str]:
     return doubts
 
 
-def _check_not_samples(times: Array, units: Labels, title: str, has_values: bool) -> None:
+def _check_not_samples(times: Array, units: Labels, title: str) -> None:
     """A table of voltages or positions has a column of times too."""
-    trains = [
-        own
-        for own in group_by_code(times[:200_000], units.codes[:200_000], units.names).values()
-        if len(own)
-    ]
-    if has_values and trains and all(len(own) >= SHORT_TRAIN and is_even(own) for own in trains):
+    head = slice(_MOST_ROWS_JUDGED)
+    trains = group_by_code(times[head], units.codes[head], units.names).values()
+    if are_one_clock([own for own in trains if len(own) >= SHORT_TRAIN]):
         raise ReadError(
             f"{title!r} advances in even steps, so its rows are samples of a signal, and no spikes. "
             "Open the file of spike times."
@@ -188,18 +201,6 @@ def _within_groups(units: Labels, groups: Labels, kind: str, notes: list[str]) -
         f"{listed(names, 3)}. If they are the same units, remove the {kind} column."
     )
     return Labels(names, codes)
-
-
-def _has_verdicts(columns: Iterable[Labels]) -> bool:
-    return any(verdict(name) for column in columns for name in column.names)
-
-
-def _sorted_or_not(numbers: Labels, notes: list[str]) -> Labels | None:
-    """Offline Sorter and the acquisition systems number each electrode's unsorted spikes 0."""
-    if 0 not in numbers.names or not all(isinstance(number, int) for number in numbers.names):
-        return None
-    notes.append("By convention, unit 0 of each electrode is labelled unsorted, and the rest good.")
-    return Labels([label_of_number(int(number)) for number in numbers.names], numbers.codes)
 
 
 def _constant_within(units: Labels, column: Labels) -> dict[UnitId, Any]:

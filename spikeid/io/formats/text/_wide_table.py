@@ -155,7 +155,9 @@ def _orientation(by_row: list[Floats], by_column: list[Floats], header: list[str
 def _is_sampled(columns: list[Floats]) -> bool:
     """Whether the first column is a clock, with a value in each other for every tick. An index is none."""
     clock = columns[0]
-    is_clock = is_even(clock) and not np.array_equal(clock, np.arange(len(clock)))
+    is_clock = (
+        clock[-1] > clock[0] and is_even(clock) and not np.array_equal(clock, np.arange(len(clock)))
+    )
     return is_clock and not all(map(is_even, columns)) and not np.isnan(columns).any()
 
 

@@ -15,6 +15,7 @@ from spikeid.io.formats._spike_rows import Labels, from_rows
 from spikeid.io.formats.text._headers import Columns
 from spikeid.io.formats.variables import _axes
 from spikeid.io.formats.variables._candidates import Candidate
+from spikeid.io.formats.variables._likeness import follow_each_other
 from spikeid.io.formats.variables._names import Role, role_of, says_trials, stated_unit
 from spikeid.io.formats.variables._tree import Key, Variable
 
@@ -54,7 +55,7 @@ def _of_one(candidate: Candidate, beside: dict[str, Variable], request: Request)
     times, stored = candidate.times, StoredSpikes({}, None)
     trains = _axes.without_placeholders(candidate.trains)
     trials = request.take_trials() if _axes.varying_axes(trains) else None
-    if trials is None and _could_be_trials(candidate, trains):
+    if trials is None and _could_be_trials(candidate, trains, request):
         raise _axes.ask_about_trials(trains, f"{times.title} ({candidate.describe()})")
     window = (0, times.raster_bins) if times.raster_bins else None
     _axes.arrange(
@@ -73,17 +74,18 @@ def _of_one(candidate: Candidate, beside: dict[str, Variable], request: Request)
     return stored
 
 
-def _could_be_trials(candidate: Candidate, trains: _axes.Trains) -> bool:
+def _could_be_trials(candidate: Candidate, trains: _axes.Trains, request: Request) -> bool:
     times = candidate.times
     if times.raster_bins:
         return bool(_axes.varying_axes(trains))
-    # Labelled spikes in one order of time were recorded together.
-    is_one_clock = bool(
-        candidate.labels and times.is_lone and np.all(times.first[1:] >= times.first[:-1])
-    )
+    trains = {key: unpadded(own) for key, own in trains.items()}
+    # Labelled spikes that are all in one order of time were recorded together, unless they take turns.
+    if candidate.labels and times.is_lone and np.all(times.first[1:] >= times.first[:-1]):
+        return follow_each_other(list(trains.values()))
     names = (*times.axes, times.name, *(label.name for label in candidate.labels))
+    stated = stated_unit(times.name)
     return _axes.could_be_trials(
-        {key: unpadded(own) for key, own in trains.items()}, names, is_one_clock
+        trains, names, stated.ticks_per_second if stated else request.ticks_per_second
     )
 
 

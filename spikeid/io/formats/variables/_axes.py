@@ -18,10 +18,12 @@ from spikeid.io.formats.variables._likeness import (
     are_alike,
     follow_each_other,
 )
-from spikeid.io.formats.variables._names import says_trials
+from spikeid.io.formats.variables._names import says_trials, says_units
 from spikeid.io.formats.variables._tree import Key
 
 Trains = dict[Key, Array]
+# Trials last seconds. So few spikes in a longer time are those of sparse units.
+_LONGEST_TRIAL_S = 30.0
 
 
 def varying_axes(trains: Trains) -> list[int]:
@@ -40,35 +42,27 @@ def id_of(key: Key, axes: Sequence[int], title: str) -> UnitId:
     return parts[0] if len(parts) == 1 else "_".join(map(str, parts)) or title
 
 
-def could_be_trials(trains: Trains, names: Sequence[str], on_one_clock: bool) -> bool:
-    """Whether to ask. `names` are those of the axes, and of the variable."""
+def could_be_trials(trains: Trains, names: Sequence[str], ticks_per_second: float) -> bool:
+    """Whether to ask. `names` are those of the axes and the variable. `ticks_per_second` may be NaN."""
     axes, filled = varying_axes(trains), [own for own in trains.values() if len(own)]
     if not axes or not filled:
         return False
     is_named, typical = any(map(says_trials, names)), np.median([len(own) for own in filled])
-    if on_one_clock or len(axes) == 1:
-        if (
-            len(axes) == 1
-            and follow_each_other(filled)
-            and (is_named or typical >= FEWEST_TO_JUDGE / 2)
-        ):
-            return True
-        if on_one_clock:
-            return False
-        if is_named:
-            return bool(typical < 4 * SHORT_TRAIN) or are_alike(filled)
-        return (
-            len(trains) >= FEWEST_TO_JUDGE
-            and bool(typical < SHORT_TRAIN)
-            and are_alike(list(trains.values()))
-        )
-    # Electrodes have different numbers of units, but every unit has every trial.
-    n_cells = np.prod([len({key[axis : axis + 1] for key in trains}) for axis in axes])
-    return (
-        is_named
-        or bool(typical < SHORT_TRAIN and len(trains) >= FEWEST_TO_JUDGE)
-        or len(filled) == n_cells
+    duration_s = np.ptp(np.concatenate(filled)) / ticks_per_second
+    are_short = (
+        typical < SHORT_TRAIN
+        and len(trains) >= FEWEST_TO_JUDGE
+        and not duration_s > _LONGEST_TRIAL_S
     )
+    if len(axes) > 1:
+        # Electrodes have different numbers of units, but every unit has every trial.
+        n_cells = np.prod([len({key[axis : axis + 1] for key in trains}) for axis in axes])
+        return bool(is_named or are_short or len(filled) == n_cells)
+    if follow_each_other(filled) and (is_named or typical >= FEWEST_TO_JUDGE / 2):
+        return True
+    if is_named:
+        return bool(typical < 4 * SHORT_TRAIN) or are_alike(filled)
+    return bool(are_short) and are_alike(list(trains.values())) and not any(map(says_units, names))
 
 
 def ask_about_trials(trains: Trains, subject: str) -> ReadError:
@@ -128,16 +122,11 @@ def as_units_or_trials(
     trains: Trains = {(unit,): train for unit, train in stored.trains.items()}
     trials = request.take_trials()
     names = [str(unit) for unit in stored.trains]
+    ticks = stored.time_unit.ticks_per_second if stored.time_unit else request.ticks_per_second
+    are_named = len(names) > 1 and all(map(says_trials, names))
     # Any name but a number or a trial's says that they are units.
-    is_open = all(says_trials(name) or name.isdigit() for name in names)
-    if (
-        trials is None
-        and is_open
-        and (
-            (all(map(says_trials, names)) and len(names) > 1)
-            or could_be_trials(trains, [lone_name], False)
-        )
-    ):
+    are_open = all(map(str.isdigit, names)) and could_be_trials(trains, [lone_name], ticks)
+    if trials is None and (are_named or are_open):
         raise ask_about_trials(trains, subject)
     if trials not in (None, NO_TRIALS):
         arrange(stored, trains, trials, lambda key, axes: id_of(key, axes, lone_name))

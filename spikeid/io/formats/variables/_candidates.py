@@ -101,9 +101,12 @@ class Candidate:
         """Whether its numbers speak for spike trains."""
         if self.times.raster_bins or self.is_sampled or not self.could_be_times:
             return False
-        if len(self.filled[0]) < _FEWEST_SPIKES[self.hint] or all(
-            map(numbers.is_even, self.longest)
-        ):
+        is_clock = (
+            numbers.are_one_clock(self.longest)
+            if self.labels
+            else all(map(numbers.is_even, self.longest))
+        )
+        if is_clock or len(self.filled[0]) < _FEWEST_SPIKES[self.hint]:
             return False
         # Rows that say whose they are may come in any order.
         if not (self.is_named_table and says_times(self.times.name)):
@@ -112,16 +115,25 @@ class Candidate:
                 return False
         if not self.labels and numbers.are_spans(list(self.trains.values())):
             return False
-        return self.hint > Hint.NONE or not numbers.are_task_codes(self.filled)
+        return (
+            self.hint > Hint.NONE or self.is_named_table or not numbers.are_task_codes(self.filled)
+        )
 
     @cached_property
     def is_named_and_possible(self) -> bool:
         """Shuffled or perfectly regular, and so read only on the word of its name."""
-        is_named = self.hint == Hint.SPIKE_TIMES or (self.hint == Hint.SPIKES and not self.is_lone)
-        if not is_named or self.times.raster_bins or not self.filled or len(self.filled[0]) < 2:
+        if (
+            self.hint < Hint.SPIKES
+            or self.times.raster_bins
+            or not self.filled
+            or len(self.filled[0]) < 2
+        ):
             return False
+        may_be_shuffled = self.hint == Hint.SPIKE_TIMES or not self.is_lone
         return all(
-            numbers.could_be_train(own) if rises(own) else numbers.is_shuffled_train(own)
+            numbers.could_be_train(own)
+            if rises(own)
+            else may_be_shuffled and numbers.is_shuffled_train(own)
             for own in self.longest
         )
 
@@ -146,7 +158,7 @@ def candidates_among(variables: list[Variable], asked: list[Variable]) -> list[C
             candidate = _with_labels(times, wanted or beside, bool(wanted))
             if candidate.is_lone:
                 candidate.ends = _ends(times.first, vectors)
-            candidate.is_sampled = times.is_lone and len(times.first) in clocks
+            candidate.is_sampled = candidate.is_lone and len(times.first) in clocks
             found.append(candidate)
     return found
 

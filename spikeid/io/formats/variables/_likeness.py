@@ -11,9 +11,12 @@ from spikeid.io.formats._padding import rises
 FEWEST_TO_JUDGE = 10
 _MOST_JUDGED = 20_000
 # The median of |b - a| / (b + a) over successive intervals is 0.5 for a Poisson train, and 0.12 for
-# a very regular neuron. It is near 0 for a clock, bin edges or a smooth ramp, and low for a task's steps.
+# a very regular neuron. It is near 0 for a clock, bin edges or a smooth ramp.
 _LEAST_IRREGULARITY = 0.04
-_IRREGULARITY_OF_TASKS = 0.15
+# The share of a task's steps that are followed by the step that most often follows them. For k
+# neurons it is about 1 / k.
+_PREDICTABILITY_OF_TASKS = 0.55
+_FEWEST_STEPS_OF_TASKS = 5
 # Ids rise by steps of 1, less a few that were dropped. Spikes are not on adjacent ticks.
 _LONGEST_STEP_OF_IDS = 3
 # The quartiles of shuffled times span half their range, and those of Gaussian noise under a third.
@@ -45,34 +48,49 @@ def is_even(values: Array) -> bool:
     if len(values) <= FEWEST_TO_JUDGE:
         return False
     steps = np.diff(values[:_MOST_JUDGED].astype(float))
+    if (typical := np.median(steps)) <= 0:
+        return False
     # Rounding can make the steps of a clock alternate between two values.
-    is_rounded = (
-        np.ptp(np.quantile(steps, [0.1, 0.9])) <= 0.35 * np.median(steps)
-        and len(np.unique(steps.round(9))) < len(steps) / 10
+    is_narrow = np.ptp(np.quantile(steps, [0.1, 0.9])) <= typical / 3
+    is_rounded = is_narrow and len(np.unique(steps.round(9))) < len(steps) / 10
+    sizes = np.abs(steps) + np.finfo(float).tiny
+    return bool(
+        is_rounded
+        or np.median(np.abs(np.diff(sizes)) / (sizes[1:] + sizes[:-1])) < _LEAST_IRREGULARITY
     )
-    return bool(is_rounded or _irregularity(values) < _LEAST_IRREGULARITY)
+
+
+def are_one_clock(trains: Sequence[Array]) -> bool:
+    """Whether all are the same even times, as where each channel of a signal has its rows."""
+    heads = {own[:FEWEST_TO_JUDGE].tobytes() for own in trains}
+    return len(heads) == 1 and all(map(is_even, trains))
 
 
 def is_signal(values: Array) -> bool:
-    """Numbers that fall as often as they rise, and are bytes, repeat, follow on or straddle zero."""
+    """Bytes, numbers that repeat, and numbers out of order that follow on or scatter about zero."""
     head = values[:_MOST_JUDGED].astype(float)
     if values.itemsize == 1 or not are_distinct(values):
         return True
     if len(head) < FEWEST_TO_JUDGE or rises(head):
         return False
-    falls = np.diff(head) < 0
+    steps = np.diff(head)
+    falls = steps[steps < 0]
     # Trials that each start again rise nearly always, and then fall far.
-    if falls.mean() < 0.25 and np.median(np.diff(head)[falls]) < -3 * np.median(
-        np.abs(np.diff(head))
-    ):
+    if len(falls) < len(steps) / 4 and np.median(falls) < -3 * np.median(np.abs(steps)):
         return False
-    return bool(np.mean(head < 0) > 0.2 or np.std(np.diff(head)) < np.std(head))
+    return bool(
+        steps.std() < head.std() or (np.mean(head < 0) > 0.2 and not _fill_their_range(head))
+    )
 
 
 def is_shuffled_train(values: Array) -> bool:
-    """Times in no order, which fill their range evenly."""
-    if is_signal(values) or len(values) < 2 * FEWEST_TO_JUDGE:
-        return not is_signal(values)
+    """Times in no order."""
+    return not is_signal(values) and (
+        len(values) < 2 * FEWEST_TO_JUDGE or _fill_their_range(values)
+    )
+
+
+def _fill_their_range(values: Array) -> bool:
     low, first, third, high = np.quantile(values[:_MOST_JUDGED].astype(float), [0, 0.25, 0.75, 1])
     return bool(third - first > _LEAST_SPREAD * (high - low))
 
@@ -114,23 +132,17 @@ def is_raster(array: Array) -> bool:
 
 
 def are_task_codes(trains: Sequence[Array]) -> bool:
-    """Each code comes once a trial, and so at regular intervals or always after the same other."""
+    """A task's steps come in much the same order on each trial, and neurons fire in any."""
     long = [train for train in trains if len(train) > FEWEST_TO_JUDGE]
-    if len(long) < 3:
+    if len(long) < _FEWEST_STEPS_OF_TASKS:
         return False
     codes = np.repeat(np.arange(len(long)), [len(train) for train in long])
     codes = codes[np.argsort(np.concatenate(long), kind="stable")][:_MOST_JUDGED]
     steps, counts = np.unique(codes[:-1] * len(long) + codes[1:], return_counts=True)
     likeliest = np.zeros(len(long))
     np.maximum.at(likeliest, steps // len(long), counts * (steps // len(long) != steps % len(long)))
-    is_scripted = (
-        len(long) >= 6
-        and likeliest.sum() / len(codes) > 0.6
-        and np.bincount(codes).max() < len(codes) / 3
-    )
-    return bool(
-        is_scripted or np.median([_irregularity(train) for train in long]) < _IRREGULARITY_OF_TASKS
-    )
+    is_shared = np.bincount(codes).max() < len(codes) / 3
+    return bool(is_shared and likeliest.sum() / len(codes) > _PREDICTABILITY_OF_TASKS)
 
 
 def are_alike(trains: Sequence[Array]) -> bool:
@@ -144,7 +156,7 @@ def are_alike(trains: Sequence[Array]) -> bool:
 def follow_each_other(trains: Sequence[Array]) -> bool:
     """Whether each has a stretch of time to itself, as trials on one clock do."""
     spans = np.array(sorted((t.min(), t.max()) for t in trains if len(t) > 1)).reshape(-1, 2)
-    return len(spans) > 2 and bool(np.all(spans[1:, 0] >= spans[:-1, 1]))
+    return len(spans) > 1 and bool(np.all(spans[1:, 0] >= spans[:-1, 1]))
 
 
 def share_spikes(first: Array, second: Array) -> bool:
@@ -167,8 +179,3 @@ def is_rescaled(first: Array, second: Array) -> bool:
         (own - own.min()) / np.ptp(own) for own in (first.astype(float), second.astype(float))
     ]
     return bool(np.abs(shares[0] - shares[1]).max() < 1e-4)
-
-
-def _irregularity(train: Array) -> float:
-    steps = np.abs(np.diff(train[:_MOST_JUDGED].astype(float)))
-    return float(np.median(np.abs(np.diff(steps)) / np.maximum(steps[1:] + steps[:-1], 1e-300)))

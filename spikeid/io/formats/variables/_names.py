@@ -13,7 +13,7 @@ _TIMES = re.compile(r"(times?|stamps?|^s?ts?|samples|trains?|secs?|seconds)$")
 # In a name's last word, these say that it is some other quantity, even of spikes.
 _QUANTITIES = re.compile(
     r"(u?id|depth|count|amp|amplitude|rate|bin|edge|center|centre|pos|position|range|interval|isi|"
-    r"speed|param|wave|waveform|lfp|clock|freq|frequency|dist|distance|chan|channel|phase|x|y)s?"
+    r"speed|param|wave|waveform|lfp|clock|freq|frequency|dist|distance|chan|channel|phase)s?"
 )
 # These say that it is the times of something else, unless the name also speaks of spikes.
 _OCCASIONS = re.compile(
@@ -75,6 +75,10 @@ def hint(names: Sequence[str]) -> Hint:
 
 def says_trials(name: str) -> bool:
     return any(map(_TRIALS.search, _words(name)))
+
+
+def says_units(name: str) -> bool:
+    return any(word in own for own in _words(name) for word in NEURON_NAMES)
 
 
 def says_times(name: str) -> bool:

@@ -172,13 +172,11 @@ def _inventory(variables: list[Variable], candidates: list[Candidate], request: 
         flag, about = request.flag(own.times.title), own.describe()
         if own.times.raster_bins:
             flags.append(f"{flag} --sampling-rate HZ ({about}, a raster with HZ bins a second)")
-        elif (
-            own.could_be_times
-            and len(own.filled[0]) > 1
-            and not own.is_sampled
-            and not is_even(own.filled[0])
-        ):
-            flags.append(f"{flag} ({about})")
+        elif own.could_be_times and len(own.filled[0]) > 1:
+            if is_even(own.filled[0]):
+                flags.append(f"{flag} ({about}, evenly spaced like a clock)")
+            elif not own.is_sampled:
+                flags.append(f"{flag} ({about})")
     for variable in variables:
         if variable.unread == NOT_LOADED and sum(length > 1 for length in variable.shape) == 2:
             flags.append(f"{request.flag(variable.title)} ({variable.describe()})")
