@@ -74,6 +74,7 @@ def test_unit_ids_stay_as_the_file_names_them(read, labels, ids):
         ("unit,time_s\na,1\n,2\na,3\n", "line 3 has a time and no unit"),
         ("unit,time_s\na,1\nb", "line 3 has no time. The file may be truncated"),
         ("unit,time_s\na,1,5\nb,2,5\n", "line 2 has 3 cells"),
+        ("unit,time_s\na,1\nb\na,3\n", "line 3 has no time"),
         ("unit,time_s\na,1\nb,inf\n", "line 3"),
         ("unit,time_s\n", "no spike"),
         (" \n\n", "empty"),

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none")
+_NO_TABLE = "its rows do not form a table. Look for a quotation mark that is not closed."
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ def _under_header(text: Delimited, rows: list[Row], asked: str | None) -> _Layou
         elif columns := find_columns(header, asked):
             found = _Layout(replace(text, skip=row.line), columns, header)
     else:
-        if text.separator == " " and found and any("," in cell for cell in found.header):
+        if text.separator == " " and found and set(",;|") & set("".join(found.header)):
             return None  # These were the words of a header that has another separator.
         if found and found.body.skip == rows[-1].line and text.separator != " ":
             raise ReadError("the table has a header and no spike. Export it again.")
@@ -165,20 +166,20 @@ def _parse(layout: _Layout) -> tuple[Array, dict[int, Labels]]:
     try:
         frame = body.frame(width, text_columns, columns.time)
     except (ValueError, pd.errors.ParserWarning) as error:
-        raise _first_bad_row(layout) from error
+        raise _first_bad_row(layout) or ReadError(_NO_TABLE) from error
     if frame.iloc[:, len(layout.header) :].replace("", None).notna().any(axis=None):
-        raise _first_bad_row(layout)
+        raise _first_bad_row(layout) or ReadError(_NO_TABLE)
     times, is_blank = _times(frame[columns.time], body.separator)
     labels = {index: _labels(frame[index]) for index in text_columns}
     units = labels[columns.owner]
     unnamed = np.array([name == "" for name in units.names], dtype=bool)[units.codes]
     keep = ~(is_blank & unnamed)
-    # A row without a time stands for a unit or a trial with no spike, unless the copy stops in it.
-    is_blank[-1:] &= body.content[-3:].lower().endswith((b"\n", b"nan", b"na"))
     if np.any(keep & (unnamed | ~np.isfinite(times))):
         keep &= ~_remarks(frame, layout)
-        if np.any(keep & (unnamed | ~(np.isfinite(times) | is_blank))):
-            raise _first_bad_row(layout)
+        is_doubtful = keep & (unnamed | ~np.isfinite(times))
+        # A blank time stands for a unit or a trial with no spike. A row that stops short does not.
+        if is_doubtful.any() and (fault := _first_bad_row(layout)):
+            raise fault
     return times if keep.all() else times[keep], {
         index: column.of_rows(keep) for index, column in labels.items()
     }
@@ -193,7 +194,7 @@ def _remarks(frame: "pd.DataFrame", layout: _Layout) -> Bools:
 
 def _times(column: "pd.Series", separator: str) -> tuple[Array, Bools]:
     if column.dtype.kind in "iuf":
-        return column.to_numpy(), column.isna().to_numpy(copy=True)
+        return column.to_numpy(), column.isna().to_numpy()
     cells = ["" if cell != cell else str(cell).strip() for cell in column]
     return parse_numbers(cells, separator), np.array(
         [cell.lower() in MISSING for cell in cells], dtype=bool
@@ -215,29 +216,30 @@ def _labels(column: "pd.Series") -> Labels:
     return Labels(list(index_of), np.array(recode, dtype=np.int32)[codes])
 
 
-def _first_bad_row(layout: _Layout) -> ReadError:
+def _first_bad_row(layout: _Layout) -> ReadError | None:
     """Go through the rows again, slowly, to name the line that the quick parser stumbled on."""
-    columns, width = layout.columns, len(layout.header)
-    rows = [
-        Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in layout.body.rows()
-    ]
-    times = parse_numbers([row.cells[columns.time] for row in rows], layout.body.separator)
-    for row, time in zip(rows, times, strict=True):
-        cell, unit = row.cells[columns.time], row.cells[columns.owner]
-        is_remark = row.cells[0].startswith("#") or cell == layout.header[columns.time]
-        if (is_remark and not np.isfinite(time)) or not (cell or unit):
+    columns, width, rows = layout.columns, len(layout.header), list(layout.body.rows())
+    padded = [row.cells + [""] * (width - len(row.cells)) for row in rows]
+    times = parse_numbers([cells[columns.time] for cells in padded], layout.body.separator)
+    is_cut = not layout.body.content.endswith(b"\n")
+    for row, cells, time in zip(rows, padded, times, strict=True):
+        cell, unit = cells[columns.time], cells[columns.owner]
+        is_remark = cells[0].startswith("#") or cell == layout.header[columns.time]
+        if (is_remark and not np.isfinite(time)) or (cell.lower() in MISSING and not unit):
             continue
-        if any(row.cells[width:]):
-            fault = f"has {len(row.cells)} cells, and the header has {width}"
-        elif not np.isfinite(time) and (cell.lower() not in MISSING or row is rows[-1]):
-            fault = f"has {cell[:40]!r} where a time should be" if cell else "has no time"
+        if any(cells[width:]):
+            fault = f"has {len(cells)} cells, and the header has {width}"
+        elif len(row.cells) <= columns.time or (not cell and row is rows[-1] and is_cut):
+            fault = "has no time"
+        elif not np.isfinite(time) and cell.lower() not in MISSING:
+            fault = f"has {cell[:40]!r} where a time should be"
         elif not unit:
             fault = "has a time and no unit"
         else:
             continue
         cure = "The file may be truncated" if row is rows[-1] else "Correct or remove that line"
         return ReadError(f"line {row.line} {fault}. {cure}.")
-    return ReadError("its rows do not form a table. Look for a quotation mark that is not closed.")
+    return None
 
 
 def _check_last_row(layout: _Layout, times: Array, units: Labels) -> None:

@@ -72,6 +72,8 @@ def parse(
         )
     by_row = np.split(numbers, ends)[:-1]
     by_column = [np.array(column) for column in zip_longest(*by_row, fillvalue=np.nan)]
+    if has_names and len(by_column) == 1 and len(by_row) > FEWEST_TO_JUDGE:
+        return None  # Each name has one number, as in a list of rates.
     is_given = layout is not None
     layout = layout or (ROWS if has_names else _orientation(by_row, by_column, header))
     if layout is None or (layout == COLUMNS and request.variable):
