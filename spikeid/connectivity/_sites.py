@@ -1,17 +1,12 @@
 """Where the units of each pair lie, as far as the unit table says."""
 
-from numbers import Real
-
 import numpy as np
 import pandas as pd
 
 from spikeid._runtime.typing import Bools, Floats, Ints
 from spikeid.data import Recording
-from spikeid.data.parts import unit_facts
+from spikeid.data.parts import positions_um, unit_facts
 from spikeid.data.unit_ids import id_as_text
-
-# Positions that were read from the names of an array's electrodes count spacings, and not µm.
-_GRID_PLACES = np.arange(9)
 
 
 def compare_sites(recording: Recording, column: str, pre: Ints, post: Ints) -> tuple[Bools, Bools]:
@@ -24,12 +19,8 @@ def compare_sites(recording: Recording, column: str, pre: Ints, post: Ints) -> t
 
 def distances_um(recording: Recording, pre: Ints, post: Ints) -> Floats:
     """NaN where a position is unknown, and between probes or wells, which each have their own axes."""
-    places = np.full((len(recording), 3), np.nan)
-    for row, unit in enumerate(recording):
-        given = np.ravel(np.asarray(unit_facts(recording, unit).get("position", ()), dtype=object))
-        if 0 < len(given) <= 3 and all(isinstance(at, Real) for at in given):
-            places[row] = np.pad(given.astype(float), (0, 3 - len(given)))
-    if np.isnan(places).all() or np.isin(places[np.isfinite(places)], _GRID_PLACES).all():
+    places = positions_um(recording)
+    if np.isnan(places).all():
         return np.full(len(pre), np.nan)
     distances = np.sqrt(sum((axis[pre] - axis[post]) ** 2 for axis in places.T))
     for column in ("probe", "well"):

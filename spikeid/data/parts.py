@@ -1,6 +1,7 @@
 """The parts of a recording that the other packages read, and recordings with a part replaced."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from spikeid.data._recording import Recording
 from spikeid.data._source import Source
 from spikeid.data.intervals import inside
 
+# Positions that were read from the names of an array's electrodes count spacings, and not µm.
+_GRID_PLACES = np.arange(9)
+
 
 def find_unit(recording: Recording, unit: Any) -> UnitId:
     """The id as the recording has it: the text "7" and the float 7.0 both find the unit 7."""
@@ -20,6 +24,18 @@ def find_unit(recording: Recording, unit: Any) -> UnitId:
 def unit_facts(recording: Recording, unit: UnitId) -> dict[str, Any]:
     """A copy of the unit's row of the unit table, without its blanks."""
     return recording._facts(unit)
+
+
+def positions_um(recording: Recording) -> Floats:
+    """Of shape (n_units, 3), with 0 for an axis that is not given, and NaN for no position in µm."""
+    places = np.full((len(recording), 3), np.nan)
+    for row, unit in enumerate(recording):
+        given = np.ravel(
+            np.asarray(recording._metadata.get(unit, {}).get("position", ()), dtype=object)
+        )
+        if 0 < len(given) <= 3 and all(isinstance(at, Real) for at in given):
+            places[row] = np.pad(given.astype(float), (0, 3 - len(given)))
+    return places * (np.nan if np.isin(places[np.isfinite(places)], _GRID_PLACES).all() else 1)
 
 
 def firing_rates(recording: Recording) -> Floats:

@@ -86,6 +86,8 @@ _SORTINGS = (
 )
 _FOLDER = Format("folder", _tables.is_folder_of_units, _tables.read_folder_of_units)
 _NEO = Format.of("neo", _neo)
+# Neo misreads some of these files, so they never go to it.
+_BEFORE_NEO = [row for row in _SORTINGS if row.name in ("blackrock", "neuroexplorer")]
 _TABLE = Format("table", _tables.is_table, _tables.read_table)
 # These may hold anything.
 _CONTAINERS = (
@@ -125,11 +127,14 @@ def choose_format(path: Path, name: str | None, request: Request) -> tuple[Forma
     if path.is_file() and not path.stat().st_size:
         raise ReadError("the file is empty. Export or copy it again.")
     if name is not None:
-        return _named(name), path
+        row = _named(name)
+        return next(
+            (own for own in _BEFORE_NEO if row.name == "neo" and own.recognises(path)), row
+        ), path
     if path.is_dir() and not is_zarr(path):
         return _in_folder(path, request)
-    if row := _recognised(path):
-        return row, path
+    if found := _recognised(path):
+        return found, path
     raise ReadError(
         "its format is not one that spikeid knows. If it holds signals, sort them and open the "
         "sorter's output. If it holds spikes, export them as NWB, or as a table of unit and time_s."

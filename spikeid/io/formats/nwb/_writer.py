@@ -11,7 +11,7 @@ import numpy as np
 from spikeid._runtime.typing import Array
 from spikeid.data import Recording
 from spikeid.data.flat_table import flat_unit_table
-from spikeid.data.parts import epoch_rows, event_rows, unit_facts
+from spikeid.data.parts import epoch_rows, event_rows, positions_um, unit_facts
 from spikeid.io._stored import TRIAL
 from spikeid.io.atomic import atomic_file
 from spikeid.io.formats._own_details import FORMAT_VERSION, unit_record
@@ -82,54 +82,37 @@ def _fact_columns(recording: Recording, taken: set[str]) -> dict[str, Array]:
 
 def _add_electrodes(file: Any, recording: Recording) -> list[dict[str, Any]]:
     """An electrode for each site that a unit has, in a group for its shank, on a device for its probe."""
-    rows = [unit_facts(recording, unit) for unit in recording]
+    rows, places = [unit_facts(recording, unit) for unit in recording], positions_um(recording)
     if not any(key in facts for facts in rows for key in _SITE_FACTS):
         return []
-    has_positions = any("position" in facts for facts in rows)
+    axes = ("rel_x", "rel_y", "rel_z") if np.isfinite(places).any() else ()
     electrodes: dict[str, int] = {}
     sites = []
     file.add_electrode_column("channel_name", "The channel's name in the source")
-    for facts in rows:
-        probe = _plain_name(facts.get("probe", facts.get("well", "probe")))
-        name = probe + (f" shank {_plain_name(facts['shank'])}" if "shank" in facts else "")
-        region = str(facts.get("region", _UNKNOWN))
-        if probe not in file.devices:
-            file.create_device(name=probe)
-        if (name := f"{name} " if name == "electrodes" else name) not in file.electrode_groups:
-            file.create_electrode_group(
-                name, "The sites of these units", region, file.devices[probe]
-            )
-        site = repr([facts.get(key) for key in _SITE_FACTS])
+    for facts, place in zip(rows, places.tolist(), strict=True):
+        region, site = (
+            str(facts.get("region", _UNKNOWN)),
+            repr([facts.get(key) for key in _SITE_FACTS]),
+        )
+        group = _electrode_group(file, facts, region)
         if site not in electrodes:
             electrodes[site] = len(electrodes)
-            file.add_electrode(
-                group=file.electrode_groups[name],
-                location=region,
-                channel_name=str(facts.get("channel", "")),
-                **(
-                    dict(
-                        zip(("rel_x", "rel_y", "rel_z"), _point(facts.get("position")), strict=True)
-                    )
-                    if has_positions
-                    else {}
-                ),
-            )
-        sites.append(
-            {"electrodes": [electrodes[site]], "electrode_group": file.electrode_groups[name]}
-        )
+            channel, position = str(facts.get("channel", "")), dict(zip(axes, place, strict=False))
+            file.add_electrode(group=group, location=region, channel_name=channel, **position)
+        sites.append({"electrodes": [electrodes[site]], "electrode_group": group})
     return sites
 
 
-def _plain_name(name: Any) -> str:
-    return re.sub(r"[/:\0]|^\.?$", "_", str(name))
-
-
-def _point(position: Any) -> list[float]:
-    try:
-        given = np.ravel(np.asarray(position, dtype=float)).tolist()
-    except (TypeError, ValueError):
-        given = []
-    return [*given, np.nan, np.nan, np.nan][:3]
+def _electrode_group(file: Any, facts: dict[str, Any], region: str) -> Any:
+    probe, shank = (
+        re.sub(r"[/:\0]|^\.?$", "_", str(name))
+        for name in (facts.get("probe", facts.get("well", "probe")), facts.get("shank", _UNKNOWN))
+    )
+    if probe not in file.devices:
+        file.create_device(name=probe)
+    if (name := f"{probe} shank {shank}") not in file.electrode_groups:
+        file.create_electrode_group(name, "The sites of these units", region, file.devices[probe])
+    return file.electrode_groups[name]
 
 
 def _add_time_tables(file: Any, recording: Recording) -> None:

@@ -139,12 +139,9 @@ def _lone_vectors(credible: list[Candidate], candidates: list[Candidate]) -> lis
         return list(by_method.values()) if len(by_method) > 1 else [[own] for own in lone]
     # A unit with a spike or two shows itself only by its name.
     series = {series_of(own.times.names) for own in lone}
-    units = [
-        own
-        for own in candidates
-        if own.is_lone and series_of(own.times.names) in series and rises(own.times.first)
-    ]
-    return [[own for own in candidates if own in {*lone, *units}]] if lone else []
+    akin = (own for own in candidates if own.is_lone and series_of(own.times.names) in series)
+    units = {*lone, *(own for own in akin if rises(own.times.first))}
+    return [[own for own in candidates if own in units]] if lone else []
 
 
 def _ask_which(readings: list[Reading], request: Request) -> ReadError:
@@ -199,7 +196,8 @@ def _note_the_rest(
     request: Request,
     n_variables: int,
 ) -> None:
-    others = [own for own in candidates if own not in set(reading) and own.could_be_times]
+    taken = set(reading)
+    others = [own for own in candidates if own not in taken and own.could_be_times]
     stored.spare = {
         own.times.title: own.times.first for own in others if own.is_lone and rises(own.times.first)
     }
