@@ -157,6 +157,7 @@ def mountainsort(folder):
     (folder / "firings.mda").write_bytes(
         struct.pack("<5i", -7, 8, 2, 3, len(TIMES)) + firings.tobytes()
     )
+    (folder / "geom.csv").write_text("0, 0\n0, 20\n")
     (folder / "params.json").write_text('{"samplerate": 20000}')
     return folder
 

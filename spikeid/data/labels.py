@@ -11,15 +11,18 @@ GOOD, MUA, UNSORTED, NOISE = "good", "mua", "unsorted", "noise"
 # The worst first, since of several tags on a unit the worst counts. Bombcell's "non-soma" is an axon.
 _WORDS = {
     NOISE: "noise artifact artefact rejected reject invalid garbage trash bad",
-    MUA: "mua mu multi multiunit multiunitactivity doubtful nonsoma nonsomatic nonsomagood nonsomamua",
+    MUA: "mua mu multi multiunit multiunitactivity doubtful nonsoma nonsomatic nonsomagood nonsomamua "
+    "fair poor",
     UNSORTED: "unsorted unclustered",
-    GOOD: "good sua su single singleunit singleunitactivity accepted accept isolated wellisolated",
+    GOOD: "good sua su single singleunit singleunitactivity accepted accept isolated wellisolated "
+    "excellent great verygood",
 }
 _PHY_CODES = {0: NOISE, 1: MUA, 2: GOOD, 3: UNSORTED}
 # Columns that give their verdict as a number or a truth value. Any other number has no known scale.
 _CODED: dict[str, dict[int, str]] = {
     "phyannotation": _PHY_CODES,
     "phyannotations": _PHY_CODES,
+    "cgs": _PHY_CODES,
     "bcunittype": {0: NOISE, 1: GOOD, 2: MUA, 3: MUA, 4: MUA},
     **{
         name: {0: MUA, 1: GOOD} for name in ("good", "isgood", "issua", "issingleunit", "defaultqc")
@@ -106,18 +109,25 @@ def choose_labels(columns: Mapping[str, Sequence[Any]]) -> Labels:
     return Labels(labels, f"The labels are {whose}.")
 
 
+def is_coded_verdict(name: str) -> bool:
+    return _squeezed(name) in _CODED or name == IBL_SCORE
+
+
 def _verdicts(name: str, cells: Sequence[Any]) -> list[str | None]:
     """The column as labels, or an empty list if it is about something else."""
-    texts = _texts(cells)
-    if any(texts):
+    cells = [{"true": 1, "false": 0}.get(str(cell).lower(), cell) for cell in cells]
+    if any(texts := _texts(cells)):
         kinds = [verdict(text) for text in texts if text]
-        n_known = len(kinds) - kinds.count(None)
-        is_named = _BY_PEOPLE.fullmatch(_squeezed(name))
-        return texts if n_known > (0 if is_named else len(kinds) / 2) else []
+        if _BY_PEOPLE.fullmatch(_squeezed(name)):
+            return texts if any(kinds) else []
+        # A classifier may call all that is no noise something else, such as "neural".
+        is_verdict = NOISE in kinds or kinds.count(None) < len(kinds) / 2
+        return [text if verdict(text) else None for text in texts] if is_verdict else []
     numbers: list[Any] = [
         cell if isinstance(cell, Real) and cell == cell else None for cell in cells
     ]
-    if name == IBL_SCORE:
+    thirds = {round(3 * float(number), 1) for number in numbers if number is not None}
+    if name == IBL_SCORE or (name == "label" and thirds <= {0, 1, 2, 3} and thirds & {1, 2}):
         texts = [None if score is None else GOOD if score == 1 else MUA for score in numbers]
     elif codes := _CODED.get(_squeezed(name)):
         texts = [codes.get(number) for number in numbers]

@@ -81,7 +81,13 @@ def facts_of_file(
         }
         if "position" not in facts and (position := position_from(at)):
             facts["position"] = position
-        table[unit] = facts
+        # MATLAB stores whole numbers as floats.
+        sites = {key: facts[key] for key in ("channel", "shank", "probe") if key in facts}
+        table[unit] = facts | {
+            key: int(own)
+            for key, own in sites.items()
+            if isinstance(own, float) and own.is_integer()
+        }
     return table, note
 
 
@@ -101,8 +107,8 @@ def coordinate(header: str) -> tuple[str, float] | None:
     words = words_of(re.sub(r"[?\ufffd](?=m\b)", "µ", header))
     scales = [_MICROMETRES[word] for word in words if word in _MICROMETRES]
     rest = [word for word in words if word not in (*_MICROMETRES, "position", "pos", "in")]
-    if len(rest) == 1 and f"{rest[0]}_um" in COORDINATES:
-        return f"{rest[0]}_um", scales[0] if scales else 1
+    if len(rest) == 1 and (axis := f"{rest[0].replace('depths', 'depth')}_um") in COORDINATES:
+        return axis, scales[0] if scales else 1
     return None
 
 

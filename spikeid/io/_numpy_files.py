@@ -3,7 +3,7 @@
 import math
 import zipfile
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -70,17 +70,23 @@ def parallel_vectors(times: Array, units: Array, names: tuple[str, str]) -> tupl
     return times.view(np.int64) if times.dtype == np.uint64 else times, units
 
 
-def _read_array(stream: IO[bytes], n_bytes: int, name: str) -> Array:
-    read_header = (
-        npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-    )
-    shape, _, dtype = read_header(stream)
+def read_header(stream: IO[bytes], name: str) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """An array's shape and type, unless it is pickled."""
+    is_first_version = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (
+        npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    )(stream)
     if dtype.hasobject:
         raise PickledError(
             f"{name} holds pickled Python objects, which can run code when loaded. If you trust it, "
             "load it yourself and pass the trains to spikeid.Recording, or save one flat array of "
             "times and one of units."
         )
+    return shape, dtype
+
+
+def _read_array(stream: IO[bytes], n_bytes: int, name: str) -> Array:
+    shape, dtype = read_header(stream, name)
     if math.prod(shape) * max(dtype.itemsize, 1) > n_bytes:
         raise ValueError(f"its header promises the shape {shape}, which is more than is there")
     stream.seek(0)

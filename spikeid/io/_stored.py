@@ -109,7 +109,7 @@ class StoredSpikes:
             n_marks * ticks > _FASTEST_EVENTS_HZ * float(np.ptp(times[is_finite]))
         ):
             self.notes.append(
-                f"Left out {name}, whose {counted(n_marks, 'mark')} come too fast to be stimuli."
+                f"Left out {counted(n_marks, 'mark')} of {name or 'a table'} as too fast for stimuli."
             )
             return
         codes = [""] * len(times) if codes is None else np.ravel(codes).tolist()

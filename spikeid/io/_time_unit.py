@@ -84,6 +84,14 @@ def _plausible(trains: list[Array], ticks_per_second: dict[_Reading, float]) -> 
     ]
 
 
+def likely_ticks(trains: list[Array]) -> float:
+    """The ticks a second of the one unit that would be inferred, or NaN."""
+    try:
+        return _infer(trains, {}).ticks_per_second
+    except ReadError:
+        return np.nan
+
+
 def _mention(rate_hints: dict[str, float]) -> str:
     if not rate_hints:
         return ""

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sample_files import STATED, contents
+from sample_files import STATED, contents, hdf5
 from scipy.io import savemat
 
 import spikeid
@@ -101,6 +101,13 @@ def test_a_limit_names_the_way_to_raise_it(whole, monkeypatch, variable):
     monkeypatch.setenv(variable, "2")
     with pytest.raises(spikeid.ReadError, match=variable):
         spikeid.read(whole / "a.csv")
+
+
+def test_the_limit_on_size_counts_all_the_arrays_that_are_loaded(tmp_path, monkeypatch):
+    path = hdf5("a.h5", {f"unit{k}": np.arange(100.0) for k in range(20)})(tmp_path)
+    monkeypatch.setenv("SPIKEID_MAX_BYTES", "5000")
+    with pytest.raises(spikeid.ReadError, match="SPIKEID_MAX_BYTES"):
+        spikeid.read(path)
 
 
 def test_deep_nesting_is_refused(tmp_path):

@@ -1,5 +1,7 @@
 """Files with no standard place for their spikes are read only if they have one credible reading."""
 
+import itertools
+
 import h5py
 import numpy as np
 import pytest
@@ -46,6 +48,15 @@ def npz(**arrays):
     def write(folder):
         np.savez(folder / "a.npz", **arrays)
         return folder / "a.npz"
+
+    return write
+
+
+def arrays(**named):
+    def write(folder):
+        for name, array in named.items():
+            np.save(folder / name, array)
+        return folder
 
     return write
 
@@ -98,8 +109,21 @@ ONE_READING = {
         spk=cells(*UNITS), licks=LICKS, trial_bounds=np.c_[LICKS, LICKS + 1e-3], codes=TASK
     ),
     "a vector each": matlab(
-        a=UNITS[0], b=UNITS[1], c=UNITS[2], lick_times=LICKS, edges=np.logspace(-3, 1, 50)
+        n1=UNITS[0], n2=UNITS[1], n3=UNITS[2], lick_times=LICKS, edges=np.logspace(-3, 1, 50)
     ),
+    "beside the times of waveforms": matlab(
+        SPK1a=UNITS[0], SPK1a_wf_ts=UNITS[0], SPK1b=UNITS[1], mua_times=UNITS[2]
+    ),
+    "one session's units": matlab(session1_spikes=cells(*UNITS)),
+    "channels and sort codes": matlab(ts=TIMES, chan=(IDS + 1) // 2, sortcode=2 - IDS % 2),
+    "numbers that restart in each region": table(
+        "region,neuron,time", np.where(IDS < 3, "CA1", "PFC"), 2 - IDS % 2, TIMES
+    ),
+    "trial 0 between trials": table(
+        "unit,trial,time", IDS, np.where(TIMES % 10 < 4, TIMES // 10 + 1, 0), TIMES
+    ),
+    "a folder of arrays": arrays(spike_times=TIMES, spike_ids=IDS),
+    "a folder with an array each": arrays(u1=UNITS[0], u2=UNITS[1], u3=UNITS[2]),
     "a padded matrix": matlab(M=PADDED),
     "cells of times and amplitudes": matlab(
         s=cells(*(np.c_[own, RNG.normal(size=len(own))] for own in UNITS))
@@ -117,7 +141,7 @@ ONE_READING = {
         "a.h5", {"trains": np.array(UNITS, dtype=h5py.vlen_dtype(float))}
     ),
     "no header": table("", IDS, TIMES, RNG.normal(size=len(IDS))),
-    "parquet, a column each": parquet(a=PADDED[0], b=PADDED[1], c=PADDED[2]),
+    "parquet, a column each": parquet(n1=PADDED[0], n2=PADDED[1], n3=PADDED[2]),
     "odd file names": files(
         "\r", **dict(zip(("cell 1.1", "cell 1.2", "cell 2"), UNITS, strict=True))
     ),
@@ -156,6 +180,7 @@ NO_SPIKES = {
     ),
     "a table of codes": table("time,code", TASK[:, 0], TASK[:, 1].astype(int)),
     "a table of codes without a header": table("", TASK[:, 0], TASK[:, 1].astype(int)),
+    "a signal in parquet": parquet(time_s=CLOCK, voltage=WALK[0]),
     "a folder of signals": files(a_txt=WALK[0], b_txt=WALK[1]),
 }
 
@@ -197,6 +222,19 @@ QUESTIONS = {
     ),
     "one neuron's trials": (matlab(trials=cells(*TRIALS[1])), TRIAL_COUNTS[1:2]),
     "one neuron's trials, unnamed": (matlab(spikes=cells(*TRIALS[0])), TRIAL_COUNTS[:1]),
+    "brief trials of a tuned neuron": (
+        matlab(s=cells(*TRIALS[0], *TRIALS[1])),
+        [sum(TRIAL_COUNTS[:2])],
+    ),
+    "a vector for each drug": (matlab(spikes_control=UNITS[0], spikes_drug=UNITS[1]), COUNTS[:1]),
+    "a rare vector with a plain name": (matlab(a=UNITS[1], b=train(40)), COUNTS[1:2]),
+    "labels with an unknown meaning": (matlab(spike_times=TIMES, whose=IDS), COUNTS),
+    "no labels, with an unknown meaning": (matlab(spike_times=TIMES, shape=IDS), [len(IDS)]),
+    "a raster of units by trials": (
+        matlab(r=RASTER.reshape(3, 4, -1)),
+        RASTER.reshape(3, -1).sum(1).tolist(),
+    ),
+    "one neuron's raster": (matlab(r=RASTER[0] * 1.0), [RASTER[0].sum()]),
     "trials on one clock": (matlab(spikes=cells(*np.split(UNITS[1], 9))), COUNTS[1:2]),
     "a struct for each trial": (
         matlab(trial=cells(*({"spikes": cells(*own)} for own in zip(*TRIALS, strict=True)))),
@@ -269,12 +307,55 @@ def test_several_readings_get_a_question_whose_advice_leads_to_the_right_one(
         matlab(**FLAT),
         npz(times=FLAT["time"], units=FLAT["unit"], trial_ids=FLAT["trial"]),
         parquet(**FLAT),
+        parquet(
+            unit=np.repeat([1, 2, 3], 20),
+            trial=np.tile(range(20), 3),
+            spike_times=[*itertools.chain(*TRIALS)],
+        ),
     ],
 )
 def test_trials_that_are_named_need_no_question(tmp_path, write):
     recording = spikeid.read(write(tmp_path), time_unit="s")
     assert recording.spike_counts.tolist() == TRIAL_COUNTS
     assert len(recording.intervals) == len(recording.epochs) == len(recording.events) == 20
+
+
+@pytest.mark.parametrize("name", ["stimulus", "width", "in_burst"])
+def test_a_feature_of_each_spike_does_not_split_a_neuron(tmp_path, name):
+    assert len(spikeid.read(matlab(spike_times=TIMES, **{name: IDS})(tmp_path))) == 1
+
+
+@pytest.mark.parametrize(
+    ("write", "words"),
+    [
+        (matlab(retina=UNITS[0], lgn=UNITS[1]), "Nothing in the names"),
+        (matlab(EVENTS=cells(*UNITS)), "Nothing in the names"),
+        (matlab(spikes=cells(*(train(200, 20.0) for _ in range(8)))), "--trials columns"),
+    ],
+)
+def test_a_reading_that_rests_on_the_numbers_alone_is_warned_of(tmp_path, write, words):
+    with pytest.warns(spikeid.DataWarning, match=words):
+        spikeid.read(write(tmp_path), time_unit="s")
+
+
+def test_sparse_units_are_no_trials(tmp_path):
+    assert (
+        len(spikeid.read(matlab(spikes=cells(*(train(20, 60.0) for _ in range(20))))(tmp_path)))
+        == 20
+    )
+
+
+def test_the_axis_of_a_raster_that_is_said_to_be_trials_may_be_the_longer(tmp_path):
+    path = matlab(r=RASTER.reshape(160, 150))(tmp_path)
+    assert len(spikeid.read(path, variable="r", trials="rows", sampling_rate=1000).intervals) == 160
+
+
+def test_facts_beside_the_trains_reach_the_unit_table(tmp_path):
+    flat = npz(t=TIMES, clusters=IDS, cids=[3, 2, 1, 9], cgs=[2, 0, 1, 2])(tmp_path)
+    assert spikeid.read(flat).metadata["label"].to_dict() == {1: "mua", 3: "good"}
+    groups = {f"unit{k}/times": own for k, own in enumerate(UNITS)}
+    nested = hdf5("a.h5", groups, {f"unit{k}": {"channel": 5 + k} for k in range(3)})(tmp_path)
+    assert spikeid.read(nested).metadata["channel"].tolist() == [5, 6, 7]
 
 
 def test_each_spike_keeps_its_time_within_its_trial(tmp_path):

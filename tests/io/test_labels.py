@@ -22,6 +22,9 @@ TOOLS = {
     "a laboratory's own": ({"myVerdict": ["Single unit", "Multi-unit", "Artifact"]}, 2),
     "phy's numbers": ({"phy_annotation": [2, 1, 0]}, 2),
     "ibl": ({"ibl_quality_score": [1.0, 0.67, 0.0], "kilosort2_label": ["good"] * 3}, 3),
+    "ibl, as label": ({"label": [1.0, 2 / 3, 0.0]}, 3),
+    "grades": ({"quality": ["Excellent", "Fair", "Bad"]}, 2),
+    "noise or not": ({"prediction": ["neural", "neural", "noise"], "KSLabel": ["good", "mua", "good"]}, 2),
     "truth values": ({"is_good": [True, False, False]}, 3),
     "beside others": ({"group": [0, 0, 1], "label": [*"abc"], "ks_label": ["good", "mua", "noise"]}, 2),
 }  # fmt: skip
@@ -59,6 +62,11 @@ def test_every_tool_is_understood_in_every_format(tmp_path, tool, write):
     assert spikeid.read(path, quality="good").unit_ids == (0,)
     assert len(spikeid.read(path)) == n_not_noise
     assert len(spikeid.read(path, quality="all")) == N_UNITS
+
+
+def test_a_table_may_give_its_verdict_as_true_or_false(tmp_path):
+    (tmp_path / "a.csv").write_text("unit,time_s,is_good\na,1,False\nb,2,True\n")
+    assert spikeid.read(tmp_path / "a.csv", quality="good").unit_ids == ("b",)
 
 
 def test_a_score_of_unknown_scale_is_no_verdict(tmp_path):

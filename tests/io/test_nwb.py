@@ -103,6 +103,25 @@ def test_trials_stimuli_and_states_become_epochs_and_events(write):
     assert rec.events["time_s"].tolist() == [2, 6, 8]
 
 
+def test_only_the_onsets_of_stimuli_are_events(write):
+    arrays = {
+        "intervals/trials": {
+            "start_time": [1.0, 3, 5],
+            "stop_time": [2.0, 4, 6],
+            "photostim_onset": [np.nan, 3.5, np.nan],
+            "stimulus_response_time": [1.9, 3.9, 5.9],
+        },
+        "stimulus/presentation/tone": {"timestamps": [7.0, 7.5, 8, 8.5], "data": [1, -1, 1, -1]},
+        "stimulus/presentation/heat": {
+            "timestamps": np.arange(50) / 5,
+            "data": np.sin(np.arange(50)),
+        },
+    }
+    with h5py.File(path := write(), "r+") as file:
+        file.update({f"{at}/{name}": own for at in arrays for name, own in arrays[at].items()})
+    assert spikeid.read(path).events["time_s"].tolist() == [3.5, 7, 8]
+
+
 def test_time_that_is_invalid_on_one_probe_is_left_out_for_its_units_alone(write):
     invalid = {"start_time": [1.5], "stop_time": [4.0], "tags": ["A"], "tags_index": [1]}
     with h5py.File(path := write(probe=["A", "B"]), "r+") as file:

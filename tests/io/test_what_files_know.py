@@ -27,6 +27,7 @@ def notes(recording):
     ("name", "column", "expected"),
     [
         ("mountainsort", "channel", [1, 2]),
+        ("mountainsort", "position", [(0, 0), (0, 20)]),
         ("spyking circus", "channel", [4, 9]),
         ("kwik", "label", ["good", "mua"]),
         ("klusters", "shank", [1, 1]),
@@ -103,6 +104,28 @@ def test_other_sortings_in_a_folder_are_named_and_can_be_chosen(tmp_path, follow
     samples.klusters(tmp_path / "probe1")
     assert "--variable klusters" in notes(spikeid.read(tmp_path / "probe1"))
     assert spikeid.read(tmp_path / "probe1", variable="klusters").unit_ids == ("1_2", "1_3")
+
+
+def test_a_list_of_times_beside_a_sorting_is_not_taken_for_it(tmp_path, follow):
+    phy(tmp_path / "kilosort4")
+    np.savetxt(tmp_path / "camera.txt", FIRST)
+    assert len(follow(tmp_path)["kilosort4",]) == 2
+
+
+def test_fieldtrip_and_spike2_split_an_electrode_into_its_units(tmp_path):
+    spike = {"label": cells("TT1"), "timestamp": cells(SAMPLES), "unit": cells(CODES + 1)}
+    assert spikeid.read(matlab(spike=spike)(tmp_path), sampling_rate=2e4).unit_ids == (
+        "TT1_1",
+        "TT1_2",
+    )
+    marks = {
+        "title": "nw",
+        "times": TIMES,
+        "codes": np.outer(CODES, [1, 0, 0, 0]),
+        "values": np.ones((6, 9)),
+    }
+    recording = spikeid.read(matlab(Ch1=marks, Ch2={"title": "Stim", "times": [1.0]})(tmp_path))
+    assert (recording.spike_counts.tolist(), rows(recording.events)) == ([4, 2], [[1, "Stim"]])
 
 
 def test_a_choice_within_a_choice_can_be_followed(tmp_path, follow):
@@ -235,10 +258,14 @@ def test_a_pickle_in_a_zarr_store_is_never_opened(tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-def test_a_lost_chunk_of_a_zarr_store_is_not_read_as_zeros(tmp_path):
-    (STATED["nwb in zarr"](tmp_path) / "units/spike_times/0").unlink()
-    with pytest.raises(ReadError, match="0 of its 1 chunks"):
-        spikeid.read(tmp_path / "a.nwb.zarr")
+@pytest.mark.parametrize(
+    ("name", "chunk"),
+    [("nwb in zarr", "units/spike_times/0"), ("spikeinterface in zarr 2", "spikes/unit_index/0")],
+)
+def test_a_lost_chunk_of_a_zarr_store_is_not_read_as_zeros(tmp_path, name, chunk):
+    ((store := STATED[name](tmp_path)) / chunk).unlink()
+    with pytest.raises(ReadError, match="truncated"):
+        spikeid.read(store)
 
 
 @pytest.mark.parametrize(

@@ -115,8 +115,8 @@ _ALIASES = {
 } | dict.fromkeys(("nix", "plexon", "spike2"), "neo")
 # The folders that are parts of a sorting, and no other one.
 _OWN_THEIR_FOLDERS = ("open_ephys", "alf", "spikeinterface", "nwb")
-# Open Ephys's spikes lie this far below a session, and Kilosort's often do.
-_DEEPEST_SEARCH = 4
+# A sorting beside an Open Ephys stream lies this far below its session.
+_DEEPEST_SEARCH = 7
 _MOST_SEARCHED = 2000
 
 
@@ -172,7 +172,11 @@ def _in_folder(folder: Path, request: Request) -> tuple[Format, Path]:
         found.setdefault(name if name not in found else f"{name}/{row.name}", (row, path))
     own = next((name for name, (_, path) in found.items() if path == folder), None)
     if own is None and _FOLDER.recognises(folder):
-        found, own = {_FOLDER.name: (_FOLDER, folder)} | found, _FOLDER.name
+        # Beside a sorting, lists of times are more often those of stimuli, so they are no default.
+        own = None if found else _FOLDER.name
+        found[_FOLDER.name] = (_FOLDER, folder)
+    if not found and _npz.is_folder_of_arrays(folder):
+        return FORMATS["npz"], folder
     if not found and _NEO.recognises(folder):
         return _NEO, folder
     if not found:

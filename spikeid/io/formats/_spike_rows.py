@@ -1,6 +1,7 @@
 """Spikes from a table with a row for each, once the roles of its columns are known."""
 
 import re
+import shlex
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from spikeid._runtime.limits import check
 from spikeid._runtime.typing import Array, Bools, Ints, UnitId
 from spikeid._runtime.wording import counted, listed
+from spikeid._tables.delimited import is_number
 from spikeid._tables.headers import SITE_NAMES, column_name
 from spikeid.data.labels import label_of_number
 from spikeid.data.unit_ids import as_unit_id, group_by_code
@@ -23,7 +25,10 @@ from spikeid.io.formats.text._headers import Columns
 from spikeid.io.formats.variables._likeness import (
     SHORT_TRAIN,
     are_one_clock,
+    are_task_codes,
+    is_signal,
 )
+from spikeid.io.formats.variables._names import Hint, hint
 
 _MOST_ROWS_JUDGED = 200_000
 # Among the facts, the labels that follow from the units' numbers. No header is blank.
@@ -65,9 +70,15 @@ def from_rows(
     stored = StoredSpikes({}, None)
     if columns.time_unit:
         stored.time_unit = TimeUnit(columns.time_unit, f"the header {header[columns.time]}")
-    levels = [] if columns.trial is None else [columns.condition, columns.trial]
+    if columns.is_unit_in_doubt:
+        _check_are_units(header, columns, times, labels[columns.owner])
+    asked = request.take_trials() if (columns.trial, columns.session) != (None, None) else None
+    levels = (
+        [] if columns.trial is None or asked == NO_TRIALS else [columns.condition, columns.trial]
+    )
+    conditions = levels[0] if levels else None
     if columns.session is not None and _are_apart(times, labels, columns, header[columns.session]):
-        if request.take_trials() in (None, NO_TRIALS):
+        if asked in (None, NO_TRIALS):
             keep = _one_session(labels[columns.session], header[columns.session], request)
             times, labels = times[keep], {at: own.of_rows(keep) for at, own in labels.items()}
         else:
@@ -81,15 +92,9 @@ def from_rows(
     if len(header) > len(labels) + 1:
         _check_not_samples(times, units, header[columns.time])
     if levels:
-        request.take_trials()
         trials = [labels[at] for at in levels if at is not None]
         times = _on_one_clock(
-            stored,
-            times,
-            trials,
-            None
-            if columns.trial is None or columns.condition is None
-            else labels[columns.condition],
+            stored, times, trials, None if conditions is None else labels[conditions]
         )
     stored.trains = group_by_code(times, units.codes, units.names)
     known = {key: _constant_within(units, column) for key, column in facts.items()}
@@ -128,6 +133,25 @@ def _units(
     if columns.unit is not None and column_name(header[columns.unit]) in SITE_NAMES:
         facts.setdefault("channel", labels[columns.unit])
     return units, facts
+
+
+def _check_are_units(header: list[str], columns: Columns, times: Array, labels: Labels) -> None:
+    """The one column beside the times may be a measurement, or a task's codes."""
+    time, title = (header[at] or f"column{at + 1}" for at in (columns.time, columns.owner))
+    trains = list(group_by_code(times, labels.codes, labels.names).values())
+    if is_signal(max(trains, key=len)) and not any(header):
+        raise ReadError(f"{time} holds a signal, and no times. Open the file of spike times.")
+    if len(trains) > len(times) / 3 > 3 and all(is_number(str(name)) for name in labels.names):
+        raise ReadError(
+            f"{title!r} holds measurements, and no units. If each row is a spike of one neuron, pass "
+            f"--variable {shlex.quote(time)}."
+        )
+    if hint([title]) == Hint.OTHER or (hint([title]) == Hint.NONE and are_task_codes(trains)):
+        raise ReadError(
+            f"the {counted(len(trains), 'value')} of {title!r} look like no units. If they are, pass "
+            f"--variable {shlex.quote(title if any(header) else f'{time},{title}')}. A task's events "
+            "go with --events, beside the file of spikes."
+        )
 
 
 def _are_apart(times: Array, labels: dict[int, Labels], columns: Columns, title: str) -> bool:

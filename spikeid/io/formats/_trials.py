@@ -10,6 +10,8 @@ from spikeid.io._stored import TRIAL, StoredSpikes
 
 # Trials whose first spike comes within this share of their length started at zero.
 _NEAR_ZERO = 0.05
+# The share of spikes that follow one of another trial. Two trials with their own zeros give a half.
+_LEAST_MINGLING = 0.1
 
 
 def lay_out_trials(
@@ -26,12 +28,16 @@ def lay_out_trials(
     if not len(times) or len(labels) < 2:
         return times
     each = group_by_code(times, trials, list(range(len(labels))))
-    spans = np.array([(own.min(), own.max()) for own in each.values() if len(own)])
-    ordered = spans[np.argsort(spans[:, 0])]
+    spans = {at: (own.min(), own.max()) for at, own in each.items() if len(own)}
+    ordered = np.array(sorted(spans.values()))
     if window is None and np.all(ordered[1:, 0] >= ordered[:-1, 1]):
-        stored.add_epochs(
-            spans, [label for label, own in zip(labels, each.values(), strict=True) if len(own)]
-        )
+        stored.add_epochs(np.array(list(spans.values())), [labels[int(at)] for at in spans])
+        return times
+    # On one clock a number may recur, as 0 does between trials, but spikes of several never mingle.
+    if (
+        window is None
+        and np.mean(np.diff(trials[np.argsort(times, kind="stable")]) != 0) < _LEAST_MINGLING
+    ):
         return times
     first, last = window or (times.min().item(), times.max().item())
     if 0 < first < _NEAR_ZERO * last:

@@ -120,7 +120,8 @@ def _check_chunks(folder: Path, array: Any) -> None:
     )
     cells = getattr(array, "shards", None) or array.chunks
     n_due = math.prod(-(-length // cell) for length, cell in zip(array.shape, cells, strict=True))
-    if folder.name in ("spike_times", "sample_index") and n_stored < n_due and array.size > 1:
+    is_never_zero = folder.name in ("spike_times", "sample_index") and array.size > 1
+    if n_stored < n_due and (is_never_zero or (folder.name == "unit_index" and n_stored)):
         raise ReadError(
             f"{folder.name} has {n_stored} of its {n_due} chunks, so the copy is truncated. Copy the "
             "whole folder again."

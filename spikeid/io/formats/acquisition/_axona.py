@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from spikeid._runtime.typing import Array
+from spikeid._runtime.wording import listed
 from spikeid._tables.text import load_text
 from spikeid.exceptions import ReadError
 from spikeid.io._request import Request
@@ -35,14 +36,22 @@ def read(path: Path, request: Request) -> StoredSpikes:
         stored.time_unit = TimeUnit.of_samples(header["timebase"], "the header")
         if "duration" in header:
             stored.span = (0, float(header["duration"]) * float(header["timebase"]))
-        cut = path if path.suffix == ".cut" else file.with_name(f"{trial}_{tetrode}.cut")
+        named = (
+            own
+            for own in entries_of(file.parent)
+            if (m := _CUT.fullmatch(own.name)) and (m[1], int(m[2])) == (trial, tetrode)
+        )
+        cuts = sorted(named, key=lambda own: (own != path, len(own.name)))
+        cut = cuts[0] if cuts else file.with_name(f"{trial}_{tetrode}.cut")
+        if len(cuts) > 1:
+            stored.notes.append(
+                f"Read {cut.name}, and not {listed(own.name for own in cuts[1:])}. Pass one to read it."
+            )
         uncut += [tetrode] * (not cut.exists() and len(ticks) > 0)
         clusters = _clusters(cut, file, len(ticks)) if cut.exists() else np.zeros(len(ticks), int)
         stored.add_electrode(f"{tetrode}_{{}}", ticks, clusters, channel=tetrode)
     if uncut:
-        stored.notes.append(
-            f"Tetrode {', '.join(map(str, uncut))} has no .cut file, so is unsorted."
-        )
+        stored.notes.append(f"Tetrode {listed(uncut)} has no .cut file, so is unsorted.")
     if (stimuli := folder_of(path) / f"{trial}.stm").exists() and stored.time_unit:
         header, ticks = _time_stamps(stimuli, "num_stm_samples")
         stored.add_events(

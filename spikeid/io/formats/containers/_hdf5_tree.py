@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spikeid._runtime.limits import check
+from spikeid._runtime.limits import check, check_size
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._hdf5 import is_hdf5
@@ -20,14 +20,14 @@ def recognises(path: Path) -> bool:
 
 def read(path: Path, request: Request) -> StoredSpikes:
     with open_store(path, "an HDF5 file") as file:
-        tree = _Walk(request.variable or "").tree(file, 0)
+        tree = _Walk(path, request.variable or "").tree(file, 0)
     return read_variables(tree, request, separator="/")
 
 
 class _Walk:
-    def __init__(self, asked: str) -> None:
-        self._asked = asked
-        self._n_objects = 0
+    def __init__(self, path: Path, asked: str) -> None:
+        self._path, self._asked = path, asked
+        self._n_objects = self._n_bytes = 0
 
     def tree(self, group: Group, depth: int) -> dict[str, Any]:
         # Links can form a cycle, or point many times at one large tree.
@@ -35,6 +35,8 @@ class _Walk:
         tree = self._attributes(group, "")
         for name, shape in group.shapes().items():
             values = None if is_bulky(name, shape, self._asked) else group.values(name)
+            self._n_bytes += 0 if values is None else values.nbytes
+            check_size(self._n_bytes, self._path)
             tree[name] = Unread(shape) if values is None else as_branch(values)
             tree |= self._attributes(group, name)
         return tree | {name: self.tree(inner, depth + 1) for name, inner in group.groups().items()}

@@ -45,12 +45,16 @@ def is_wave_clus_folder(path: Path) -> bool:
 def read_wave_clus_folder(path: Path, request: Request) -> StoredSpikes:
     """Wave_clus writes a file for each channel."""
     stored = StoredSpikes({}, None)
-    for file in _wave_clus_files(path) or [path]:
+    files = {file.stem.removeprefix("times_"): file for file in _wave_clus_files(path) or [path]}
+    for channel in [name for name in files if f"manual_{name}" in files]:
+        files[channel] = files.pop(f"manual_{channel}")
+        stored.notes.append(f"Read {files[channel].name}, and not times_{channel}.mat.")
+    for channel, file in files.items():
         if "cluster_class" not in (tree := load_tree(file, "")):
             raise ReadError(
                 f"{file.name} has no cluster_class, so Wave_clus did not write it. Pass one file."
             )
-        wave_clus(tree, stored, file.stem.removeprefix("times_"))
+        wave_clus(tree, stored, channel)
     return stored
 
 

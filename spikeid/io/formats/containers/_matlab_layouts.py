@@ -1,4 +1,4 @@
-"""The structs that Kilosort, CellExplorer, FieldTrip, Wave_clus and MEA-NAP save."""
+"""The structs that Kilosort, CellExplorer, FieldTrip, Wave_clus, MEA-NAP and Spike2 save."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spikeid._runtime.typing import Array
+from spikeid._runtime.typing import Array, UnitId
 from spikeid._runtime.wording import counted
 from spikeid._tables.time_units import SAMPLES, time_unit_name
 from spikeid.data.labels import label_of_number, verdict
@@ -36,6 +36,8 @@ def find_layouts(tree: Struct) -> dict[str, tuple[str, Reader]]:
         isinstance(own, dict) for own in _cells(tree.get("spikeTimes"))
     ):
         found["spikeTimes"] = "MEA-NAP", partial(_mea_nap, tree)
+    if any(map(_is_wave_mark, tree.values())):
+        found["channels"] = "Spike2", partial(_spike2, tree)
     return found
 
 
@@ -180,24 +182,60 @@ def _is_fieldtrip(value: Any) -> bool:
 
 
 def _fieldtrip(spike: Struct, request: Request) -> StoredSpikes:
-    units = distinct(map(as_unit_id, spike["label"]))
-    if "trialtime" not in spike or "time" not in spike:
+    has_trials = "trialtime" in spike and "time" in spike
+    times = [_vector(own) for own in spike["time" if has_trials else "timestamp"]]
+    # A label may be an electrode's, and then `unit` says whose each of its spikes is.
+    rows: dict[UnitId, tuple[int, Array]] = {}
+    for at, label in enumerate(distinct(map(as_unit_id, spike["label"]))):
+        numbers, everything = (
+            _vector(next(iter(_cells(spike.get("unit"))[at:]), None)),
+            np.arange(len(times[at])),
+        )
+        is_sorted = (
+            len(numbers) == len(everything)
+            and np.isfinite(numbers).all()
+            and len(np.unique(numbers)) > 1
+        )
+        parts = group_by_unit(everything, numbers) if is_sorted else {}
+        rows |= {f"{label}_{number}": (at, own) for number, own in parts.items()}
+        if not parts:
+            rows[label] = at, everything
+    if not has_trials:
         rates = (
             _field(spike, f"hdr.{name}") for name in ("FileHeader.Frequency", "ADFrequency", "freq")
         )
         rate_hz = next((rate for rate in rates if rate is not None), None)
         unit = None if rate_hz is None else TimeUnit.of_samples(rate_hz, "its hdr")
-        return StoredSpikes(dict(zip(units, map(_vector, spike["timestamp"]), strict=True)), unit)
+        return StoredSpikes({name: times[at][own] for name, (at, own) in rows.items()}, unit)
     bounds = np.reshape(spike["trialtime"], (-1, 2)).astype(float)
-    trials: list[dict[Any, Array]] = [dict.fromkeys(units, np.empty(0)) for _ in bounds]
-    for name, times, numbers in zip(units, spike["time"], spike["trial"], strict=True):
-        for number, own in group_by_unit(_vector(times), _vector(numbers)).items():
-            trials[int(number) - 1][name] = own
+    trials: list[dict[UnitId, Array]] = [dict.fromkeys(rows, np.empty(0)) for _ in bounds]
+    for name, (at, own) in rows.items():
+        for number, train in group_by_unit(
+            times[at][own], _vector(spike["trial"][at])[own]
+        ).items():
+            trials[int(number) - 1][name] = train
     stored = StoredSpikes({}, TimeUnit("s", "FieldTrip's format"))
     shifts = join_segments(stored, trials, bounds)
     if shifts.any():
         mark_trials(stored, shifts)
     request.take_trials()
+    return stored
+
+
+def _is_wave_mark(value: Any) -> bool:
+    return isinstance(value, dict) and value.keys() >= {"title", "times", "codes", "values"}
+
+
+def _spike2(tree: Struct, request: Request) -> StoredSpikes:
+    """A struct for each channel. Spikes have waveforms, and the first of their four codes is the unit."""
+    stored = StoredSpikes({}, TimeUnit("s", "Spike2's format"))
+    for name, channel in tree.items():
+        times = _vector(_field(channel, "times"))
+        if _is_wave_mark(channel):
+            codes = np.reshape(channel["codes"], (len(times), 4))[:, 0]
+            stored.add_electrode(f"{name}#{{}}", times, codes, channel=name)
+        elif len(times) and "values" not in channel:
+            stored.add_events(str(channel.get("title") or name), times)
     return stored
 
 

@@ -30,7 +30,7 @@ def load_tree(path: Path, asked: str) -> dict[str, Any]:
         header = stream.read(_HEADER_BYTES)
     if header.startswith((b"MATLAB 7.3", b"\x89HDF")):
         with open_hdf5(path, "a MATLAB 7.3 file") as file:
-            return _Hdf5Reader(asked).group(file.node, 0)
+            return _Hdf5Reader(path, asked).group(file.node, 0)
     from scipy.io import loadmat, whosmat
 
     with reporting_damage("a MATLAB file"), warnings.catch_warnings():
@@ -104,9 +104,9 @@ def _shaped(items: list[Any], shape: tuple[int, ...]) -> list[Any]:
 
 
 class _Hdf5Reader:
-    def __init__(self, asked: str) -> None:
-        self._asked = asked
-        self._n_objects = 0
+    def __init__(self, path: Path, asked: str) -> None:
+        self._path, self._asked = path, asked
+        self._n_objects = self._n_bytes = 0
 
     def group(self, group: Any, depth: int) -> dict[str, Any]:
         names = (name for name in group if not name.startswith("#"))
@@ -135,6 +135,8 @@ class _Hdf5Reader:
         if is_bulky(name, node.shape, self._asked) and not h5py.check_ref_dtype(node.dtype):
             return Unread(node.shape[::-1])
         data = dataset_values(node).T
+        self._n_bytes += data.nbytes
+        check_size(self._n_bytes, self._path)
         if h5py.check_ref_dtype(node.dtype):
             return _shaped(
                 [self._value(node.file[ref], name, depth + 1) for ref in data.ravel()], data.shape

@@ -1,24 +1,30 @@
 """NumPy's files: spikeid's own ``.npz``, and any other ``.npz`` or ``.npy``."""
 
 import json
+import math
+import zipfile
+from collections.abc import Callable
+from functools import partial
+from io import FileIO
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from spikeid._runtime.damage import reporting_damage
-from spikeid._runtime.limits import zip_names
+from spikeid._runtime.limits import check_size, zip_names
 from spikeid._runtime.typing import Array
 from spikeid.data import Recording
 from spikeid.data.intervals import check_intervals
 from spikeid.data.parts import epoch_rows, event_rows
 from spikeid.data.unit_ids import group_by_unit
 from spikeid.exceptions import ReadError
-from spikeid.io._numpy_files import PickledError, load_npy, load_npz, parallel_vectors
+from spikeid.io._numpy_files import PickledError, load_npz, parallel_vectors, read_header
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
 from spikeid.io._time_unit import are_whole
 from spikeid.io.atomic import atomic_file
+from spikeid.io.formats._folders import files_of
 from spikeid.io.formats._own_details import (
     FORMAT_VERSION,
     apply_unit_records,
@@ -27,7 +33,7 @@ from spikeid.io.formats._own_details import (
 )
 from spikeid.io.formats.variables._names import says_trials
 from spikeid.io.formats.variables._search import read_variables
-from spikeid.io.formats.variables._tree import Unread, as_branch
+from spikeid.io.formats.variables._tree import Unread, as_branch, is_bulky
 from spikeid.io.json_text import to_json
 
 # JSON with what the two plain arrays cannot say. Files from other programs lack it.
@@ -39,15 +45,21 @@ def recognises(path: Path) -> bool:
     return path.is_file() and path.suffix.lower() in (".npz", ".npy")
 
 
+def is_folder_of_arrays(path: Path) -> bool:
+    return len(files_of(path, (".npy",))) > 1
+
+
 def read(path: Path, request: Request) -> StoredSpikes:
-    if path.suffix.lower() == ".npy":
-        return read_variables({path.stem: as_branch(load_npy(path))}, request)
+    if files := files_of(path, (".npy",)):
+        return read_variables(
+            _tree({file.stem: partial(FileIO, file) for file in files}, path, request), request
+        )
     names = zip_names(path)
     if "spikeid_model" in names:
         raise ReadError("this is a saved model, not a recording. Open it with spikeid.load.")
     is_plain = set(_PLAIN) <= set(names) and request.variable is None
     if not is_plain or any(map(says_trials, names)):
-        stored = read_variables(_tree(path, names), request)
+        stored = read_variables(_tree_of_archive(path, names, request), request)
     else:
         arrays = load_npz(path, [name for name in (*_PLAIN, _HEADER) if name in names])
         stored = StoredSpikes(
@@ -60,13 +72,28 @@ def read(path: Path, request: Request) -> StoredSpikes:
     return stored
 
 
-def _tree(path: Path, names: list[str]) -> dict[str, Any]:
-    tree, refusal = {}, None
-    for name in names:
-        try:
-            tree[name] = as_branch(load_npz(path, [name])[name])
-        except PickledError as error:
-            tree[name], refusal = Unread(why="pickled, and so never read"), error
+def _tree_of_archive(path: Path, names: list[str], request: Request) -> dict[str, Any]:
+    with reporting_damage("an .npz file"), zipfile.ZipFile(path) as archive:
+        return _tree({name: partial(archive.open, f"{name}.npy") for name in names}, path, request)
+
+
+def _tree(
+    openers: dict[str, Callable[[], IO[bytes]]], path: Path, request: Request
+) -> dict[str, Any]:
+    tree, refusal, n_bytes = {}, None, 0
+    for name, opener in openers.items():
+        with opener() as stream:
+            try:
+                shape, dtype = read_header(stream, f"the array {name!r}")
+            except PickledError as error:
+                tree[name], refusal = Unread(why="pickled, and so never read"), error
+                continue
+            if is_bulky(name, shape, request.variable or ""):
+                tree[name] = Unread(shape)
+                continue
+            check_size(n_bytes := n_bytes + math.prod(shape) * dtype.itemsize, path)
+            stream.seek(0)
+            tree[name] = as_branch(np.lib.format.read_array(stream, allow_pickle=False))
     if refusal and not any(
         np.size(own) > 1 for own in tree.values() if isinstance(own, np.ndarray)
     ):

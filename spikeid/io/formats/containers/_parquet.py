@@ -4,8 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from spikeid._tables.headers import unit_column
-from spikeid.data.unit_ids import as_unit_id, distinct
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._folders import load_head, plain_stem
@@ -22,29 +20,31 @@ def recognises(path: Path) -> bool:
 def read(path: Path, request: Request) -> StoredSpikes:
     table = parquet_columns(path)
     header, cells = list(table), list(table.values())
-    has_lists = any(isinstance(column, list) for column in cells)
-    roles = None if has_lists else find_columns(header, request.variable)
-    if roles is not None:
-        request.take_variables()
-        labels = {index: Labels.of(cells[index]) for index in roles.of_labels}
-        times = np.asarray(cells[roles.time])
-        return from_rows(
-            times if times.dtype.kind in "iuf" else times.astype(float),
-            labels,
-            roles,
-            header,
-            plain_stem(path),
-            request,
+    roles = find_columns(header, request.variable)
+    if roles is None or any(isinstance(cells[at], list) for at in roles.of_labels):
+        texts = {
+            name: np.array(own, dtype=str)
+            for name, own in table.items()
+            if isinstance(own, np.ndarray) and own.dtype.kind == "O"
+        }
+        return read_variables(table | texts, request)
+    request.take_variables()
+    times, rows = cells[roles.time], np.arange(len(cells[roles.time]))
+    if is_listed := isinstance(times, list):
+        # A row without a spike still names its unit or its trial.
+        trains = [own if len(own) else np.array([np.nan]) for own in times]
+        times, rows = np.concatenate(trains), np.repeat(rows, [len(own) for own in trains])
+    labels = {at: Labels.of(cells[at][rows]) for at in roles.of_labels}
+    times = times if times.dtype.kind in "iuf" else times.astype(float)
+    stored = from_rows(times, labels, roles, header, plain_stem(path), request)
+    ids = Labels.of(cells[roles.owner]).names
+    if is_listed and len(ids) == len(cells[roles.time]) and stored.trains.keys() == set(ids):
+        stored.add_columns(
+            {
+                name: own
+                for name, own in table.items()
+                if header.index(name) not in (roles.time, roles.unit)
+            },
+            ids,
         )
-    texts = {
-        name: np.array(own, dtype=str)
-        for name, own in table.items()
-        if isinstance(own, np.ndarray) and own.dtype.kind == "O"
-    }
-    stored = read_variables(table | texts, request)
-    index = unit_column(header) if has_lists else None
-    if index is not None and list(stored.trains) == list(range(1, len(cells[index]) + 1)):
-        ids = dict(zip(stored.trains, distinct(map(as_unit_id, cells[index])), strict=True))
-        stored.trains = {ids[row]: train for row, train in stored.trains.items()}
-        stored.metadata = {ids[row]: facts for row, facts in stored.metadata.items()}
     return stored

@@ -11,14 +11,14 @@ from spikeid.data.unit_ids import as_unit_id
 from spikeid.io._stored import TRIAL, StoredSpikes
 from spikeid.io.formats._zarr import Group
 from spikeid.io.formats.nwb._tables import plain_columns, ragged
+from spikeid.io.formats.variables._likeness import is_even, is_fractional
 
 # The table of the recording's own intervals, which its units may not fill, in the files that we write.
 OWN_INTERVALS = "spikeid_observed"
 _LABEL_COLUMNS = ("label", "tags", "state", "condition", "trial_type", "stimulus_name", "stimulus")
 _STIMULI = re.compile(r"(?i)stim|presentation|flash|opto|laser")
-_ONSETS = re.compile(
-    r"(?i)(?!.*(off|stop|end|duration)).*(stim|cue|flash|tone|laser|opto|target|go).*(time|onset|on$).*"
-)
+_CUES = r"(?!.*(off|stop|end|duration|resp|react)).*(stim|cue|flash|tone|laser|opto|target|go)"
+_ONSETS = re.compile(rf"(?i){_CUES}.*(time|onset|on$).*")
 
 
 def add_times(stored: StoredSpikes, file: Group, tables: dict[str, Group], is_own: bool) -> None:
@@ -35,14 +35,43 @@ def add_times(stored: StoredSpikes, file: Group, tables: dict[str, Group], is_ow
             _add_invalid(stored, spans, ragged(table, "tags"))
         else:
             _add_intervals(stored, name, spans, plain_columns(table, len(spans)), is_own)
-    for name, series in () if is_own else file.groups("stimulus/presentation").items():
-        if (onsets := series.values("timestamps")) is not None:
-            stored.add_events(name, onsets)
+    for name, series in () if is_own else _stimulus_series(file).items():
+        stored.add_events(name, _onsets(series))
     if stored.intervals is None and (epochs := _spans(tables.get("intervals/epochs"))) is not None:
         # Epochs are parts of an experiment, and the observed time only if no spike is outside.
         epochs = tidy(epochs)
         if epochs is not None and all(inside(t, epochs).all() for t in stored.trains.values()):
             stored.intervals = epochs
+
+
+def _stimulus_series(file: Group) -> dict[str, Group]:
+    """Those under /stimulus, and the behavioural events that are named as stimuli."""
+    kinds = (
+        kind for module in file.groups("processing").values() for kind in module.groups().values()
+    )
+    events = {
+        name: own
+        for kind in kinds
+        for name, own in kind.groups().items()
+        if re.match(f"(?i){_CUES}", name)
+    }
+    return {
+        name: own
+        for name, own in (events | file.groups("stimulus/presentation")).items()
+        if "timestamps" in own.shapes()
+    }
+
+
+def _onsets(series: Group) -> Floats:
+    """A series may list each presentation, or each switch on and off, or sample a signal."""
+    times = np.asarray(series.values("timestamps"))
+    data = series.values("data") if series.shapes().get("data") == times.shape else None
+    if data is None or data.dtype.kind not in "biuf":
+        return times
+    is_on = data > 0
+    if len(np.unique(data[~is_on])) == 1 and 2 * is_on.sum() <= len(data) + 1:
+        return times[is_on & ~np.r_[False, is_on[:-1]]]
+    return times[:0] if is_fractional(data) and is_even(times) else times
 
 
 def tidy(intervals: Array) -> Floats | None:
@@ -90,12 +119,12 @@ def _add_intervals(
     onsets = {
         key: at
         for key, at in onsets.items()
-        if np.mean((at >= spans[:, 0]) & (at <= spans[:, 1])) > 0.5
+        if np.sum((at >= spans[:, 0]) & (at <= spans[:, 1])) > np.isfinite(at).sum() / 2
     }
     for column, times in onsets.items():
         stored.add_events(column, times, given)
     if not onsets and (name == "trials" or _STIMULI.search(name) or not has_length.any()):
-        stored.add_events("", spans[:, 0], labels)
+        stored.add_events("" if given else title, spans[:, 0], labels if given else None)
 
 
 def _add_invalid(stored: StoredSpikes, spans: Floats, tags: list[Array] | None) -> None:

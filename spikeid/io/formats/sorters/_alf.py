@@ -111,11 +111,20 @@ def _cluster_columns(files: dict[str, Path], notes: list[str]) -> dict[str, Any]
     columns = _object(files, "clusters", notes)
     if any(isinstance(cell, float) for cell in columns.get("label", ())):
         columns[IBL_SCORE] = columns.pop("label")
-    if "channels" in columns:
-        columns["channel"] = peaks = [int(row) for row in columns.pop("channels")]
+    if "channels" in columns or "peakChannel" in columns:
+        # The first data sets in this format came from MATLAB, and count channels from 1.
+        first = int("channels" not in columns)
+        columns["channel"] = [
+            int(row) for row in columns.pop("channels", None) or columns["peakChannel"]
+        ]
+        peaks = [row - first for row in columns["channel"]]
         sites = _object(files, "channels", notes)
         wanted = {"localCoordinates": "position", "sitePositions": "position", "probe": "probe"}
-        wanted |= {"acronym": "region", "brainLocationIds_ccf_2017": "atlas_id"}
+        wanted |= {
+            "acronym": "region",
+            "allen_ontology": "region",
+            "brainLocationIds_ccf_2017": "atlas_id",
+        }
         for name in wanted.keys() & sites.keys():
             cells = sites[name]
             columns[wanted[name]] = [cells[at] if 0 <= at < len(cells) else None for at in peaks]

@@ -69,7 +69,8 @@ def cluster_table(path: Path, by_row: bool = False) -> Rows:
 
 
 def _id_columns(header: Iterable[str]) -> list[str]:
-    return [cell for name in ("cluster", "id") for cell in header if column_name(cell) == name]
+    """pandas leaves the header of its index blank."""
+    return [cell for name in ("cluster", "id", "") for cell in header if column_name(cell) == name]
 
 
 def _value(name: str, cell: str) -> Any:

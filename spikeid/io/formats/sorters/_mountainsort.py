@@ -38,15 +38,18 @@ def read(path: Path, request: Request) -> StoredSpikes:
     )
     rows: dict[Any, dict[str, Any]] = {cluster: {} for cluster in stored.trains}
     for metrics in files_of(file.parent, (".json",)):
-        for entry in load_json(metrics).get("clusters", ()) if "metrics" in metrics.name else ():
+        is_metrics = "metrics" in metrics.name and load_text(metrics).lstrip().startswith(b"{")
+        for entry in load_json(metrics).get("clusters", ()) if is_metrics else ():
             rows.get(entry["label"], {}).update(entry.get("metrics", {}), tags=entry.get("tags"))
     geometry = _beside(file, "geom.csv")
-    places = load_text(geometry).split() if geometry.exists() else []
+    places = load_text(geometry).strip().splitlines() if geometry.exists() else []
     for cluster, own in group_by_unit(channels, clusters).items():
         if (channel := int(np.sort(own)[len(own) // 2])) > 0:  # Counted from 1, and 0 if unknown.
             rows[cluster]["channel"] = channel
         if 0 < channel <= len(places):
-            rows[cluster]["position"] = [float(at) for at in places[channel - 1].split(b",")]
+            rows[cluster]["position"] = [
+                float(at) for at in places[channel - 1].replace(b",", b" ").split()
+            ]
     stored.add_columns(as_columns(list(rows.values())))
     # SpikeInterface writes its own unit 0 here too, but never writes a channel.
     if "channel" in rows.get(0, {}):

@@ -78,6 +78,11 @@ def _from_zarr(store: ZarrGroup) -> _Sorting:
             "with sorting.save(folder=...)."
         )
     units = [as_unit_id(unit) for unit in ids]
+    # A chunk that is lost reads as zeros, which would give all its spikes to the first unit.
+    if len(units) > 1 and len(codes) > 1 and not codes.any():
+        raise ReadError(
+            "spikes/unit_index has no chunk, so the copy is truncated. Copy the whole folder again."
+        )
     segments = [group_by_code(samples[a:b], codes[a:b], units) for a, b in slices.tolist()]
     return store.attributes().get("sampling_frequency"), units, segments
 

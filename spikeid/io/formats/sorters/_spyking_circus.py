@@ -41,6 +41,11 @@ def read(path: Path, request: Request) -> StoredSpikes:
         for template in result.group("spiketimes").shapes():  # type: ignore[union-attr]
             samples = np.ravel(result.values(f"spiketimes/{template}"))  # type: ignore[arg-type]
             stored.trains[int(template.rpartition("_")[2])] = samples.astype(np.int64)
+        if (duration := result.values("info/duration")) is not None:
+            # It is in samples or in whole seconds, by the version.
+            last = max(own.max(initial=0) for own in stored.trains.values())
+            ticks = 1 if duration.max() >= last else stored.time_unit.ticks_per_second  # type: ignore[union-attr]
+            stored.span = (0, float(duration.max()) * ticks)
     if (clusters := file.with_name(f"{stem}.clusters{version}.hdf5")).exists():
         with open_hdf5(clusters, f"the clusters in {clusters.name}") as found:
             if (electrodes := found.values("electrodes")) is not None:

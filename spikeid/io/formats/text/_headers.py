@@ -15,13 +15,23 @@ from spikeid._tables.headers import (
     words_of,
 )
 from spikeid._tables.time_units import time_unit_name
+from spikeid.data.labels import is_coded_verdict
 from spikeid.data.unit_columns import is_about_units
 from spikeid.exceptions import ReadError
 
 _TIME_WORDS = TIME_WORDS | {"spiketime", "spiketimes"}
 _FILLER_WORDS = FILLER_WORDS | {"idx", "number", "event", "peak"}
 # Unit numbers may start again in each of these.
-_GROUP_NAMES = ("population", "well", "probe", "shank", *SITE_NAMES)
+_GROUP_NAMES = (
+    "population",
+    "region",
+    "brainregion",
+    "area",
+    "well",
+    "probe",
+    "shank",
+    *SITE_NAMES,
+)
 _LABEL_NAMES = (
     "quality",
     "kslabel",
@@ -32,7 +42,15 @@ _LABEL_NAMES = (
     "bcunittype",
     "isolation",
 )
-_TRIAL_NAMES = ("trial", "sweep", "repeat", "repetition", "rep")
+_TRIAL_NAMES = (
+    "trial",
+    "sweep",
+    "repeat",
+    "repetition",
+    "rep",
+    "presentation",
+    "stimuluspresentation",
+)
 _CONDITION_NAMES = ("condition", "stimulu", "stim", "trialtype")
 _SESSION_NAMES = (
     "session",
@@ -102,7 +120,8 @@ def find_columns(header: list[str], asked: str | None = None) -> Columns | None:
 
     unit, trial = wanted[0] if wanted else first_of(UNIT_NAMES), first_of(_TRIAL_NAMES)
     is_in_doubt = (
-        unit is None
+        not asked
+        and unit is None
         and trial is None
         and len(names) == 1
         and any(map(str.isalpha, names[min(names)]))
@@ -132,7 +151,7 @@ def find_columns(header: list[str], asked: str | None = None) -> Columns | None:
         at
         for at, name in names.items()
         if at not in (unit, *groups.values())
-        and (name in _LABEL_NAMES or is_about_units(header[at]))
+        and (name in _LABEL_NAMES or is_coded_verdict(header[at]) or is_about_units(header[at]))
     )
     return Columns(
         time,
@@ -155,6 +174,8 @@ def unit_of_time_column(cell: str) -> str | None:
     known = _TIME_WORDS | SPIKE_WORDS | _FILLER_WORDS
     if len(units) > 1:
         return ""
+    if words[:1] == ["time"] and rest & {"since", "from", "relative", "rel"}:
+        return units.pop() if units else None
     if rest <= known and (units or rest & _TIME_WORDS or rest == {"spikes"}):
         return units.pop() if units else None
     if words and words[0] in _TIME_WORDS and (odd := rest & {"min", "minutes", "h", "hours"}):

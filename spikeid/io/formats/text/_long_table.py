@@ -1,6 +1,5 @@
 """A text table with one row a spike, and columns for its unit and its time."""
 
-import shlex
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import TYPE_CHECKING
@@ -8,20 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spikeid._runtime.typing import Array, Bools, UnitId
-from spikeid._runtime.wording import counted
 from spikeid._tables.cells import as_ids, unguard
 from spikeid._tables.delimited import SEPARATORS, Delimited, Row, is_number, parse_numbers
 from spikeid._tables.headers import join_bracketed
 from spikeid._tables.time_units import time_unit_name
-from spikeid.data.unit_ids import group_by_code
 from spikeid.exceptions import ReadError
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._spike_rows import Labels, from_rows
 from spikeid.io.formats.text._headers import Columns, find_columns
 from spikeid.io.formats.variables._axes import as_units_or_trials
-from spikeid.io.formats.variables._likeness import are_task_codes, is_signal
-from spikeid.io.formats.variables._names import Hint, hint
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,32 +49,11 @@ def parse(content: bytes, name: str, request: Request) -> StoredSpikes:
     times, labels = _parse(layout)
     if columns.unit is not None:
         _check_last_row(layout, times, labels[columns.unit])
-        if columns.is_unit_in_doubt:
-            _check_are_units(layout.header, columns, times, labels[columns.unit])
     stored = from_rows(times, labels, columns, layout.header, name, request)
     if not any(layout.header):
         stored.notes.append(f"There is no header. Column {columns.time + 1} is taken as the time.")
         as_units_or_trials(stored, f"column {2 - columns.time}", name, request)
     return stored
-
-
-def _check_are_units(header: list[str], columns: Columns, times: Array, labels: Labels) -> None:
-    """The one column beside the times may be a measurement, or a task's codes."""
-    time, title = (header[at] or f"column{at + 1}" for at in (columns.time, columns.owner))
-    trains = list(group_by_code(times, labels.codes, labels.names).values())
-    if is_signal(max(trains, key=len)) and not any(header):
-        raise ReadError(f"{time} holds a signal, and no times. Open the file of spike times.")
-    if len(trains) > len(times) / 3 > 3 and all(is_number(str(name)) for name in labels.names):
-        raise ReadError(
-            f"{title!r} holds measurements, and no units. If each row is a spike of one neuron, pass "
-            f"--format columns --variable {shlex.quote(time)}."
-        )
-    if hint([title]) == Hint.OTHER or (hint([title]) == Hint.NONE and are_task_codes(trains)):
-        raise ReadError(
-            f"the {counted(len(trains), 'value')} of {title!r} look like no units. If they are, pass "
-            f"--variable {shlex.quote(title if any(header) else f'{time},{title}')}. A task's events "
-            "go with --events, beside the file of spikes."
-        )
 
 
 def _find_layout(content: bytes, asked: str | None) -> _Layout | None:

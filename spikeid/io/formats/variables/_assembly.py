@@ -1,14 +1,18 @@
 """From the variables that were chosen to spike trains, with what lies beside them."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from spikeid._runtime.typing import UnitId
+from spikeid._runtime.wording import listed
 from spikeid._tables.time_units import SAMPLES, time_unit_name
 from spikeid.data.labels import label_of_number, verdict
-from spikeid.data.unit_ids import distinct
-from spikeid.io._request import NO_TRIALS, Request
+from spikeid.data.unit_columns import as_columns
+from spikeid.data.unit_ids import as_unit_id, distinct
+from spikeid.io._request import COLUMNS, NO_TRIALS, ROWS, Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
 from spikeid.io.formats._padding import unpadded
 from spikeid.io.formats._spike_rows import Labels, from_rows
@@ -21,23 +25,53 @@ from spikeid.io.formats.variables._tree import Key, Variable
 
 _SAMPLING_RATES_HZ = (1e3, 2e5)
 _NAMES_OF_UNITS = ("label", "labels", "names", "unit_names")
+_MOST_UNITS = 20_000
 
 
 def assemble(reading: list[Candidate], variables: list[Variable], request: Request) -> StoredSpikes:
     first = reading[0]
-    beside = {own.name: own for own in variables if own.names[:-1] == first.times.names[:-1]}
+    families: dict[tuple[str, ...], list[Variable]] = {}
+    for own in variables:
+        families.setdefault(own.names[:-1], []).append(own)
+    beside = [own for own in families[first.times.names[:-1]] if own is not first.times]
+    stored = StoredSpikes({}, _time_unit(first.times, beside))
     if len(reading) > 1:
-        stored = _of_several(reading, request)
+        _add_several(stored, reading, families, request)
     elif first.is_named_table:
-        stored = _of_table(first, request)
+        stored = replace(_of_table(first, request), time_unit=stored.time_unit)
+        _add_facts(stored, list(first.trains), beside, are_labelled=True)
     else:
-        stored = _of_one(first, beside, request)
-    stored.time_unit = _time_unit(first.times, beside)
+        _add_one(stored, first, beside, request)
     numbers = (own for own in variables if own.is_lone and own.is_numeric and len(own.first) == 1)
     low, high = _SAMPLING_RATES_HZ
     stored.rate_hints = {
         own.title: float(own.first[0]) for own in numbers if low <= own.first[0] <= high
     }
+    return stored
+
+
+def of_raster(variable: Variable, request: Request) -> StoredSpikes:
+    """Time is a raster's longest axis, or of a matrix the one that is not said to be trials."""
+    stored, trials = (
+        StoredSpikes({}, TimeUnit(SAMPLES, "the bins of a raster")),
+        request.take_trials(),
+    )
+    trains, n_bins = {}, 0
+    for key, raster in variable.rasters.items():
+        is_stated = raster.ndim == 2 and not key and trials in (ROWS, COLUMNS)
+        lines = np.moveaxis(
+            raster, int(trials == ROWS) if is_stated else int(np.argmax(raster.shape)), -1
+        )
+        n_bins = max(n_bins, lines.shape[-1])
+        for index in np.ndindex(lines.shape[:-1]):
+            trains[*key, *(at + 1 for at in index)] = np.flatnonzero(lines[index])
+    if trials is None and _axes.varying_axes(trains):
+        subject, is_wide = (
+            f"{variable.title} ({variable.describe()})",
+            np.argmax(variable.shape) == 1,
+        )
+        raise _axes.ask_about_trials(trains, subject, ROWS if is_wide else COLUMNS)
+    _axes.arrange(stored, trains, trials, partial(_axes.id_of, title=variable.title), (0, n_bins))
     return stored
 
 
@@ -51,96 +85,119 @@ def _of_table(table: Candidate, request: Request) -> StoredSpikes:
     return from_rows(table.times.first, labels, columns, header, table.times.title, request)
 
 
-def _of_one(candidate: Candidate, beside: dict[str, Variable], request: Request) -> StoredSpikes:
-    times, stored = candidate.times, StoredSpikes({}, None)
-    trains = _axes.without_placeholders(candidate.trains)
+def _add_one(
+    stored: StoredSpikes, candidate: Candidate, beside: list[Variable], request: Request
+) -> None:
+    times, trains = candidate.times, _axes.without_placeholders(candidate.trains)
     trials = request.take_trials() if _axes.varying_axes(trains) else None
-    if trials is None and _could_be_trials(candidate, trains, request):
-        raise _axes.ask_about_trials(trains, f"{times.title} ({candidate.describe()})")
-    window = (0, times.raster_bins) if times.raster_bins else None
-    _axes.arrange(
-        stored, trains, trials, lambda key, axes: _axes.id_of(key, axes, times.title), window
-    )
+    if trials is None:
+        _check_not_trials(
+            stored, candidate, {key: unpadded(own) for key, own in trains.items()}, request
+        )
+    _axes.arrange(stored, trains, trials, partial(_axes.id_of, title=times.title))
     if trials not in (None, NO_TRIALS):
-        return stored
+        return
     if len(candidate.labels) == 2:  # An electrode, and a unit's number on it.
         has_unsorted = any(key[-1] == 0 for key in trains)
         for unit, (*_, channel, number) in zip(stored.trains, trains, strict=True):
-            stored.metadata[unit] = {"channel": channel} | (
-                {"label": label_of_number(number)} if has_unsorted else {}
-            )
-    elif not candidate.labels and len(trains) > 1:
-        _add_facts(stored, list(trains), [own for own in beside.values() if own is not times])
-    return stored
+            label = {"label": label_of_number(number)} if has_unsorted else {}
+            stored.metadata[unit] = {"channel": channel} | label
+    elif len(trains) > 1:
+        _add_facts(stored, list(trains), beside, bool(candidate.labels), candidate.ends is not None)
 
 
-def _could_be_trials(candidate: Candidate, trains: _axes.Trains, request: Request) -> bool:
-    times = candidate.times
-    if times.raster_bins:
-        return bool(_axes.varying_axes(trains))
-    trains = {key: unpadded(own) for key, own in trains.items()}
+def _check_not_trials(
+    stored: StoredSpikes, candidate: Candidate, trains: _axes.Trains, request: Request
+) -> None:
+    times, subject = candidate.times, f"{candidate.times.title} ({candidate.describe()})"
     # Labelled spikes that are all in one order of time were recorded together, unless they take turns.
-    if candidate.labels and times.is_lone and np.all(times.first[1:] >= times.first[:-1]):
-        return follow_each_other(list(trains.values()))
-    names = (*times.axes, times.name, *(label.name for label in candidate.labels))
-    stated = stated_unit(times.name)
-    return _axes.could_be_trials(
-        trains, names, stated.ticks_per_second if stated else request.ticks_per_second
-    )
+    if not (candidate.labels and times.is_lone and np.all(times.first[1:] >= times.first[:-1])):
+        names = (*times.axes, times.name, *(label.name for label in candidate.labels))
+        _axes.check_not_trials(stored, trains, names, subject, request)
+    elif follow_each_other(list(trains.values())):
+        raise _axes.ask_about_trials(trains, subject)
 
 
-def _of_several(reading: list[Candidate], request: Request) -> StoredSpikes:
+def _add_several(
+    stored: StoredSpikes,
+    reading: list[Candidate],
+    families: dict[tuple[str, ...], list[Variable]],
+    request: Request,
+) -> None:
     """Variables differ in their paths as the members of one do in their indices."""
-    titles = {own.times.names: own.times.title for own in reading}
-    trains = {
-        (*own.times.names, *key): train
+    paths = {
+        (*own.times.names, *key): (own.times, train)
         for own in reading
         for key, train in _axes.without_placeholders(own.trains).items()
     }
-    depth, trials = len(reading[0].times.names), request.take_trials()
-    varying = (
-        key[axis] for axis in _axes.varying_axes(trains) for key in trains if axis < len(key)
-    )
+    trains, trials = {key: train for key, (_, train) in paths.items()}, request.take_trials()
+    varying = (key[at] for at in _axes.varying_axes(trains) for key in trains if at < len(key))
     if trials is None and any(says_trials(part) for part in varying if isinstance(part, str)):
-        raise _axes.ask_about_trials(trains, f"{reading[0].times.title} and the like")
+        titles = [own.times.title for own in reading]
+        subject = f"{listed(titles, 3)} (to read one, pass {request.flag(titles[0])})"
+        raise _axes.ask_about_trials(trains, subject)
 
     def name(key: Key, axes: list[int]) -> UnitId:
+        variable = paths[key][0]
         # MATLAB's users know a variable by its whole name. In HDF5, a group is a unit's name.
-        if "/" in reading[0].times.title or trials not in (None, NO_TRIALS):
+        if "/" in variable.title or trials not in (None, NO_TRIALS):
             unit = _axes.id_of(key, axes, reading[0].times.name)
             return int(unit) if str(unit).isdecimal() else unit
-        path = next(key[:n] for n in (depth, *range(len(key), 0, -1)) if key[:n] in titles)
         return "_".join(
-            [titles[path], *(str(key[at]) for at in axes if len(path) <= at < len(key))]
+            [variable.title, *(str(key[at]) for at in axes if len(variable.names) <= at < len(key))]
         )
 
-    stored = StoredSpikes({}, None)
     _axes.arrange(stored, trains, trials, name)
-    return stored
+    # Where each unit has a struct or a group to itself, the single values in it are facts about it.
+    if len({own.times.names[:-1] for own in reading}) == len(reading) == len(stored.trains):
+        rows = [
+            {
+                own.name.rpartition("@")[2]: own.first
+                for own in families[found.times.names[:-1]]
+                if own.is_lone and len(own.first) == 1 and own is not found.times
+            }
+            for found in reading
+        ]
+        stored.add_columns(as_columns(rows))
 
 
-def _add_facts(stored: StoredSpikes, keys: list[Key], beside: list[Variable]) -> None:
-    """From the variables that have one value for each train."""
-    columns: dict[str, Any] = {}
-    for own in beside:
-        if own.is_lone and len(own.first) == len(keys):
-            columns[own.name] = own.first
-        elif own.members.keys() >= set(keys) and max(own.lengths.values()) <= 1:
+def _add_facts(
+    stored: StoredSpikes,
+    keys: list[Key],
+    beside: list[Variable],
+    are_labelled: bool,
+    by_offsets: bool = False,
+) -> None:
+    """From the variables that have one value for each train, or for each entry of a list of ids."""
+    vectors = {
+        own.name: own.first for own in beside if own.is_lone and 1 < len(own.first) <= _MOST_UNITS
+    }
+    units: list[UnitId] = list(stored.trains)
+    if are_labelled:
+        ids = (own.tolist() for own in vectors.values() if len(np.unique(own)) == len(own))
+        units = next((own for own in ids if stored.trains.keys() <= set(own)), units)
+    columns: dict[str, Any] = {name: own for name, own in vectors.items() if len(own) == len(units)}
+    for own in () if are_labelled else beside:
+        if own.members.keys() >= set(keys) and max(own.lengths.values()) <= 1:
             columns[own.name] = [own.members[key] for key in keys]
-    for key in _NAMES_OF_UNITS:
-        names = [cell.item() for cell in columns.get(key, ()) if cell.size]
-        if len(names) == len(keys) and all(
+    for key in () if are_labelled else columns:
+        names = [cell.item() for cell in columns[key] if cell.size]
+        are_texts = key in _NAMES_OF_UNITS and all(
             isinstance(own, str) and not verdict(own) for own in names
-        ):
-            stored.trains = dict(zip(distinct(names), stored.trains.values(), strict=True))
+        )
+        are_ids = by_offsets and role_of(key) == Role.UNIT and "id" in key.lower()
+        if len(names) == len(keys) and (are_texts or are_ids):
+            units = distinct(map(as_unit_id, names))
+            stored.trains = dict(zip(units, stored.trains.values(), strict=True))
             del columns[key]
-    stored.add_columns(columns)
+            break
+    stored.add_columns(columns, list(map(as_unit_id, units)))
 
 
-def _time_unit(times: Variable, beside: dict[str, Variable]) -> TimeUnit | None:
-    if times.raster_bins:
-        return TimeUnit(SAMPLES, "the bins of a raster")
-    stated = beside.get(f"{times.name}@units") or beside.get(f"{times.name}@unit")
-    if stated and (name := time_unit_name(str(stated.first[0]))):
-        return TimeUnit(name, f"the attribute {stated.title}")
+def _time_unit(times: Variable, beside: list[Variable]) -> TimeUnit | None:
+    for own in beside:
+        if own.name in (f"{times.name}@units", f"{times.name}@unit") and (
+            name := time_unit_name(str(own.first[0]))
+        ):
+            return TimeUnit(name, f"the attribute {own.title}")
     return stated_unit(next((name for name in reversed(times.names) if not name.isdigit()), ""))

@@ -1,5 +1,6 @@
 """Which of the indices that a set of trains has are units, and which are trials."""
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from spikeid.data.unit_ids import distinct
 from spikeid.exceptions import ReadError
 from spikeid.io._request import COLUMNS, NO_TRIALS, ROWS, Request
 from spikeid.io._stored import TRIAL, StoredSpikes
+from spikeid.io._time_unit import likely_ticks
 from spikeid.io.formats._padding import drop_padding
 from spikeid.io.formats._trials import lay_out_trials
 from spikeid.io.formats.variables._likeness import (
@@ -22,8 +24,9 @@ from spikeid.io.formats.variables._names import says_trials, says_units
 from spikeid.io.formats.variables._tree import Key
 
 Trains = dict[Key, Array]
-# Trials last seconds. So few spikes in a longer time are those of sparse units.
-_LONGEST_TRIAL_S = 30.0
+# Trains that all lie within the first time are asked about, and within the second are warned of.
+_USUAL_TRIAL_S, _LONGEST_TRIAL_S = 5.0, 30.0
+_FEWEST_TRIALS = 5
 
 
 def varying_axes(trains: Trains) -> list[int]:
@@ -42,30 +45,44 @@ def id_of(key: Key, axes: Sequence[int], title: str) -> UnitId:
     return parts[0] if len(parts) == 1 else "_".join(map(str, parts)) or title
 
 
-def could_be_trials(trains: Trains, names: Sequence[str], ticks_per_second: float) -> bool:
-    """Whether to ask. `names` are those of the axes and the variable. `ticks_per_second` may be NaN."""
+def check_not_trials(
+    stored: StoredSpikes, trains: Trains, names: Sequence[str], subject: str, request: Request
+) -> None:
+    """Ask if they could well be trials, and warn if they could. `names` are those of the axes."""
     axes, filled = varying_axes(trains), [own for own in trains.values() if len(own)]
     if not axes or not filled:
-        return False
-    is_named, typical = any(map(says_trials, names)), np.median([len(own) for own in filled])
-    duration_s = np.ptp(np.concatenate(filled)) / ticks_per_second
-    are_short = (
-        typical < SHORT_TRAIN
-        and len(trains) >= FEWEST_TO_JUDGE
-        and not duration_s > _LONGEST_TRIAL_S
+        return
+    # One session's name, such as day2, says nothing of what its variable holds.
+    is_named = any(says_trials(name) and not re.search("[0-9]", name) for name in names)
+    typical = np.median([len(own) for own in filled])
+    ticks = stored.time_unit.ticks_per_second if stored.time_unit else request.ticks_per_second
+    duration_s = np.ptp(np.concatenate(filled)) / (
+        likely_ticks(filled) if np.isnan(ticks) else ticks
     )
+    are_brief = len(filled) >= _FEWEST_TRIALS and duration_s <= _LONGEST_TRIAL_S
     if len(axes) > 1:
         # Electrodes have different numbers of units, but every unit has every trial.
         n_cells = np.prod([len({key[axis : axis + 1] for key in trains}) for axis in axes])
-        return bool(is_named or are_short or len(filled) == n_cells)
-    if follow_each_other(filled) and (is_named or typical >= FEWEST_TO_JUDGE / 2):
-        return True
-    if is_named:
-        return bool(typical < 4 * SHORT_TRAIN) or are_alike(filled)
-    return bool(are_short) and are_alike(list(trains.values())) and not any(map(says_units, names))
+        is_likely = is_named or are_brief or len(filled) == n_cells
+    elif follow_each_other(filled) and typical >= FEWEST_TO_JUDGE / 2:
+        is_likely = True
+    elif is_named:
+        is_likely = typical < 4 * SHORT_TRAIN or are_brief or are_alike(filled)
+    else:
+        are_brief = are_brief and not any(map(says_units, names))
+        start_before_zero = np.mean([own.min() < 0 for own in filled]) > 0.5
+        is_likely = are_brief and (duration_s <= _USUAL_TRIAL_S or start_before_zero)
+    if is_likely:
+        raise ask_about_trials(trains, subject)
+    if are_brief:
+        stored.warnings.append(
+            f"Its {len(trains)} trains all lie within {duration_s:.3g} s, and were taken for units. If "
+            "they are one unit's trials, pass --trials columns; if not, --trials none."
+        )
 
 
-def ask_about_trials(trains: Trains, subject: str) -> ReadError:
+def ask_about_trials(trains: Trains, subject: str, lone_axis: str = COLUMNS) -> ReadError:
+    """`lone_axis` is the word for the one axis of a list."""
     axes = varying_axes(trains)
 
     def outcome(axis: int) -> str:
@@ -75,7 +92,11 @@ def ask_about_trials(trains: Trains, subject: str) -> ReadError:
         n_trials = len({key[axis : axis + 1] for key in trains})
         return f"{counted(n_units, 'unit')} in {counted(n_trials, 'trial')}"
 
-    options = {COLUMNS: outcome(axes[-1])} | ({ROWS: outcome(axes[0])} if len(axes) > 1 else {})
+    options = (
+        {COLUMNS: outcome(axes[-1]), ROWS: outcome(axes[0])}
+        if len(axes) > 1
+        else {lone_axis: outcome(axes[0])}
+    )
     options[NO_TRIALS] = f"{counted(len(trains), 'unit')} that were recorded together"
     return ReadError(
         f"{subject} could hold trials or sessions. Pass "
@@ -122,11 +143,10 @@ def as_units_or_trials(
     trains: Trains = {(unit,): train for unit, train in stored.trains.items()}
     trials = request.take_trials()
     names = [str(unit) for unit in stored.trains]
-    ticks = stored.time_unit.ticks_per_second if stored.time_unit else request.ticks_per_second
-    are_named = len(names) > 1 and all(map(says_trials, names))
-    # Any name but a number or a trial's says that they are units.
-    are_open = all(map(str.isdigit, names)) and could_be_trials(trains, [lone_name], ticks)
-    if trials is None and (are_named or are_open):
+    if trials is None and len(names) > 1 and all(map(says_trials, names)):
         raise ask_about_trials(trains, subject)
+    # Any name but a number or a trial's says that they are units.
+    if trials is None and all(map(str.isdigit, names)):
+        check_not_trials(stored, trains, [lone_name], subject, request)
     if trials not in (None, NO_TRIALS):
         arrange(stored, trains, trials, lambda key, axes: id_of(key, axes, lone_name))

@@ -10,7 +10,7 @@ from spikeid._runtime.wording import counted
 from spikeid.data.unit_ids import group_by_unit
 from spikeid.io.formats._padding import rises, unpadded
 from spikeid.io.formats.variables import _likeness as numbers
-from spikeid.io.formats.variables._names import Hint, Role, hint, role_of, says_times
+from spikeid.io.formats.variables._names import Hint, Role, hint, is_anonymous, role_of, says_times
 from spikeid.io.formats.variables._tree import Key, Variable
 
 # Offline Sorter has 26 units an electrode, beside 0 for the unsorted and 255 for the invalid.
@@ -41,6 +41,15 @@ class Candidate:
     def is_named_table(self) -> bool:
         """Whether the names of its labels give their roles, as a table's headers do."""
         return self.times.is_lone and any(role_of(label.name) for label in self.labels)
+
+    @property
+    def title(self) -> str:
+        """What chooses it. Labels whose names give their roles are found without being named."""
+        return ",".join(
+            own.title
+            for own in (self.times, *self.labels)
+            if own is self.times or not role_of(own.name)
+        )
 
     def describe(self) -> str:
         return self.times.describe() + f" with {counted(len(self.trains), 'label')}" * bool(
@@ -81,7 +90,7 @@ class Candidate:
     @cached_property
     def filled(self) -> list[Array]:
         """The trains that have a spike, without padding, the longest first."""
-        trains = (own if self.times.raster_bins else unpadded(own) for own in self.trains.values())
+        trains = map(unpadded, self.trains.values())
         return sorted((own for own in trains if len(own)), key=len, reverse=True)
 
     @cached_property
@@ -92,14 +101,12 @@ class Candidate:
     @cached_property
     def could_be_times(self) -> bool:
         """Whether to read it if it is asked for."""
-        if self.times.raster_bins or not self.filled:
-            return bool(self.filled)
-        return not any(map(numbers.is_signal, self.longest))
+        return bool(self.filled) and not any(map(numbers.is_signal, self.longest))
 
     @cached_property
     def behaves(self) -> bool:
         """Whether its numbers speak for spike trains."""
-        if self.times.raster_bins or self.is_sampled or not self.could_be_times:
+        if self.is_sampled or not self.could_be_times:
             return False
         is_clock = (
             numbers.are_one_clock(self.longest)
@@ -122,12 +129,7 @@ class Candidate:
     @cached_property
     def is_named_and_possible(self) -> bool:
         """Shuffled or perfectly regular, and so read only on the word of its name."""
-        if (
-            self.hint < Hint.SPIKES
-            or self.times.raster_bins
-            or not self.filled
-            or len(self.filled[0]) < 2
-        ):
+        if self.hint < Hint.SPIKES or not self.filled or len(self.filled[0]) < 2:
             return False
         may_be_shuffled = self.hint == Hint.SPIKE_TIMES or not self.is_lone
         return all(
@@ -139,7 +141,9 @@ class Candidate:
 
 
 def candidates_among(variables: list[Variable], asked: list[Variable]) -> list[Candidate]:
-    """One for each numeric variable that is no labels. Labels that were `asked` for go first."""
+    """One for each numeric variable that is no labels. Times that were `asked` for get only such labels
+    as were asked for too, or as are named for their roles.
+    """
     families: dict[tuple[str, ...], list[Variable]] = {}
     for variable in variables:
         families.setdefault(variable.names[:-1], []).append(variable)
@@ -154,8 +158,11 @@ def candidates_among(variables: list[Variable], asked: list[Variable]) -> list[C
             if times in labels and not says_times(times.name):
                 continue
             beside = [own for own in labels if own is not times and labels[own] == times.lengths]
-            wanted = [own for own in beside if own in asked]
-            candidate = _with_labels(times, wanted or beside, bool(wanted))
+            if times in asked:
+                wanted = [own for own in beside if own in asked]
+                candidate = Candidate(times, wanted or _by_role(beside))
+            else:
+                candidate = _with_labels(times, beside)
             if candidate.is_lone:
                 candidate.ends = _ends(times.first, vectors)
             candidate.is_sampled = candidate.is_lone and len(times.first) in clocks
@@ -165,7 +172,7 @@ def candidates_among(variables: list[Variable], asked: list[Variable]) -> list[C
 
 def _are_labels(variable: Variable) -> bool:
     filled = [own for own in variable.members.values() if len(own)]
-    if variable.raster_bins or max(map(len, filled), default=0) < 2:
+    if max(map(len, filled), default=0) < 2:
         return False
     # Amplitudes and counts may be whole numbers too.
     is_quantity = not role_of(variable.name) and hint(["spike", variable.name]) == Hint.OTHER
@@ -179,28 +186,33 @@ def _are_labels(variable: Variable) -> bool:
     return numbers.are_labels(values)
 
 
-def _with_labels(times: Variable, labels: list[Variable], were_asked: bool) -> Candidate:
+def _by_role(labels: list[Variable]) -> list[Variable]:
     named = {role: [own for own in labels if role_of(own.name) == role] for role in Role}
-    unnamed = [own for own in labels if not role_of(own.name) and (were_asked or _varies(own))]
     # Clusters go before bare ids, and before the templates that they were curated from.
     named[Role.UNIT].sort(
         key=lambda own: hint([own.name]) < Hint.SPIKES or "templ" in own.name.lower()
     )
-    chosen = [found[0] for found in named.values() if found]
-    if named[Role.UNIT] or named[Role.SITE]:
-        return Candidate(times, chosen + unnamed * were_asked)
-    if times.is_lone and len(unnamed) > 1 and not were_asked:
+    return [found[0] for found in named.values() if found]
+
+
+def _with_labels(times: Variable, labels: list[Variable]) -> Candidate:
+    """A vector whose name means nothing is taken as the labels. Any other is asked about."""
+    named = _by_role(labels)
+    if any(role_of(own.name) == Role.UNIT for own in named):
+        return Candidate(times, named)
+    others = [own for own in labels if not role_of(own.name) and _varies(own)]
+    if hint(times.names) > Hint.NONE:  # The stimulus that was on at each spike.
+        others = [own for own in others if hint([own.name]) > Hint.OTHER]
+    if times.is_lone and len(others) > 1:
         # Blocks of time, such as trials or conditions on one clock, tell no units apart.
-        parts = {own: list(group_by_unit(times.first, own.first).values()) for own in unnamed}
-        unnamed = [own for own in unnamed if not numbers.follow_each_other(parts[own])] or unnamed[
-            :1
-        ]
-        are_electrode_and_number = len(unnamed) == 2 and _UNIT_NUMBERS.issuperset(
-            np.unique(unnamed[1].first).tolist()
-        )
-        if len(unnamed) > 1 and not are_electrode_and_number:
-            return Candidate(times, chosen, rivals=unnamed)
-    return Candidate(times, unnamed + chosen)
+        parts = {own: list(group_by_unit(times.first, own.first).values()) for own in others}
+        others = [own for own in others if not numbers.follow_each_other(parts[own])] or others[:1]
+    is_plain = len(others) < 2 or (
+        len(others) == 2 and _UNIT_NUMBERS.issuperset(others[1].first.tolist())
+    )
+    if is_plain and all(is_anonymous(own.name) or hint([own.name]) == Hint.OTHER for own in others):
+        return Candidate(times, others + named)
+    return Candidate(times, named, rivals=others)
 
 
 def _varies(label: Variable) -> bool:

@@ -71,7 +71,7 @@ def is_signal(values: Array) -> bool:
     head = values[:_MOST_JUDGED].astype(float)
     if values.itemsize == 1 or not are_distinct(values):
         return True
-    if len(head) < FEWEST_TO_JUDGE or rises(head):
+    if len(head) < FEWEST_TO_JUDGE or rises(head) or np.all(head[1:] <= head[:-1]):
         return False
     steps = np.diff(head)
     falls = steps[steps < 0]
@@ -119,16 +119,10 @@ def are_spans(columns: Sequence[Array]) -> bool:
 
 def is_raster(array: Array) -> bool:
     """Bins that are 1 where there is a spike, and mostly 0."""
-    if array.dtype.kind not in "biuf" or not 0 < array.ndim < 3 or max(array.shape) < _RASTER_BINS:
+    if array.dtype.kind not in "biuf" or max(array.shape, default=0) < _RASTER_BINS:
         return False
-    if array.ndim == 1 or min(array.shape) == 1:  # A vector of 0 and 1 could be two units' labels.
-        return array.dtype.kind == "b"
-    return bool(
-        array.min() == 0
-        and array.max() == 1
-        and np.mean(array == 0) > 0.5
-        and not np.any(array % 1)
-    )
+    n_set = np.count_nonzero(array)
+    return bool(0 < n_set < array.size / 2 and np.count_nonzero(array == 1) == n_set)
 
 
 def are_task_codes(trains: Sequence[Array]) -> bool:

@@ -12,20 +12,25 @@ _SPIKES = re.compile(r"spi?ke|spk|unit|neuron|cell|train(?!ing)|clu|^[ms]ua$|^st
 _TIMES = re.compile(r"(times?|stamps?|^s?ts?|samples|trains?|secs?|seconds)$")
 # In a name's last word, these say that it is some other quantity, even of spikes.
 _QUANTITIES = re.compile(
-    r"(u?id|depth|count|amp|amplitude|rate|bin|edge|center|centre|pos|position|range|interval|isi|"
-    r"speed|param|wave|waveform|lfp|clock|freq|frequency|dist|distance|chan|channel|phase)s?"
+    r"(u?id|depth|count|amp|amplitude|height|width|peak|rate|bin|edge|center|centre|pos|position|"
+    r"location|range|interval|isi|speed|direction|param|wave|waveform|lfp|clock|freq|frequency|dist|"
+    r"distance|chan|channel|phase|burst|lap|state)s?"
 )
 # These say that it is the times of something else, unless the name also speaks of spikes.
 _OCCASIONS = re.compile(
-    r"stim|event|trial|lick|reward|onset|offset|trig|ttl|sync|frame|epoch|code|task|behav|marker|"
-    r"strobe|^cue|sacc|laser|pulse|flash|ripple|^pos|clock|range|^bins?$|edges|^tone|press"
+    r"stim|event|^evt|trial|lick|^rew|juice|pellet|valve|poke|beam|press|onset|offset|trig|ttl|sync|frame|"
+    r"epoch|code|task|behav|marker|strobe|^cue|^go$|sacc|laser|pulse|flash|^tone|ripple|^pos[xy]?$|"
+    r"position|track|video|clock|range|^bins?$|edges"
 )
+# Trains that differ in one of these were not recorded together.
 _TRIALS = re.compile(
-    r"trial|sweep|session|repeat|repetition|^reps?$|^days?$|^blocks?$|^runs?$|^epochs?$|^tr$"
+    r"trial|sweep|session|repeat|repetition|presentation|^(rep|day|block|run|epoch|tr)s?$|"
+    r"^(mouse|rat|animal|subject|control|ctrl|drug|baseline|wash|washout|before|after|shuffled?)$"
 )
-
-
-_IDS = ("assign", "assignment", "template", "id", "label", "name", "i")
+_DATE = re.compile(r"(19|20)[0-9]{2}[-_]?[01][0-9][-_]?[0-3][0-9]")
+_IDS = ("assign", "assignment", "template", "sortcode", "clas", "id", "label", "name", "i")
+# A name that a program made up, or one too short to mean anything.
+_ANONYMOUS = re.compile(r"(?i)(column|var|arr_)?[0-9]+|[a-z]{1,2}[0-9]?")
 
 
 class Hint(IntEnum):
@@ -66,15 +71,21 @@ def hint(names: Sequence[str]) -> Hint:
     last = next((word for word in reversed(words) if word != "s"), "s")
     # A channel may name the unit itself, as chan12 does.
     is_numbered = bool(re.search(r"[0-9][a-z]?$", names[-1])) and not names[-1].isdigit()
-    if (_QUANTITIES.fullmatch(last) and not is_numbered) or "at" in words:
+    if (_QUANTITIES.fullmatch(last) and not is_numbered) or {"at", "wf"}.intersection(words):
         return Hint.OTHER
     if says_spikes:
-        return Hint.SPIKE_TIMES if _TIMES.search(last) else Hint.SPIKES
+        return (
+            Hint.SPIKE_TIMES if _TIMES.search(last) or last in ("spikes", "spks") else Hint.SPIKES
+        )
     return Hint.OTHER if any(map(_OCCASIONS.search, words)) else Hint.NONE
 
 
 def says_trials(name: str) -> bool:
-    return any(map(_TRIALS.search, _words(name)))
+    return any(map(_TRIALS.search, _words(name))) or bool(_DATE.search(name))
+
+
+def is_anonymous(name: str) -> bool:
+    return bool(_ANONYMOUS.fullmatch(name))
 
 
 def says_units(name: str) -> bool:

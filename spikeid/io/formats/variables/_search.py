@@ -11,10 +11,11 @@ from spikeid.exceptions import ReadError
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._padding import rises
-from spikeid.io.formats.variables._assembly import assemble
+from spikeid.io.formats.variables._assembly import assemble, of_raster
 from spikeid.io.formats.variables._candidates import Candidate, candidates_among
 from spikeid.io.formats.variables._likeness import (
     FEWEST_TO_JUDGE,
+    SHORT_TRAIN,
     is_even,
     is_fractional,
     is_rescaled,
@@ -28,12 +29,16 @@ Reading = list[Candidate]
 
 _MOST_COMPARED = 30
 _MOST_LISTED = 12
+# A vector with a plain name and this many times fewer values than another may be a task's events.
+_RARITY_OF_EVENTS = 10
 
 
 def read_variables(tree: dict[str, Any], request: Request, separator: str = ".") -> StoredSpikes:
     """`separator` joins the names on the way to a variable."""
     variables = variables_of(tree, separator)
     asked = _asked(variables, request)
+    if len(asked) == 1 and asked[0].rasters:
+        return of_raster(asked[0], request)
     candidates = candidates_among(variables, asked)
     readings = [_of_asked(candidates, asked)] if asked else _best_readings(candidates)
     if not (readings and readings[0]):
@@ -46,13 +51,21 @@ def read_variables(tree: dict[str, Any], request: Request, separator: str = ".")
     reading, first = readings[0], readings[0][0]
     if first.rivals:
         about = {
-            f"{first.times.title},{own.title}": counted(len(np.unique(own.first)), "label")
+            f"{first.title},{own.title}": counted(len(np.unique(own.first)), "label")
             for own in first.rivals
         }
         raise ReadError(
-            f"several variables could say whose each spike is. Choose one: {request.options(about)}."
+            "another variable could say whose each spike is. Choose one reading: "
+            f"{request.options(about | {first.title: 'without it'})}."
         )
     stored = assemble(reading, variables, request)
+    are_unnamed = len(reading) > 1 and len(_unnamed(reading)) == len(reading)
+    if not asked and (are_unnamed or (first.hint == Hint.OTHER and not _only_says_trials(first))):
+        titles = listed(own.title for own in reading)
+        stored.warnings.append(
+            f"Nothing in the names says that {titles} are neurons' spikes, but the numbers behave "
+            "like spike trains. Naming what you want with --variable settles that."
+        )
     _note_the_rest(stored, reading, candidates, request, len(variables))
     return stored
 
@@ -78,7 +91,11 @@ def _asked(variables: list[Variable], request: Request) -> list[Variable]:
 
 def _likeliest(variables: list[Variable]) -> list[Variable]:
     readings = _best_readings(candidates_among(variables, []))
-    return [own.times for own in readings[0]] if len(readings) == 1 else variables
+    return (
+        [part for own in readings[0] for part in (own.times, *own.labels)]
+        if len(readings) == 1 and not readings[0][0].rivals
+        else variables
+    )
 
 
 def _of_asked(candidates: list[Candidate], asked: list[Variable]) -> Reading:
@@ -93,13 +110,21 @@ def _best_readings(candidates: list[Candidate]) -> list[Reading]:
     credible = [own for own in named if own.behaves]
     if not any(own.hint > Hint.NONE for own in credible):
         credible = [own for own in named if own.is_named_and_possible] or credible
-    credible = _without_copies(credible)
+    # Some laboratories call their spikes events.
+    credible = _without_copies(credible or [own for own in candidates if _is_plainly_spikes(own)])
     readings = [[own] for own in credible if not own.is_lone] + _lone_vectors(credible, candidates)
     ranks = [
         (max(own.hint for own in reading) > Hint.NONE, not reading[0].is_lone)
         for reading in readings
     ]
     return [reading for reading, rank in zip(readings, ranks, strict=True) if rank == max(ranks)]
+
+
+def _is_plainly_spikes(candidate: Candidate) -> bool:
+    """Several long trains, which no name is to veto. Labelled ones may be a task's codes."""
+    lengths = [len(own) for own in candidate.filled]
+    is_many = not candidate.labels and len(lengths) > 2 and np.median(lengths) >= 4 * SHORT_TRAIN
+    return bool(is_many) and candidate.behaves
 
 
 def _only_says_trials(candidate: Candidate) -> bool:
@@ -130,7 +155,11 @@ def _lone_vectors(credible: list[Candidate], candidates: list[Candidate]) -> lis
         for own in credible
         if own.is_lone and (own.hint > Hint.NONE or len(own.filled[0]) >= FEWEST_TO_JUDGE)
     ]
-    lone = [own for own in lone if own.hint == Hint.SPIKE_TIMES] or lone
+    if any(own.hint == Hint.SPIKE_TIMES for own in lone):  # The others would be called so too.
+        lone = [own for own in lone if own.hint > Hint.NONE]
+    counts = [len(own.filled[0]) for own in lone]
+    if any(_RARITY_OF_EVENTS * len(own.filled[0]) < max(counts) for own in _unnamed(lone)):
+        return [[own] for own in lone]
     pairs = combinations(lone, 2) if len(lone) <= _MOST_COMPARED else pairwise(lone)
     if any(share_spikes(first.filled[0], second.filled[0]) for first, second in pairs):
         by_method: dict[str, Reading] = {}
@@ -144,9 +173,16 @@ def _lone_vectors(credible: list[Candidate], candidates: list[Candidate]) -> lis
     return [[own for own in candidates if own in units]] if lone else []
 
 
+def _unnamed(reading: Reading) -> Reading:
+    """Those that are not named as spikes or units, and are not numbered as units are."""
+    return [
+        own for own in reading if own.hint == Hint.NONE and "#" not in series_of(own.times.names)
+    ]
+
+
 def _ask_which(readings: list[Reading], request: Request) -> ReadError:
     about = {
-        first.times.name if others else first.times.title: counted(1 + len(others), "vector")
+        first.times.name if others else first.title: counted(1 + len(others), "vector")
         if others
         else first.describe()
         for first, *others in readings
@@ -166,17 +202,18 @@ def _inventory(variables: list[Variable], candidates: list[Candidate], request: 
     """Every variable with its shape, and a flag for each that could be read."""
     flags = []
     for own in candidates:
-        flag, about = request.flag(own.times.title), own.describe()
-        if own.times.raster_bins:
-            flags.append(f"{flag} --sampling-rate HZ ({about}, a raster with HZ bins a second)")
-        elif own.could_be_times and len(own.filled[0]) > 1:
+        flag, about = request.flag(own.title), own.describe()
+        if own.could_be_times and len(own.filled[0]) > 1:
             if is_even(own.filled[0]):
                 flags.append(f"{flag} ({about}, evenly spaced like a clock)")
             elif not own.is_sampled:
                 flags.append(f"{flag} ({about})")
     for variable in variables:
-        if variable.unread == NOT_LOADED and sum(length > 1 for length in variable.shape) == 2:
-            flags.append(f"{request.flag(variable.title)} ({variable.describe()})")
+        flag, about = request.flag(variable.title), variable.describe()
+        if variable.rasters:
+            flags.append(f"{flag} --sampling-rate HZ ({about}, a raster with HZ bins a second)")
+        elif variable.unread == NOT_LOADED:
+            flags.append(f"{flag} ({about})")
     shown = sorted(
         (own for own in variables if "@" not in own.name), key=lambda own: len(own.names)
     )
@@ -202,17 +239,17 @@ def _note_the_rest(
         own.times.title: own.times.first for own in others if own.is_lone and rises(own.times.first)
     }
     labels = [own.title for own in reading[0].labels]
-    if len(reading) + len(labels) < n_variables:
+    if labels or len(reading) < n_variables:
         note = (
             f"Read {listed(own.times.title for own in reading)}"
             + f" with {listed(labels)}" * bool(labels)
         )
-        about = {own.times.title: own.describe() for own in others if own.behaves}
+        about = {own.title: own.describe() for own in others if own.behaves}
         stored.notes.append(
             f"{note}. "
             + (
                 f"Left out, though they could be times: {request.options(about)}."
                 if about
-                else "The other variables are no spike times."
+                else "Nothing else in it is spike times."
             )
         )

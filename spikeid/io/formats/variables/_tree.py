@@ -38,8 +38,7 @@ class Unread:
 class Variable:
     """The arrays at one place, by the indices on the way: ``spikes{:}.time``. They count from 1.
 
-    `axes` names the variable that each index runs over. A raster has `raster_bins` in each member,
-    and holds those that are set.
+    `axes` names the variable that each index runs over. Arrays of 0 and 1 are kept whole in `rasters`.
     """
 
     names: tuple[str, ...]
@@ -47,7 +46,7 @@ class Variable:
     members: dict[Key, Array] = field(default_factory=dict)
     axes: tuple[str, ...] = ()
     shape: tuple[int, ...] = ()
-    raster_bins: int = 0
+    rasters: dict[Key, Array] = field(default_factory=dict)
     unread: str = ""
 
     @property
@@ -64,7 +63,7 @@ class Variable:
 
     @property
     def is_lone(self) -> bool:
-        return len(self.members) == 1 and not self.raster_bins
+        return len(self.members) == 1
 
     @property
     def first(self) -> Array:
@@ -94,10 +93,10 @@ class Variable:
 def is_bulky(name: str, shape: tuple[int, ...], asked: str) -> bool:
     """Whether to leave an array unloaded. Its name can only make a large matrix wait to be asked for."""
     lengths = [length for length in shape if length > 1]
-    if len(lengths) != 2:
-        return len(lengths) > 2
-    is_large = math.prod(lengths) > _MOST_LOADED * (1 if _SIGNALS.search(name) else 100)
-    return is_large and not (name and name in asked)
+    is_large = math.prod(lengths) > _MOST_LOADED * (
+        1 if _SIGNALS.search(name) or len(lengths) > 2 else 100
+    )
+    return len(lengths) > 1 and is_large and not (name and name in asked)
 
 
 def as_branch(array: Array) -> Any:
@@ -118,14 +117,17 @@ def variables_of(tree: dict[str, Any], separator: str) -> list[Variable]:
         if isinstance(value, Unread):
             found.setdefault(names, Variable(names, separator, shape=value.shape, unread=value.why))
             continue
-        n_bins = max(value.shape) if is_raster(value) else 0
-        for suffix, index, vector in _bins(value) if n_bins else _vectors(value):
+        if is_raster(value):
+            own = found.setdefault(names, Variable(names, separator, shape=value.shape))
+            own.rasters[key] = value.squeeze()
+            if own.rasters[key].ndim > 1:  # A vector may also be two units' labels.
+                continue
+        for suffix, index, vector in _vectors(value):
             path = (*names, *suffix)
             own = found.setdefault(path, Variable(path, separator))
             own.members[*key, *index] = vector
             own.axes = max(own.axes, (*axes, *names[-1:] * len(index)), key=len)
-            own.shape = vector.shape if suffix else value.shape
-            own.raster_bins, own.unread = max(own.raster_bins, n_bins), ""
+            own.shape, own.unread = vector.shape if suffix else value.shape, ""
     return list(found.values())
 
 
@@ -138,13 +140,6 @@ def _leaves(value: Any, names: tuple[str, ...], key: Key, axes: tuple[str, ...])
             yield from _leaves(item, names, (*key, index), (*axes, names[-1]))
     else:
         yield names, key, axes, value if isinstance(value, Unread) else np.asarray(value)
-
-
-def _bins(raster: Array) -> _Vectors:
-    """Time is the longer axis."""
-    lines = np.atleast_2d(raster.squeeze())
-    for at, line in enumerate(lines if len(lines) <= lines.shape[1] else lines.T, start=1):
-        yield (), (at,), np.flatnonzero(line)
 
 
 def _vectors(array: Array) -> _Vectors:
