@@ -304,9 +304,9 @@ def maxwell(folder, wells=("well000",)):
     return hdf5("data.raw.h5", arrays)(folder)
 
 
-def parquet(**columns):
+def parquet(parts=None, **columns):
     def write(folder):
-        pd.DataFrame(columns).to_parquet(folder / "s.parquet")
+        pd.DataFrame(columns).to_parquet(folder / "s.parquet", partition_cols=parts)
         return folder / "s.parquet"
 
     return write
@@ -350,6 +350,7 @@ STATED = {
     "sonata": hdf5("s.h5", {"spikes/v1/timestamps": 1e3 * TIMES, "spikes/v1/node_ids": CODES}),
     "sonata, first version": hdf5("s.h5", {"spikes/timestamps": 1e3 * TIMES, "spikes/gids": CODES}),
     "parquet": parquet(unit=CODES, time_ms=1e3 * TIMES),
+    "parquet, partitioned": parquet(["unit"], unit=CODES, time_s=TIMES),
     "parquet of durations": parquet(unit=pd.Categorical(CODES), time=pd.to_timedelta(TIMES, "s")),
     "parquet, a row a unit": parquet(unit_id=[7, 9], spike_times_s=[FIRST, SECOND]),
     "kilosort's rez": matlab(

@@ -17,6 +17,7 @@ class Request:
     """`variable` and `trials` are cleared as readers use them, so that one left over can be refused.
 
     A choice within a choice is written ``outer:inner``, and `chosen` is the outer part so far.
+    Variables that were `taken` join it only if a further choice follows.
     """
 
     variable: str | None = None
@@ -24,12 +25,15 @@ class Request:
     units: tuple[str, ...] = ()
     ticks_per_second: float = math.nan
     chosen: str = ""
+    taken: str = ""
     notes: list[str] = field(default_factory=list)
     offered: list[str] = field(default_factory=list)
 
     def choose(self, found: Mapping[str, str], what: str, default: str | None = None) -> str:
         """Return one of the names in `found`, which describes each. With no default, ask."""
-        self.offered = [self.flag(name) for name in found]
+        self.chosen, self.taken = self.chosen + self.taken, ""
+        if len(found) > 1:
+            self.offered += map(self.flag, found)
         head, _, rest = (self.variable or "").partition(":")
         named = [name for name in found if name in (self.variable, head)] or [
             name for name in found if name.rpartition("/")[2] == head
@@ -49,10 +53,18 @@ class Request:
             self.chosen += f"{name}:"
         return name
 
+    @property
+    def variables(self) -> list[str]:
+        """The names asked for at this level. ``session=2`` is a value, and is left for `choose`."""
+        head = (self.variable or "").partition(":")[0]
+        return [] if "=" in head else [name.strip() for name in head.split(",") if name.strip()]
+
     def take_variables(self) -> list[str]:
-        """The names that were asked for, for a reader that can read several together."""
-        asked, self.variable = self.variable or "", None
-        return [name.strip() for name in asked.split(",") if name.strip()]
+        """For a reader that can read several together."""
+        if names := self.variables:
+            head, _, rest = (self.variable or "").partition(":")
+            self.variable, self.taken = rest or None, f"{head}:"
+        return names
 
     def take_trials(self) -> str | None:
         asked, self.trials = self.trials, None

@@ -167,7 +167,7 @@ def _choose_units(
         kept, why = list(labels), ""
     if labels and not kept:
         found = listed(sorted({label or "none" for label in labels.values()}))
-        raise ReadError(f"every unit is {why} (labels found: {found}). Pass --quality all.")
+        raise ReadError(f"all its units are {why} (labels found: {found}). Pass --quality all.")
     if len(kept) < len(labels):
         notes.append(
             f"Left out {counted(len(labels) - len(kept), 'unit')} {why}; --quality all keeps them."

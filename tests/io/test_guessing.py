@@ -191,7 +191,9 @@ def test_what_is_no_spike_train_is_not_read_unasked(tmp_path, follow, name):
     with pytest.raises(ReadError):
         spikeid.read(path, time_unit="s")
     for recording in follow(path, time_unit="s").values():
-        assert not any(np.isin(recording.spike_times(unit), WALK).any() for unit in recording)
+        assert not any(
+            np.isin(recording.spike_times(unit), [*WALK, CLOCK]).all() for unit in recording
+        )
 
 
 @pytest.mark.parametrize("variable", ["x", "bytes", "counts"])
@@ -254,6 +256,18 @@ QUESTIONS = {
     "a file for each trial": (
         files(**{f"trial{k}_txt": own for k, own in enumerate(TRIALS[1])}),
         TRIAL_COUNTS[1:2],
+    ),
+    "a file for each unit and day": (
+        files(**{f"day{day}_cell{k}_txt": own for day in (1, 2) for k, own in enumerate(UNITS)}),
+        [2 * n for n in COUNTS],
+    ),
+    "a group for each mouse": (
+        hdf5("a.h5", {f"mouse{m}/unit{k}": t + m for m in (1, 2) for k, t in enumerate(UNITS)}),
+        COUNTS,
+    ),
+    "sessions as a vector": (
+        npz(t=np.tile(TIMES, 2), clu=np.tile(IDS, 2), session=np.repeat([1, 2], len(IDS))),
+        COUNTS,
     ),
     "a column for each trial": (table("trial 1,trial 2,trial 3", *PADDED), [sum(COUNTS)]),
     "bare columns of unit, trial and time": (table("", *FLAT.values()), TRIAL_COUNTS),

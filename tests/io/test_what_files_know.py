@@ -258,13 +258,12 @@ def test_a_pickle_in_a_zarr_store_is_never_opened(tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-@pytest.mark.parametrize(
-    ("name", "chunk"),
-    [("nwb in zarr", "units/spike_times/0"), ("spikeinterface in zarr 2", "spikes/unit_index/0")],
-)
-def test_a_lost_chunk_of_a_zarr_store_is_not_read_as_zeros(tmp_path, name, chunk):
-    ((store := STATED[name](tmp_path)) / chunk).unlink()
-    with pytest.raises(ReadError, match="truncated"):
+def test_a_lost_chunk_of_a_zarr_store_is_not_silently_read_as_zeros(tmp_path):
+    ((store := STATED["nwb in zarr"](tmp_path)) / "units/spike_times/0").unlink()
+    with pytest.raises(ReadError, match="0 of its 1 chunks"):
+        spikeid.read(store)
+    ((store := STATED["spikeinterface in zarr 2"](tmp_path)) / "spikes/unit_index/0").unlink()
+    with pytest.warns(spikeid.DataWarning, match="lost a chunk"):
         spikeid.read(store)
 
 

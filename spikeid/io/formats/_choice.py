@@ -177,8 +177,9 @@ def _in_folder(folder: Path, request: Request) -> tuple[Format, Path]:
         found[_FOLDER.name] = (_FOLDER, folder)
     if not found and _npz.is_folder_of_arrays(folder):
         return FORMATS["npz"], folder
-    if not found and _NEO.recognises(folder):
-        return _NEO, folder
+    for row in () if found else (FORMATS["parquet"], _NEO):
+        if row.recognises(folder):
+            return row, folder
     if not found:
         files = (
             file

@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 from unicodedata import normalize
@@ -90,7 +91,11 @@ def from_rows(
     )
     units, facts = _units(units, labels, columns, header, stored)
     if len(header) > len(labels) + 1:
-        _check_not_samples(times, units, header[columns.time])
+        head = slice(_MOST_ROWS_JUDGED)
+        _check_not_samples(
+            group_by_code(times[head], units.codes[head], units.names).values(),
+            header[columns.time],
+        )
     if levels:
         trials = [labels[at] for at in levels if at is not None]
         times = _on_one_clock(
@@ -142,6 +147,7 @@ def _check_are_units(header: list[str], columns: Columns, times: Array, labels: 
     if is_signal(max(trains, key=len)) and not any(header):
         raise ReadError(f"{time} holds a signal, and no times. Open the file of spike times.")
     if len(trains) > len(times) / 3 > 3 and all(is_number(str(name)) for name in labels.names):
+        _check_not_samples([times], time)
         raise ReadError(
             f"{title!r} holds measurements, and no units. If each row is a spike of one neuron, pass "
             f"--variable {shlex.quote(time)}."
@@ -189,10 +195,8 @@ def _doubts_about(names: list[UnitId]) -> list[str]:
     return doubts
 
 
-def _check_not_samples(times: Array, units: Labels, title: str) -> None:
+def _check_not_samples(trains: Iterable[Array], title: str) -> None:
     """A table of voltages or positions has a column of times too."""
-    head = slice(_MOST_ROWS_JUDGED)
-    trains = group_by_code(times[head], units.codes[head], units.names).values()
     if are_one_clock([own for own in trains if len(own) >= SHORT_TRAIN]):
         raise ReadError(
             f"{title!r} advances in even steps, so its rows are samples of a signal, and no spikes. "

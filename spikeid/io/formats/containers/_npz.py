@@ -57,7 +57,7 @@ def read(path: Path, request: Request) -> StoredSpikes:
     names = zip_names(path)
     if "spikeid_model" in names:
         raise ReadError("this is a saved model, not a recording. Open it with spikeid.load.")
-    is_plain = set(_PLAIN) <= set(names) and request.variable is None
+    is_plain = set(_PLAIN) <= set(names) and not request.variables
     if not is_plain or any(map(says_trials, names)):
         stored = read_variables(_tree_of_archive(path, names, request), request)
     else:

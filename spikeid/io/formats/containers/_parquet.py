@@ -7,20 +7,20 @@ import numpy as np
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._folders import load_head, plain_stem
-from spikeid.io.formats._parquet_files import parquet_columns
+from spikeid.io.formats._parquet_files import parquet_columns, parts_of
 from spikeid.io.formats._spike_rows import Labels, from_rows
 from spikeid.io.formats.text._headers import find_columns
 from spikeid.io.formats.variables._search import read_variables
 
 
 def recognises(path: Path) -> bool:
-    return load_head(path, 4) == b"PAR1"
+    return load_head(path, 4) == b"PAR1" or bool(parts_of(path))
 
 
 def read(path: Path, request: Request) -> StoredSpikes:
     table = parquet_columns(path)
     header, cells = list(table), list(table.values())
-    roles = find_columns(header, request.variable)
+    roles = find_columns(header, request.variables)
     if roles is None or any(isinstance(cells[at], list) for at in roles.of_labels):
         texts = {
             name: np.array(own, dtype=str)
@@ -28,7 +28,8 @@ def read(path: Path, request: Request) -> StoredSpikes:
             if isinstance(own, np.ndarray) and own.dtype.kind == "O"
         }
         return read_variables(table | texts, request)
-    request.take_variables()
+    if set(request.variables) <= set(header):
+        request.take_variables()
     times, rows = cells[roles.time], np.arange(len(cells[roles.time]))
     if is_listed := isinstance(times, list):
         # A row without a spike still names its unit or its trial.

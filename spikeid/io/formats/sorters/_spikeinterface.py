@@ -48,6 +48,10 @@ def read(path: Path, request: Request) -> StoredSpikes:
     else:
         bounds = np.array([(0, n) for n in lengths]) if len(lengths) == len(segments) else None
         join_segments(stored, segments, bounds)
+    if len(units) > 1 and not any(len(stored.trains[unit]) for unit in units[1:]):
+        stored.warnings.append(
+            "Only its first unit has spikes, as when a copy of a zarr store has lost a chunk."
+        )
     columns: dict[str, Any] = {}
     for name in ANALYZER_EXTENSIONS:
         columns |= _columns(path / "extensions" / name, stored.notes)
@@ -78,11 +82,6 @@ def _from_zarr(store: ZarrGroup) -> _Sorting:
             "with sorting.save(folder=...)."
         )
     units = [as_unit_id(unit) for unit in ids]
-    # A chunk that is lost reads as zeros, which would give all its spikes to the first unit.
-    if len(units) > 1 and len(codes) > 1 and not codes.any():
-        raise ReadError(
-            "spikes/unit_index has no chunk, so the copy is truncated. Copy the whole folder again."
-        )
     segments = [group_by_code(samples[a:b], codes[a:b], units) for a, b in slices.tolist()]
     return store.attributes().get("sampling_frequency"), units, segments
 

@@ -88,7 +88,7 @@ class Columns:
     @property
     def owner(self) -> int:
         """The column that no row may leave blank: the units', or else the trials'."""
-        return next(at for at in (self.unit, self.trial) if at is not None)
+        return next(at for at in (self.unit, self.trial, self.session) if at is not None)
 
     @property
     def of_labels(self) -> list[int]:
@@ -97,12 +97,12 @@ class Columns:
         return sorted({at for at in (*roles, *(at for _, at in self.groups)) if at is not None})
 
 
-def find_columns(header: list[str], asked: str | None = None) -> Columns | None:
+def find_columns(header: list[str], asked: list[str]) -> Columns | None:
     """Return the columns' roles, or None unless this row names a time, and a unit or a trial.
 
     `asked` may name the column of times, that of units, or both.
     """
-    wanted = [header.index(name) for name in (asked or "").split(",") if name and name in header]
+    wanted = [header.index(name) for name in asked if name in header]
     times = {at: own for at, cell in enumerate(header) if (own := unit_of_time_column(cell)) != ""}
     if len(wanted) > 1 or (wanted and (not times or wanted[0] in times)):
         wanted.sort(key=lambda at: at not in times)

@@ -33,17 +33,17 @@ class _Layout:
 
 
 def recognises(content: bytes, request: Request) -> bool:
-    return _find_layout(content, request.variable) is not None
+    return _find_layout(content, request.variables) is not None
 
 
 def parse(content: bytes, name: str, request: Request) -> StoredSpikes:
     """A table of one neuron calls it `name`."""
-    layout = _find_layout(content, request.variable)
+    layout = _find_layout(content, request.variables)
     if layout is None:
         raise ReadError(
             "found no row for each spike, under a header that names the unit and the time."
         )
-    if request.variable and set(request.variable.split(",")) <= set(layout.header):
+    if set(request.variables) <= set(layout.header):
         request.take_variables()
     columns = layout.columns
     times, labels = _parse(layout)
@@ -56,7 +56,7 @@ def parse(content: bytes, name: str, request: Request) -> StoredSpikes:
     return stored
 
 
-def _find_layout(content: bytes, asked: str | None) -> _Layout | None:
+def _find_layout(content: bytes, asked: list[str]) -> _Layout | None:
     if not content or content.isspace():
         raise ReadError("the file is empty. Export or copy it again.")
     heads = [
@@ -70,7 +70,7 @@ def _find_layout(content: bytes, asked: str | None) -> _Layout | None:
     return next(filter(None, layouts), None)
 
 
-def _under_header(text: Delimited, rows: list[Row], asked: str | None) -> _Layout | None:
+def _under_header(text: Delimited, rows: list[Row], asked: list[str]) -> _Layout | None:
     """The header is the last row that names the columns before the numbers begin."""
     found = None
     for row in rows:

@@ -76,7 +76,7 @@ def parse(
         return None  # Each name has one number, as in a list of rates.
     is_given = layout is not None
     layout = layout or (ROWS if has_names else _orientation(by_row, by_column, header))
-    if layout is None or (layout == COLUMNS and request.variable):
+    if layout is None or (layout == COLUMNS and request.variables):
         titles = [*header, *[""] * len(by_column)]
         return read_variables(
             {titles[at] or f"column{at + 1}": own for at, own in enumerate(by_column)}, request

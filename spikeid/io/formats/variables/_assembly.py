@@ -1,5 +1,6 @@
 """From the variables that were chosen to spike trains, with what lies beside them."""
 
+import re
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -80,7 +81,15 @@ def _of_table(table: Candidate, request: Request) -> StoredSpikes:
     roles = {role_of(own.name): at for at, own in enumerate(table.labels, start=1)}
     unit = roles.get(Role.UNIT, roles.get(None, roles.get(Role.SITE)))
     groups = (("channel", roles[Role.SITE]),) if roles.get(Role.SITE, unit) != unit else ()
-    columns = Columns(0, unit, groups=groups, trial=roles.get(Role.TRIAL))
+    repeat = roles.get(Role.TRIAL)
+    is_trial = repeat is None or re.search("(?i)trial|sweep|rep|presentation|^tr$", header[repeat])
+    columns = Columns(
+        0,
+        unit,
+        groups=groups,
+        trial=repeat if is_trial else None,
+        session=None if is_trial else repeat,
+    )
     labels = {at: Labels.of(own.first) for at, own in enumerate(table.labels, start=1)}
     return from_rows(table.times.first, labels, columns, header, table.times.title, request)
 
@@ -131,11 +140,17 @@ def _add_several(
         for key, train in _axes.without_placeholders(own.trains).items()
     }
     trains, trials = {key: train for key, (_, train) in paths.items()}, request.take_trials()
-    varying = (key[at] for at in _axes.varying_axes(trains) for key in trains if at < len(key))
-    if trials is None and any(says_trials(part) for part in varying if isinstance(part, str)):
-        titles = [own.times.title for own in reading]
-        subject = f"{listed(titles, 3)} (to read one, pass {request.flag(titles[0])})"
-        raise _axes.ask_about_trials(trains, subject)
+    for axis in _axes.varying_axes(trains) if trials is None else ():
+        paths_to = {
+            reading[0].times.separator.join(map(str, key[: axis + 1])): None for key in trains
+        }
+        if any(
+            isinstance(key[axis], str) and says_trials(key[axis])
+            for key in trains
+            if axis < len(key)
+        ):
+            subject = f"{listed(paths_to, 3)} (to read one, pass {request.flag(min(paths_to))})"
+            raise _axes.ask_about_trials(trains, subject)
 
     def name(key: Key, axes: list[int]) -> UnitId:
         variable = paths[key][0]

@@ -20,7 +20,7 @@ from spikeid.io.formats.variables._likeness import (
     are_alike,
     follow_each_other,
 )
-from spikeid.io.formats.variables._names import says_trials, says_units
+from spikeid.io.formats.variables._names import says_trials, says_units, split_off_trial
 from spikeid.io.formats.variables._tree import Key
 
 Trains = dict[Key, Array]
@@ -140,10 +140,11 @@ def as_units_or_trials(
     stored: StoredSpikes, subject: str, lone_name: str, request: Request
 ) -> None:
     """For a table's columns or a folder's files, which are units unless they are one unit's trials."""
-    trains: Trains = {(unit,): train for unit, train in stored.trains.items()}
-    trials = request.take_trials()
-    names = [str(unit) for unit in stored.trains]
-    if trials is None and len(names) > 1 and all(map(says_trials, names)):
+    trials, names = request.take_trials(), [str(unit) for unit in stored.trains]
+    are_named = len(names) > 1 and all(map(says_trials, names))
+    keys = [split_off_trial(name) if are_named else (name,) for name in names]
+    trains: Trains = dict(zip(keys, stored.trains.values(), strict=True))
+    if trials is None and are_named and len({key[-1] for key in keys}) > 1:
         raise ask_about_trials(trains, subject)
     # Any name but a number or a trial's says that they are units.
     if trials is None and all(map(str.isdigit, names)):

@@ -23,8 +23,8 @@ _MOST_JUDGED = 5
 class Candidate:
     """A variable of times, with the `labels` that say whose each is, or the `ends` of its trains.
 
-    `rivals` are variables of which any one could be the labels. One that `is_sampled` has a value
-    for each tick of a clock beside it.
+    `rivals` are variables of which any one could be the labels. One that `is_sampled` is a
+    signal's clock, or has a value for each of its ticks.
     """
 
     times: Variable
@@ -101,6 +101,8 @@ class Candidate:
     @cached_property
     def could_be_times(self) -> bool:
         """Whether to read it if it is asked for."""
+        if self.is_sampled and self.hint < Hint.SPIKES:
+            return False
         return bool(self.filled) and not any(map(numbers.is_signal, self.longest))
 
     @cached_property
@@ -154,6 +156,7 @@ def candidates_among(variables: list[Variable], asked: list[Variable]) -> list[C
         clocks = {
             len(own) for own in vectors if numbers.is_even(own) and numbers.is_fractional(own)
         }
+        clocks &= {len(own) for own in vectors if len(own) in clocks and not rises(own)}
         for times in (own for own in family if own.is_numeric):
             if times in labels and not says_times(times.name):
                 continue

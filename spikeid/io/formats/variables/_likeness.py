@@ -26,6 +26,8 @@ SHORT_TRAIN = 50
 # Trials of one neuron have about one count. Different neurons differ several times over.
 _MOST_VARIATION_OF_TRIALS = 0.5
 _RASTER_BINS = 100
+# Spikes that are further apart than this may be cause and effect.
+_SHORTEST_DELAY_S = 5e-4
 
 
 def could_be_train(values: Array) -> bool:
@@ -153,7 +155,7 @@ def follow_each_other(trains: Sequence[Array]) -> bool:
     return len(spans) > 1 and bool(np.all(spans[1:, 0] >= spans[:-1, 1]))
 
 
-def share_spikes(first: Array, second: Array) -> bool:
+def share_spikes(first: Array, second: Array, ticks_per_second: float) -> bool:
     """Whether they are mostly the same spikes, as two detections on one channel are."""
     fewer, more = sorted((first.astype(float), second.astype(float)), key=len)
     if len(fewer) < FEWEST_TO_JUDGE:
@@ -162,7 +164,8 @@ def share_spikes(first: Array, second: Array) -> bool:
     after = np.searchsorted(more, fewer).clip(1, len(more) - 1)
     nearest = np.minimum(np.abs(fewer - more[after - 1]), np.abs(fewer - more[after]))
     # By chance, one spike in a hundred is this near to one of the other's.
-    return bool(np.mean(nearest <= 0.005 * np.median(np.diff(more))) > 0.6)
+    reach = np.fmin(0.005 * np.median(np.diff(more)), _SHORTEST_DELAY_S * ticks_per_second)
+    return bool(np.mean(nearest <= reach) > 0.6)
 
 
 def is_rescaled(first: Array, second: Array) -> bool:

@@ -84,6 +84,16 @@ def says_trials(name: str) -> bool:
     return any(map(_TRIALS.search, _words(name))) or bool(_DATE.search(name))
 
 
+def split_off_trial(name: str) -> tuple[str, str]:
+    """
+    >>> split_off_trial("day2_cell5"), split_off_trial("trial 7")
+    (('cell5', 'day2'), ('', 'trial 7'))
+    """
+    parts = (own[0] for own in re.finditer(r"[^\W\d_]+[\W_]?[0-9]+", name))
+    trial = next(filter(says_trials, parts), name)
+    return name.replace(trial, "").strip("_-. "), trial
+
+
 def is_anonymous(name: str) -> bool:
     return bool(_ANONYMOUS.fullmatch(name))
 

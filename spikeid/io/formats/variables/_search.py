@@ -10,6 +10,7 @@ from spikeid._runtime.wording import counted, listed
 from spikeid.exceptions import ReadError
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes
+from spikeid.io._time_unit import likely_ticks
 from spikeid.io.formats._padding import rises
 from spikeid.io.formats.variables._assembly import assemble, of_raster
 from spikeid.io.formats.variables._candidates import Candidate, candidates_among
@@ -160,8 +161,9 @@ def _lone_vectors(credible: list[Candidate], candidates: list[Candidate]) -> lis
     counts = [len(own.filled[0]) for own in lone]
     if any(_RARITY_OF_EVENTS * len(own.filled[0]) < max(counts) for own in _unnamed(lone)):
         return [[own] for own in lone]
+    ticks = likely_ticks([own.filled[0] for own in lone]) if len(lone) > 1 else np.nan
     pairs = combinations(lone, 2) if len(lone) <= _MOST_COMPARED else pairwise(lone)
-    if any(share_spikes(first.filled[0], second.filled[0]) for first, second in pairs):
+    if any(share_spikes(first.filled[0], second.filled[0], ticks) for first, second in pairs):
         by_method: dict[str, Reading] = {}
         for own in lone:
             by_method.setdefault(own.times.name, []).append(own)
@@ -204,10 +206,7 @@ def _inventory(variables: list[Variable], candidates: list[Candidate], request: 
     for own in candidates:
         flag, about = request.flag(own.title), own.describe()
         if own.could_be_times and len(own.filled[0]) > 1:
-            if is_even(own.filled[0]):
-                flags.append(f"{flag} ({about}, evenly spaced like a clock)")
-            elif not own.is_sampled:
-                flags.append(f"{flag} ({about})")
+            flags.append(f"{flag} ({about}{', evenly spaced' * is_even(own.filled[0])})")
     for variable in variables:
         flag, about = request.flag(variable.title), variable.describe()
         if variable.rasters:
