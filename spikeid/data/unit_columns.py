@@ -53,7 +53,7 @@ def with_standard_columns(columns: Columns) -> tuple[Columns, str]:
         if found and standard not in columns:
             rows = zip(*(columns[header] for header in found), strict=True)
             columns[standard] = [
-                next((cell for cell in row if _is_known(cell)), None) for row in rows
+                next((cell for cell in row if is_known(cell)), None) for row in rows
             ]
             if "_".join(words_of(found[0])) == standard:
                 del columns[found[0]]
@@ -130,10 +130,11 @@ def _may_stand_for(standard: str, header: str, cells: list[Any]) -> bool:
     if column_name(header).endswith("location") and standard == "position":
         return any(isinstance(cell, tuple) for cell in cells)
     # An area can be a measurement.
-    return standard != "region" or any(isinstance(cell, str) and _is_known(cell) for cell in cells)
+    return standard != "region" or any(isinstance(cell, str) and is_known(cell) for cell in cells)
 
 
-def _is_known(cell: Any) -> bool:
+def is_known(cell: Any) -> bool:
+    """Writers that must fill a cell put a word such as "unknown" in it."""
     return cell is not None and not (isinstance(cell, str) and cell.lower() in _UNKNOWN)
 
 

@@ -28,36 +28,30 @@ def recognises(path: Path) -> bool:
 
 def read(path: Path, request: Request) -> StoredSpikes:
     file = _event_file(path)
-    _, version, _, _, start, size, clock_hz, rate_hz = struct.unpack(
-        "<8sBBHIIII", load_head(file, 28)
-    )
+    version, start, size, clock_hz, rate_hz = struct.unpack("<8xB3xIIII", load_head(file, 28))
     width = 8 if version >= 3 else 4
-    fields = {"time": (f"<u{width}", 0), "id": ("<u2", width), "unit": ("u1", width + 2)}
+    fields = {"time": (f"<u{width}", 0), "id": ("<u2", width)}
+    fields |= {"unit": ("u1", width + 2), "value": ("<u2", width + 4)}
+    # A recording that crashed stops inside its last packet, and the rest of it is sound.
     n_packets, rest = divmod(file.stat().st_size - start, size)
-    packets = load_records(
-        file,
-        start,
-        size,
-        fields | {"value": ("<u2", width + 4)},
-        max(n_packets, 1) if rest else n_packets,
-    )
+    packets = load_records(file, start, size, fields, n_packets if n_packets > 0 else None)
     stored = StoredSpikes({}, TimeUnit.of_samples(clock_hz, "the header"))
     stored.resolution_s = 1 / (min(rate_hz, clock_hz) or clock_hz)
     if rest:
         stored.warnings.append("Its last packet is cut short, so the copy may be truncated.")
-    packets = {name: own[packets["id"] <= _LAST_ELECTRODE] for name, own in packets.items()}
+    is_wanted = packets["id"] <= _LAST_ELECTRODE
+    packets = {name: own[is_wanted] for name, own in packets.items()}
     times = packets["time"].astype(np.int64)
     if len(runs := np.split(times, _resets(times, clock_hz))) > 1:
         bounds = np.array([(run.min(), run.max()) for run in runs])
-        times = times + np.repeat(
-            join_segments(stored, [{} for _ in runs], bounds), [*map(len, runs)]
-        )
+        shifts = join_segments(stored, [{} for _ in runs], bounds)
+        times = times + np.repeat(shifts, [len(run) for run in runs])
     for electrode, own in group_by_unit(np.arange(len(times)), packets["id"]).items():
         if electrode:
             stored.add_electrode(
                 f"ch{electrode}#{{}}", times[own], packets["unit"][own], channel=electrode
             )
-        else:
+        else:  # A digital input, whose packet has its reason where a spike's has its unit.
             own = own[packets["unit"][own] & _DIGITAL_CHANGED > 0]
             stored.add_events("digital", times[own], packets["value"][own])
     if len(runs) == 1:

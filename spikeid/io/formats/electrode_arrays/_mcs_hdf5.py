@@ -34,20 +34,19 @@ def read(path: Path, request: Request) -> StoredSpikes:
                 "it has no stream of spikes. Run the spike detector, and export its output."
             )
         name = request.choose(streams, "spike streams", list(streams)[-1])
-        found = [(own, _trains(own, name, stored)) for own in recordings]
-        found = [(own, trains) for own, trains in found if any(map(len, trains.values()))] or found[
-            :1
-        ]
-        pooled = [
-            np.concatenate([[0.0][: not any(map(len, t.values()))], *t.values()]) for _, t in found
-        ]
-        bounds = np.array([(times.min(), times.max()) for times in pooled])
-        shifts = join_segments(stored, [trains for _, trains in found], bounds)
-        for (recording, _), shift in zip(found, shifts, strict=True):
+        found = {own: _trains(own, name, stored) for own in recordings}
+        pooled = {own: np.concatenate([[], *trains.values()]) for own, trains in found.items()}
+        recordings = [own for own in recordings if len(pooled[own])]
+        bounds = np.array([(pooled[own].min(), pooled[own].max()) for own in recordings]).reshape(
+            -1, 2
+        )
+        shifts = join_segments(stored, [found[own] for own in recordings], bounds)
+        for recording, shift in zip(recordings, shifts, strict=True):
             _add_events(stored, recording, shift)
-        if len(found) == 1 and (duration := (stated := found[0][0].attributes()).get("Duration")):
+        stated = recordings[0].attributes() if len(recordings) == 1 else {}
+        if "Duration" in stated:
             start = stated.get("TimeStamp", 0)
-            stored.intervals, stored.span = None, (start, start + duration)
+            stored.intervals, stored.span = None, (start, start + stated["Duration"])
     add_grid_positions(stored)
     return stored
 
@@ -97,13 +96,12 @@ def _add_events(stored: StoredSpikes, recording: Hdf5Group, shift: float) -> Non
     for stream in recording.groups("EventStream").values():
         table = stream.values("InfoEvent")
         for row in map(_fields, () if table is None else table):
-            if (
-                entity := stream.values(f"EventEntity_{row['EventID']}")
-            ) is not None and entity.size:
-                name = (
-                    row.get("Label") or f"event {row.get('SourceChannelLabels') or row['EventID']}"
+            entity = stream.values(f"EventEntity_{row['EventID']}")
+            source = row.get("SourceChannelLabels") or row["EventID"]
+            if entity is not None and entity.size:
+                stored.add_events(
+                    row.get("Label") or f"event {source}", np.atleast_2d(entity)[0] + shift
                 )
-                stored.add_events(name, np.atleast_2d(entity)[0] + shift)
 
 
 def _fields(row: Any) -> dict[str, str]:

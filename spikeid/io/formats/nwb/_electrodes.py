@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from spikeid._runtime.typing import Array, Floats
+from spikeid.data.unit_columns import is_known
 from spikeid.io.formats._zarr import Group
 from spikeid.io.formats.nwb._tables import plain_columns, ragged
 
@@ -28,12 +29,8 @@ def site_columns(
         found = ({sites[name][row] for row in own} if name in sites else set() for own in rows)
         return [own.pop() if len(own) == 1 else None for own in found]
 
-    groups = [
-        own or named
-        for own, named in zip(
-            of_units("group_name"), columns.get("electrode_group") or [None] * n_units, strict=True
-        )
-    ]
+    named = columns.get("electrode_group") or [None] * n_units
+    groups = [own or other for own, other in zip(of_units("group_name"), named, strict=True)]
     described = file.groups(_EPHYS)
     devices = {name: group.link_name("device") for name, group in described.items()}
     positions, are_own_axes = _positions(sites)
@@ -43,14 +40,12 @@ def site_columns(
     elif are_own_axes and len(set(devices.values()) - {None}) < 2:
         probes = groups
     locations = {name: group.attributes().get("location") for name, group in described.items()}
+    regions = zip(of_units("location"), map(locations.get, groups), strict=True)
     return {
         "channel": of_units("id"),
         "shank": groups,
         "probe": probes,
-        "location": [
-            own or locations.get(group)
-            for own, group in zip(of_units("location"), groups, strict=True)
-        ],
+        "region": [next(filter(is_known, own), None) for own in regions],
         "position": [
             positions[own].mean(axis=0) if positions is not None and len(own) else None
             for own in rows

@@ -88,9 +88,6 @@ def _add_facts(stored: StoredSpikes, columns: dict[str, Any], sites: dict[str, A
         )
     stored.add_columns(sites)
     stored.add_columns(columns)
-    for facts in stored.metadata.values():
-        if "location" in facts and facts["location"] != facts.get("region"):
-            del facts["location"]
 
 
 def _add_own_details(stored: StoredSpikes, columns: dict[str, list[Any]]) -> None:
@@ -107,17 +104,16 @@ def _add_own_details(stored: StoredSpikes, columns: dict[str, list[Any]]) -> Non
     added_facts = facts_of_file(list(stored.trains), added)[0]
     for row, (unit, facts) in enumerate(stored.metadata.items()):
         for name in known & columns.keys() & facts.keys():
-            cell = columns[name][row]
-            if (
-                isinstance(facts[name], str | float)
-                and cell == cell
-                and cell != facts[name]
-                and cell != str(facts[name])
-            ):
-                facts[name] = np.asarray(cell).item()
+            if _was_edited(columns[name][row], facts[name]):
+                facts[name] = np.asarray(columns[name][row]).item()
         facts |= added_facts[unit] | facts
         if labels[row] and labels[row] != str(facts.get("label")):
             facts["label"] = labels[row]
+
+
+def _was_edited(cell: Any, fact: Any) -> bool:
+    """A column of mixed types is written as text."""
+    return isinstance(fact, str | float) and cell == cell and cell not in (fact, str(fact))
 
 
 def _add_observed_time(stored: StoredSpikes, table: Group) -> None:

@@ -21,53 +21,17 @@ from spikeid.exceptions import ReadError
 
 _TIME_WORDS = TIME_WORDS | {"spiketime", "spiketimes"}
 _FILLER_WORDS = FILLER_WORDS | {"idx", "number", "event", "peak"}
+# fmt: off
 # Unit numbers may start again in each of these.
-_GROUP_NAMES = (
-    "population",
-    "region",
-    "brainregion",
-    "area",
-    "well",
-    "probe",
-    "shank",
-    *SITE_NAMES,
-)
-_LABEL_NAMES = (
-    "quality",
-    "kslabel",
-    "label",
-    "group",
-    "unit",
-    "cluster",
-    "bcunittype",
-    "isolation",
-)
-_TRIAL_NAMES = (
-    "trial",
-    "sweep",
-    "repeat",
-    "repetition",
-    "rep",
-    "presentation",
-    "stimuluspresentation",
-)
+_GROUP_NAMES = ("population", "region", "brainregion", "area", "well", "probe", "shank", *SITE_NAMES)
+_LABEL_NAMES = ("quality", "kslabel", "label", "group", "unit", "cluster", "bcunittype", "isolation")
+_TRIAL_NAMES = ("trial", "sweep", "repeat", "repetition", "rep", "presentation", "stimuluspresentation")
 _CONDITION_NAMES = ("condition", "stimulu", "stim", "trialtype")
 _SESSION_NAMES = (
-    "session",
-    "recording",
-    "file",
-    "filename",
-    "day",
-    "date",
-    "animal",
-    "mouse",
-    "subject",
-    "segment",
-    "block",
-    "run",
-    "plate",
-    "div",
+    "session", "recording", "file", "day", "date", "animal", "mouse", "subject", "segment", "block",
+    "run", "plate", "div",
 )
+# fmt: on
 
 
 @dataclass(frozen=True)
@@ -87,7 +51,7 @@ class Columns:
 
     @property
     def owner(self) -> int:
-        """The column that no row may leave blank: the units', or else the trials'."""
+        """The column that no row may leave blank: the units', or else the trials' or sessions'."""
         return next(at for at in (self.unit, self.trial, self.session) if at is not None)
 
     @property
