@@ -33,7 +33,7 @@ class TimeUnit:
     sampling_rate: float | None = None
 
     @classmethod
-    def of_samples(cls, rate_hz: Any, origin: str, sought_in: str | None = None) -> "TimeUnit":
+    def of_samples(cls, rate_hz: Any, origin: str) -> "TimeUnit":
         """Sample numbers, at a rate as a file gives it: as text, in an array, or not at all."""
         try:
             rate_hz = float(np.ravel(rate_hz)[0])
@@ -41,7 +41,7 @@ class TimeUnit:
             rate_hz = 0.0
         if 0 < rate_hz < np.inf:
             return cls(SAMPLES, origin, rate_hz)
-        return cls(SAMPLES, f"no rate was found in {sought_in or origin}")
+        return cls(SAMPLES, f"no rate was found in {origin}")
 
     def __str__(self) -> str:
         return f"samples at {self.sampling_rate:.10g} Hz" if self.name == SAMPLES else self.name

@@ -161,7 +161,7 @@ def _recognised(path: Path) -> Format | None:
 
 
 def _is_nix(path: Path) -> bool:
-    return has_members(path, "data", "metadata") and path.suffix.lower() == ".h5"
+    return path.suffix.lower() == ".h5" and has_members(path, "data", "metadata")
 
 
 def _in_folder(folder: Path, request: Request) -> tuple[Format, Path]:

@@ -78,11 +78,12 @@ def _add_well(
     if spikes is None or not len(spikes):
         return
     frames = spikes["frameno"].astype(np.int64)
+    span = frames.min(), frames.max()
     sites = {} if mapping is None else {int(row["channel"]): row for row in mapping}
     for channel, train in group_by_unit(frames, spikes["channel"]).items():
         unit = f"{well}_{channel}" if is_plate else channel
         stored.trains[unit] = train
-        stored.unit_intervals[unit] = np.array([[frames.min(), frames.max()]], dtype=float)
+        stored.unit_intervals[unit] = np.array([span], dtype=float)
         facts: dict[str, Any] = {"channel": channel, **({"well": well} if well else {})}
         stored.metadata[unit] = facts
         if (site := sites.get(int(channel))) is not None:

@@ -59,10 +59,11 @@ def read(path: Path, request: Request) -> StoredSpikes:
         load_npy(folder / names[0]), load_npy(folder / names[1]), names
     )
     stored = StoredSpikes(group_by_unit(times, clusters), _time_unit(folder / "params.py"))
-    if is_fractional(times) and "sec" in names[0]:
-        stored.time_unit = TimeUnit("s", f"the name {names[0]}")
-    elif is_fractional(times) and _are_no_samples(stored):
-        stored.time_unit = None
+    if is_fractional(times):
+        if "sec" in names[0]:
+            stored.time_unit = TimeUnit("s", f"the name {names[0]}")
+        elif _are_no_samples(stored):
+            stored.time_unit = None
     if names[1] == current or np.array_equal(clusters, load_npy(folder / current).ravel()):
         rows = phy_tables(folder, stored.notes)
     else:
