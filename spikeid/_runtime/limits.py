@@ -2,6 +2,7 @@
 
 import os
 import zipfile
+from dataclasses import dataclass
 from pathlib import Path
 
 from spikeid._runtime.damage import reporting_damage
@@ -44,6 +45,24 @@ def check_size(n_bytes: float, path: Path) -> None:
             n_bytes / max(sum(file.stat().st_size for file in files), 1),
             "its unpacked size, in times its own,",
         )
+
+
+@dataclass
+class Budget:
+    """What has been loaded from one file. Links can form a cycle, or point many times at one large tree."""
+
+    path: Path
+    n_bytes: int = 0
+    n_objects: int = 0
+
+    def add_bytes(self, n_bytes: int) -> None:
+        self.n_bytes += n_bytes
+        check_size(self.n_bytes, self.path)
+
+    def add_object(self, depth: int) -> None:
+        self.n_objects += 1
+        check("SPIKEID_MAX_NESTING", depth, "its depth of nesting")
+        check("SPIKEID_MAX_UNITS", self.n_objects, "its number of variables")
 
 
 def zip_names(path: Path, expected: str = "an .npz file") -> list[str]:

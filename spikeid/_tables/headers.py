@@ -12,6 +12,8 @@ NEURON_NAMES = ("unit", "cluster", "neuron", "cell", "sender", "gid", "node", "c
 SITE_NAMES = ("electrode", "channel", "chan", "ch", "tetrode")
 _VAGUE_NAMES = ("id", "label", "name", "source")
 UNIT_NAMES = NEURON_NAMES + SITE_NAMES + _VAGUE_NAMES
+TRIAL_NAMES = ("trial", "sweep", "repeat", "repetition", "rep", "presentation")
+SESSION_NAMES = ("session", "day", "animal", "mouse", "rat", "subject", "block", "run")
 
 
 def words_of(cell: str) -> list[str]:

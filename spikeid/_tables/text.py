@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CONTROLS = bytes(byte for byte in range(32) if byte not in b"\t\n\r\f\x1a")
 _SNIFFED_BYTES = 4096
 
 
@@ -41,20 +42,20 @@ def load_text(path: Path, notes: list[str] | None = None) -> bytes:
 
 def is_text(path: Path) -> bool:
     """Whether a file, once unzipped, begins like text."""
-    if not path.is_file():
-        return False
-    head = _load_bytes(path, _SNIFFED_BYTES)
+    return path.is_file() and _looks_like_text(_load_bytes(path, _SNIFFED_BYTES))
+
+
+def _looks_like_text(head: bytes) -> bool:
     if _wide_encoding(head):
         return True
-    n_controls = sum(byte < 32 and byte not in b"\t\n\r\f\x1a" for byte in head)
+    n_controls = len(head) - len(head.translate(None, _CONTROLS))
     return b"\0" not in head and n_controls <= len(head) // 100
 
 
 def text_head(path: Path) -> str:
     """The first few lines of a text file, by which to recognise it; empty for anything else."""
-    if not is_text(path):
+    if not (path.is_file() and _looks_like_text(head := _load_bytes(path, _SNIFFED_BYTES))):
         return ""
-    head = _load_bytes(path, _SNIFFED_BYTES)
     return (
         head.decode(_wide_encoding(head) or "utf-8-sig", "replace")
         .replace("\r\n", "\n")

@@ -72,6 +72,13 @@ def overlaps(spans: Floats, intervals: Floats) -> tuple[Ints, Floats]:
     return span[has_length], parts[has_length]
 
 
+def any_overlap(spans: Any) -> bool:
+    """Whether any two of these (start, stop), in any order, share more than an instant."""
+    spans = np.reshape(spans, (-1, 2))
+    ordered = spans[np.lexsort(spans.T[::-1])]
+    return bool(np.any(ordered[1:, 0] < ordered[:-1, 1]))
+
+
 def intersection(first: Floats, second: Floats) -> Floats:
     """The stretches of some length that lie in both sets."""
     return overlaps(first, second)[1]

@@ -49,7 +49,7 @@ _WHOSE = ("those of the curation", "a curation tool's", "the sorter's own")
 
 
 @dataclass(frozen=True)
-class Labels:
+class Verdicts:
     """Each unit's label or None, and a sentence on whose they are, which is empty if there are none."""
 
     cells: list[Any]
@@ -71,11 +71,20 @@ def label_of_number(number: int) -> str:
     return {0: UNSORTED, 255: NOISE}.get(number, GOOD)
 
 
+def label_of_klusters_number(number: int) -> str:
+    return {0: NOISE, 1: MUA}.get(number, GOOD)
+
+
+def label_of_mclust_suffix(suffix: str) -> str:
+    """MClust writes the clusters that its user doubted to ``._t`` files."""
+    return "doubtful" if "_" in suffix else GOOD
+
+
 def label_of_phy_code(code: int) -> str | None:
     return _PHY_CODES.get(code)
 
 
-def choose_labels(columns: Mapping[str, Sequence[Any]]) -> Labels:
+def choose_labels(columns: Mapping[str, Sequence[Any]]) -> Verdicts:
     """Combine all the columns that give verdicts: a person's, then a curation tool's, then the sorter's.
 
     Whoever marked good units has passed over the rest, so no later column makes one good.
@@ -83,7 +92,7 @@ def choose_labels(columns: Mapping[str, Sequence[Any]]) -> Labels:
     found = {name: cells for name in columns if (cells := _verdicts(name, columns[name]))}
     if not found:
         plain = (cells for name, cells in columns.items() if _squeezed(name) in _NAMED_AS_LABELS)
-        return Labels(next((own for cells in plain if any(own := _texts(cells))), []), "")
+        return Verdicts(next((own for cells in plain if any(own := _texts(cells))), []), "")
     sorters = [cells for name, cells in found.items() if _BY_SORTER.fullmatch(_squeezed(name))]
 
     def author(name: str) -> int:
@@ -106,7 +115,7 @@ def choose_labels(columns: Mapping[str, Sequence[Any]]) -> Labels:
                 used[name] = _WHOSE[author(name)]
         is_closed |= GOOD in map(verdict, found[name])
     whose = ", and else ".join(f"{whose} ({name})" for name, whose in used.items())
-    return Labels(labels, f"The labels are {whose}.")
+    return Verdicts(labels, f"The labels are {whose}.")
 
 
 def is_coded_verdict(name: str) -> bool:

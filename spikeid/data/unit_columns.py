@@ -91,6 +91,12 @@ def facts_of_file(
     return table, note
 
 
+def with_standard_facts(rows: Mapping[UnitId, Facts]) -> tuple[dict[UnitId, Facts], str]:
+    """As `facts_of_file`, for an object's annotations, which all stay as they are."""
+    standard, note = facts_of_file(list(rows), as_columns(list(rows.values())))
+    return {unit: standard[unit] | rows[unit] for unit in rows}, note
+
+
 def as_columns(rows: Sequence[Facts]) -> Columns:
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: [row.get(name) for row in rows] for name in names}
@@ -141,7 +147,9 @@ def is_known(cell: Any) -> bool:
 def _cell(value: Any) -> Any:
     """As plain Python. None for a blank, and for data such as a waveform."""
     if isinstance(value, np.ndarray | np.generic):
-        value = value.ravel().tolist() if value.size <= len("xyz") else None
+        value = (
+            value.ravel().tolist() if value.size <= len("xyz") or value.dtype.kind in "OU" else None
+        )
     if isinstance(value, list | tuple):
         cells = [_cell(item) for item in value]
         if cells and all(isinstance(cell, str) for cell in cells):

@@ -18,6 +18,7 @@ _COARSE_ROUNDING_S = 1e-4
 # they ever are in between, and for this share of the time in between.
 _LONGEST_SILENCE = 5.0
 _LEAST_SHARE_TO_DOUBT = 0.05
+_FOREVER_S = 1e15
 
 
 def to_recording(stored: StoredSpikes, asked_unit: str | None, rate_hz: float | None) -> Recording:
@@ -110,6 +111,8 @@ def _in_seconds(stored: StoredSpikes, unit: TimeUnit, rate_hz: float | None) -> 
             [[*(time / scale for time in row[:-1]), row[-1]] for row in rows]
             for rows in (stored.events, stored.epochs)
         )
+        for marks in stored.marks:
+            events += marks.as_events(scale, recording.intervals, stored.notes)
         recording = with_stored_marks(recording, events, epochs)
     return with_file_details(recording, stored.n_duplicates, scale, rate_hz or unit.sampling_rate)
 
@@ -180,10 +183,11 @@ def _without_invalid_time(recording: Recording, stored: StoredSpikes, scale: flo
     before = recording
     for spans, units in stored.invalid:
         valid = complement(union(spans / scale))
-        if not len(kept := intersection(recording.intervals, valid)):
+        if not len(intersection(recording.intervals, valid)):
             raise ReadError("it marks all of its time as invalid. Open another recording.")
         if units is None:
-            recording = recording.restrict(kept)
+            # Time outside the observed keeps its events, such as a stimulus before the first spike.
+            recording = recording.restrict(valid.clip(-_FOREVER_S, _FOREVER_S))
         else:
             own = {unit: intersection(recording.unit_intervals(unit), valid) for unit in units}
             recording = recording.annotate(unit_intervals=own)

@@ -12,6 +12,10 @@ ROWS, COLUMNS, NO_TRIALS = "rows", "columns", "none"
 _MOST_LISTED = 20
 
 
+class SpikeTableError(ReadError):
+    """A table does hold spikes, but has a bad line or leaves a question. It is not to be passed over."""
+
+
 @dataclass
 class Request:
     """`variable` and `trials` are cleared as readers use them, so that one left over can be refused.
@@ -45,7 +49,9 @@ class Request:
             name = next(iter(found)) if default is None else default
         else:
             unknown = f"it has no {self.variable!r}, but " if self.variable else "it has "
-            raise ReadError(f"{unknown}{len(found)} {what}. Choose one: {self.options(found)}.")
+            raise SpikeTableError(
+                f"{unknown}{len(found)} {what}. Choose one: {self.options(found)}."
+            )
         if others := {other: found[other] for other in found if other != name}:
             self.notes.append(
                 f"Of {len(found)} {what}, read {name}. Others: {self.options(others)}."

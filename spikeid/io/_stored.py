@@ -7,25 +7,24 @@ from typing import Any
 import numpy as np
 
 from spikeid._runtime.typing import Array, UnitId
-from spikeid._runtime.wording import counted
+from spikeid._runtime.wording import listed
 from spikeid._tables.time_units import SAMPLES, TICKS_PER_SECOND
-from spikeid.data.intervals import inside, shifts_end_to_end
+from spikeid.data.intervals import any_overlap, inside, shifts_end_to_end
 from spikeid.data.labels import label_of_number
 from spikeid.data.unit_columns import facts_of_file
 from spikeid.data.unit_ids import group_by_unit
+from spikeid.exceptions import ReadError
+from spikeid.io._marks import Marks
 
 TRIAL = "trial"
-# Marks that keep coming faster than this are a camera's frames, a tracker or a clock. As events they
-# would cut every real trial short.
-_FASTEST_EVENTS_HZ = 20.0
-_FEWEST_MARKS_OF_A_CLOCK = 100
+_COARSE_UNITS = {"min": 1 / 60, "h": 1 / 3600}
 
 
 @dataclass(frozen=True)
 class TimeUnit:
     """The unit of stored times, and how it is known.
 
-    `name` is a key of `TICKS_PER_SECOND`, or `SAMPLES` with the rate if that is known.
+    `name` is a key of `TICKS_PER_SECOND`, "min" or "h", or `SAMPLES` with the rate if that is known.
     """
 
     name: str
@@ -49,7 +48,7 @@ class TimeUnit:
     @property
     def ticks_per_second(self) -> float:
         """NaN for samples at an unknown rate."""
-        return self.sampling_rate or TICKS_PER_SECOND.get(self.name, np.nan)
+        return self.sampling_rate or (TICKS_PER_SECOND | _COARSE_UNITS).get(self.name, np.nan)
 
 
 @dataclass
@@ -58,7 +57,7 @@ class StoredSpikes:
 
     `span` is the start and stop that a header gives, which count only if the spikes bear them out.
     `invalid` is time to leave out, each with the units that it concerns, or None for all.
-    `events` and `epochs` are rows of one or two times and a label.
+    `events` and `epochs` are rows of one or two times and a label. `marks` may become further events.
     `spare` are vectors that were left out as no spikes, and that ``units=`` can still ask for.
     `rate_hints` are numbers in the file that could be its sampling rate, by name.
     """
@@ -73,6 +72,7 @@ class StoredSpikes:
     invalid: list[tuple[Array, Collection[UnitId] | None]] = field(default_factory=list)
     events: list[list[Any]] = field(default_factory=list)
     epochs: list[list[Any]] = field(default_factory=list)
+    marks: list[Marks] = field(default_factory=list)
     n_duplicates: dict[UnitId, int] = field(default_factory=dict)
     spare: dict[UnitId, Array] = field(default_factory=dict)
     rate_hints: dict[str, float] = field(default_factory=dict)
@@ -99,24 +99,28 @@ class StoredSpikes:
             self.trains[unit] = train
             self.metadata[unit] = {"label": label_of_number(int(number))} | facts
 
-    def add_events(self, name: str, times: Array, codes: Any = None) -> None:
-        """Add one stream of marks, labelled by its name and by their codes, if they differ."""
-        times = np.ravel(times)
-        is_finite = np.isfinite(times)
-        ticks = self.time_unit.ticks_per_second if self.time_unit else np.nan
-        n_marks = int(is_finite.sum())
-        if n_marks >= _FEWEST_MARKS_OF_A_CLOCK and (
-            n_marks * ticks > _FASTEST_EVENTS_HZ * float(np.ptp(times[is_finite]))
-        ):
-            self.notes.append(
-                f"Left out {counted(n_marks, 'mark')} of {name or 'a table'} as too fast for stimuli."
-            )
+    def add_events(
+        self, name: str, times: Array, codes: Any = None, ticks_per_second: float | None = None
+    ) -> None:
+        self.marks.append(Marks(name, times, codes, ticks_per_second))
+
+    def in_one_unit(self, units: Mapping[UnitId, TimeUnit]) -> None:
+        """Some trains each state a unit of time. One that states none follows the others, if they agree."""
+        stated = {own.name: own for own in units.values()}
+        self.time_unit = next(iter(stated.values()), None)
+        if len(stated) < 2:
             return
-        codes = [""] * len(times) if codes is None else np.ravel(codes).tolist()
-        if name and len(set(codes)) == 1:
-            codes = [""] * len(times)
-        rows = zip(times.tolist(), codes, is_finite, strict=True)
-        self.events += [[time, f"{name} {code}".strip()] for time, code, keep in rows if keep]
+        if SAMPLES in stated or self.trains.keys() - units.keys():
+            about = {own.name: name for name, own in units.items()}
+            raise ReadError(
+                "its trains are in different units of time, and not all say how long theirs is: "
+                f"{listed(f'{name} in {own}' for own, name in about.items())}. Pass them to "
+                "spikeid.Recording in seconds."
+            )
+        self.trains = {
+            name: own / units[name].ticks_per_second for name, own in self.trains.items()
+        }
+        self.time_unit = TimeUnit("s", f"converted from {listed(stated)}, as each train states")
 
     def add_runs(self, starts: Array, stops: Array) -> None:
         """Take the marks of each start and stop as the observed time, if they fit the spikes."""
@@ -149,8 +153,8 @@ def join_segments(
         segments = [trains for trains in segments if any(map(len, trains.values()))]
         pooled = (np.concatenate(list(trains.values())) for trains in segments)
         bounds = np.array([(times.min(), times.max()) for times in pooled]).reshape(-1, 2)
-    order, shifts = np.argsort(bounds[:, 0]), np.zeros(len(segments), dtype=np.int64)
-    if np.any(bounds[order[1:], 0] < bounds[order[:-1], 1]):
+    shifts = np.zeros(len(segments), dtype=np.int64)
+    if any_overlap(bounds):
         ticks = np.nan_to_num(stored.time_unit.ticks_per_second if stored.time_unit else 1, nan=1)
         shifts = np.round(ticks * shifts_end_to_end(bounds / ticks)).astype(np.int64)
         stored.notes.append(

@@ -16,7 +16,7 @@ from spikeid.data import Recording, Source
 from spikeid.data.labels import GOOD, NOISE, verdict
 from spikeid.data.parts import unit_facts, with_source
 from spikeid.data.time import as_hertz
-from spikeid.data.unit_columns import as_columns, facts_of_file
+from spikeid.data.unit_columns import with_standard_facts
 from spikeid.data.unit_ids import as_unit_ids
 from spikeid.exceptions import DataWarning, MissingFileError, ReadError, SpikeIdError
 from spikeid.io._conversion import to_recording
@@ -128,8 +128,7 @@ def _from_object(source: Any) -> Recording:
         return Recording.from_spikeinterface(source)
     recording = Recording.from_neo(source)
     rows = {unit: unit_facts(recording, unit) for unit in recording}
-    standard = facts_of_file(list(rows), as_columns(list(rows.values())))[0]
-    return recording.annotate({unit: standard[unit] | rows[unit] for unit in rows})
+    return recording.annotate(with_standard_facts(rows)[0])
 
 
 def _check_options(

@@ -140,6 +140,7 @@ ONE_READING = {
     "hdf5, arrays of arrays": hdf5(
         "a.h5", {"trains": np.array(UNITS, dtype=h5py.vlen_dtype(float))}
     ),
+    "a column of remarks": table("a,b,c,notes", *PADDED, ["", "moved the probe", *[""] * 898]),
     "no header": table("", IDS, TIMES, RNG.normal(size=len(IDS))),
     "parquet, a column each": parquet(n1=PADDED[0], n2=PADDED[1], n3=PADDED[2]),
     "odd file names": files(
@@ -164,6 +165,9 @@ NO_SPIKES = {
     "random codes, so named": matlab(codes=np.c_[TIMES, RNG.integers(1, 18, len(TIMES))]),
     "a position": matlab(
         T=CLOCK, x_at_spiketimes=WALK[0], y=WALK[1], dist=np.cumsum(RNG.exponential(size=3000))
+    ),
+    "a rising signal beside its clock": matlab(
+        t=CLOCK, x=np.cumsum(np.abs(np.diff(WALK[0], prepend=0)))
     ),
     "waveforms": matlab(spikes=RNG.normal(size=(500, 32))),
     "counts": matlab(spikes=RNG.poisson(2, (5, 400))),
@@ -344,6 +348,7 @@ def test_a_feature_of_each_spike_does_not_split_a_neuron(tmp_path, name):
     [
         (matlab(retina=UNITS[0], lgn=UNITS[1]), "Nothing in the names"),
         (matlab(EVENTS=cells(*UNITS)), "Nothing in the names"),
+        (matlab(odometer=UNITS[1]), "Nothing in the names"),
         (matlab(spikes=cells(*(train(200, 20.0) for _ in range(8)))), "--trials columns"),
     ],
 )
@@ -393,9 +398,82 @@ def test_a_table_of_one_neuron_keeps_its_trials_and_their_conditions(tmp_path):
     assert recording.epochs["label"].tolist() == ["left"] * 10 + ["right"] * 10
 
 
+ONSETS = np.arange(2.0, 99, 4)
+IN_SAMPLES = cells(*(np.round(30_000 * own) for own in UNITS))
+
+
+@pytest.mark.parametrize(
+    ("write", "options"),
+    [
+        (matlab(spikes=cells(*UNITS), stim_onsets=ONSETS, stim_offsets=ONSETS + 1), {}),
+        (matlab(spikes=cells(*UNITS), flashTimes_ms=1000 * ONSETS, lick_times=LICKS), {}),
+        (matlab(spikes=IN_SAMPLES, stim_times=ONSETS), {"sampling_rate": 30_000}),
+        (matlab(spikes=IN_SAMPLES, stim_times=30_000 * ONSETS), {"sampling_rate": 30_000}),
+        (files(u1_txt=UNITS[0], u2_txt=UNITS[1], u3_txt=UNITS[2], stim_txt=ONSETS), {}),
+    ],
+)
+def test_the_times_of_stimuli_beside_the_spikes_become_events(tmp_path, write, options):
+    recording = spikeid.read(write(tmp_path), **options)
+    assert recording.spike_counts.tolist() == COUNTS
+    assert recording.events["time_s"].tolist() == ONSETS.tolist()
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"stim_times": 1000 * ONSETS},
+        {"stim_times": ONSETS / 60},
+        {"stim_times": np.full(25, 20.0)},
+        {"stim_onset_frames": ONSETS},
+        {"stim_contrast": ONSETS},
+        {"estimated_times": ONSETS},
+    ],
+)
+def test_other_numbers_and_other_clocks_give_no_events(tmp_path, others):
+    assert spikeid.read(matlab(spikes=cells(*UNITS), **others)(tmp_path)).events.empty
+
+
+@pytest.mark.parametrize(
+    ("stated", "stop"), [(100.5, 100.5), (0.5, TIMES[-1]), (100_500, TIMES[-1])]
+)
+def test_a_duration_counts_if_the_spikes_end_shortly_before_it(tmp_path, stated, stop):
+    assert spikeid.read(matlab(s=cells(*UNITS), duration=stated)(tmp_path)).intervals[-1, 1] == stop
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        table("a (s),b (ms),c (us)", *(PADDED * [[1], [1e3], [1e6]])),
+        files(
+            a_txt=["time_s", *UNITS[0]],
+            b_txt=["time_ms", *1e3 * UNITS[1]],
+            c_txt=["t (s)", *UNITS[2]],
+        ),
+        table("unit,Time (min)", IDS, TIMES / 60),
+    ],
+)
+def test_stated_units_of_time_are_converted(tmp_path, write):
+    recording = spikeid.read(write(tmp_path))
+    for unit, expected in zip(recording, UNITS, strict=True):
+        assert recording.spike_times(unit) == pytest.approx(expected)
+
+
+def test_units_that_were_split_by_a_column_are_joined_by_the_flag_that_the_note_gives(tmp_path):
+    path = table("electrode,unit,time_s", np.arange(len(IDS)) % 2, IDS, TIMES)(tmp_path)
+    assert "--variable time_s,unit" in " ".join(spikeid.read(path).source.notes)
+    assert spikeid.read(path, variable="time_s,unit").spike_counts.tolist() == COUNTS
+
+
+@pytest.mark.parametrize(("header", "is_grid"), [("Channel Label", True), ("channel", False)])
+def test_only_the_labels_of_a_wells_electrodes_give_positions(tmp_path, header, is_grid):
+    write = table(f"well,{header},unit,time_s", ["A1"] * len(IDS), IDS + 20, IDS + 10, TIMES)
+    metadata = spikeid.read(write(tmp_path)).metadata
+    assert list(map(int, metadata["channel"])) == [21, 22, 23]
+    assert list(metadata.get("position", [])) == [(2, 1), (2, 2), (2, 3)] * is_grid
+
+
 def test_a_field_that_could_be_the_rate_is_named(tmp_path, follow):
-    samples = cells(*(np.round(30_000 * own) for own in UNITS))
-    path = matlab(spikes=samples, info={"adFreq": 30_000})(tmp_path)
+    path = matlab(spikes=IN_SAMPLES, info={"adFreq": 30_000})(tmp_path)
     with pytest.raises(ReadError, match=r"--sampling-rate 30000 if it is info\.adFreq"):
         spikeid.read(path)
     assert np.allclose(follow(path)["30000",].spike_times(1), UNITS[0])

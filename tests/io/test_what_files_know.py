@@ -126,6 +126,54 @@ def test_fieldtrip_and_spike2_split_an_electrode_into_its_units(tmp_path):
     }
     recording = spikeid.read(matlab(Ch1=marks, Ch2={"title": "Stim", "times": [1.0]})(tmp_path))
     assert (recording.spike_counts.tolist(), rows(recording.events)) == ([4, 2], [[1, "Stim"]])
+    assert spikeid.read(matlab(Ch1=marks, Ch2=marks)(tmp_path), variable="Ch2").unit_ids == (
+        "Ch2#0",
+        "Ch2#1",
+    )
+
+
+def test_fieldtrips_trials_are_labelled_by_their_codes(tmp_path):
+    spike = {
+        "label": cells("a"),
+        "time": cells(TIMES / 3),
+        "trial": cells(np.arange(1, 7)),
+        "trialtime": np.tile([0, 1], (6, 1)),
+        "trialinfo": np.c_[[5, 7] * 3, TIMES],
+    }
+    assert (
+        spikeid.read(matlab(spike=spike)(tmp_path)).events["label"].tolist()
+        == ["trial 5", "trial 7"] * 3
+    )
+
+
+def test_neuroscopes_events_are_kept_when_the_rate_is_given(tmp_path):
+    (samples.klusters(tmp_path) / "s.xml").unlink()
+    (tmp_path / "s.evt.stm").write_text("1250.0\tlight on\n")
+    assert rows(spikeid.read(tmp_path, sampling_rate=20_000).events) == [[1.25, "light on"]]
+
+
+def test_marks_as_fast_as_a_camera_are_left_out_when_the_unit_is_given(tmp_path):
+    lines = (f"{at * 31 + at**2 % 17},{at * 20}" for at in range(200))
+    path = samples.text("\n".join(["sig001a,Event001", *lines, ""]))(tmp_path)
+    recording = spikeid.read(path, time_unit="ms")
+    assert recording.events.empty
+    assert "too fast" in notes(recording)
+
+
+def test_nwb_keeps_long_lists_of_tags_and_events_before_the_first_spike_beside_invalid_time(
+    tmp_path,
+):
+    tables = {
+        "intervals/stimuli/start_time": [-0.5],
+        "intervals/stimuli/stop_time": [0.5],
+        "intervals/stimuli/tags": [b"a", b"b", b"c", b"d"],
+        "intervals/stimuli/tags_index": [4],
+        "intervals/invalid_times/start_time": [1.0],
+        "intervals/invalid_times/stop_time": [1.1],
+    }
+    recording = spikeid.read(hdf5("a.nwb", NWB_UNITS | tables)(tmp_path))
+    assert rows(recording.events) == [[-0.5, "a, b, c, d"]]
+    assert len(recording.intervals) == 2
 
 
 def test_a_choice_within_a_choice_can_be_followed(tmp_path, follow):

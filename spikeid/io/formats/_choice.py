@@ -154,10 +154,12 @@ def _named(name: str) -> Format:
 
 
 def _recognised(path: Path) -> Format | None:
+    rows = (*_SORTINGS, *_CONTAINERS, _UNREAD, _TABLE)
+    if found := next((row for row in rows if row.recognises(path)), None):
+        return found
     # Neo has readers for .h5 that fail on any file but their own.
-    last = (_HDF5, _NEO) if path.suffix.lower() != ".nix" and not _is_nix(path) else (_NEO,)
-    rows = (*_SORTINGS, *_CONTAINERS, _UNREAD, _TABLE, *last)
-    return next((row for row in rows if row.recognises(path)), None)
+    last = (_NEO,) if path.suffix.lower() == ".nix" or _is_nix(path) else (_HDF5, _NEO)
+    return next((row for row in last if row.recognises(path)), None)
 
 
 def _is_nix(path: Path) -> bool:

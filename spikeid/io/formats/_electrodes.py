@@ -11,8 +11,8 @@ _GRID_NAME = re.compile(r"(?:([A-P][0-9]{1,2})_)?([1-8])([1-8])(?:#[0-9]+)?")
 def add_grid_positions(stored: StoredSpikes, needs_wells: bool = False) -> None:
     """Give each unit its well, and its position in electrode spacings, if all names are of a grid."""
     names = {
-        unit: _GRID_NAME.fullmatch(str(unit))
-        or _GRID_NAME.fullmatch(str(stored.metadata.get(unit, {}).get("channel")))
+        unit: _GRID_NAME.fullmatch(str(stored.metadata.get(unit, {}).get("channel")))
+        or _GRID_NAME.fullmatch(str(unit))
         for unit in stored.trains
     }
     if not all(name and (name[1] or not needs_wells) for name in names.values()):

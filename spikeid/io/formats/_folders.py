@@ -1,6 +1,7 @@
 """Formats that spread a recording over the files of a folder."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -16,24 +17,36 @@ from spikeid.exceptions import ReadError
 
 def entries_of(folder: Path) -> list[Path]:
     """A folder's files and folders in natural order; none if it is no folder, or is closed to us."""
-    try:
-        # macOS leaves a hidden twin beside each file on a shared drive.
-        entries = [entry for entry in folder.iterdir() if not entry.name.startswith(".")]
-    except OSError:
-        return []
-    return sorted(entries, key=lambda entry: natural_order(entry.name))
+    return _listed(folder, ("",))
 
 
 def files_of(path: Path, suffixes: tuple[str, ...]) -> list[Path]:
     """The file itself, or a folder's files, if they end like this, gzipped or not."""
-    files = entries_of(path) if path.is_dir() else [path]
-    return [
-        f for f in files if f.name.lower().removesuffix(".gz").endswith(suffixes) and f.is_file()
-    ]
+    files = _listed(path, suffixes) if path.is_dir() else [path] * _ends_in(path.name, suffixes)
+    return [file for file in files if file.is_file()]
+
+
+def _listed(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
+    try:
+        # macOS leaves a hidden twin beside each file on a shared drive.
+        names = [own for own in os.listdir(folder) if own[0] != "." and _ends_in(own, suffixes)]  # noqa: PTH208
+    except OSError:
+        return []
+    return [folder / name for name in sorted(names, key=natural_order)]
+
+
+def _ends_in(name: str, suffixes: tuple[str, ...]) -> bool:
+    return name.lower().removesuffix(".gz").endswith(suffixes)
 
 
 def folder_of(path: Path) -> Path:
     return path if path.is_dir() else path.parent
+
+
+def beside_or_above(file: Path, name: str) -> Path:
+    """A sorter's settings lie beside its output, or with the raw data in the folder above."""
+    above = file.absolute().parents[:2]
+    return next((own / name for own in above if (own / name).exists()), file.with_name(name))
 
 
 def plain_stem(file: Path) -> str:

@@ -15,6 +15,7 @@ from spikeid._runtime.limits import check, check_size
 from spikeid._runtime.typing import Array
 from spikeid.data.unit_ids import natural_order
 from spikeid.exceptions import ReadError
+from spikeid.io.formats._folders import load_head
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -71,10 +72,7 @@ class Hdf5Group:
 
 
 def is_hdf5(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as stream:
-        return stream.read(len(_SIGNATURE)) == _SIGNATURE
+    return load_head(path, len(_SIGNATURE)) == _SIGNATURE
 
 
 @contextmanager

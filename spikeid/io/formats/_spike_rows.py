@@ -15,8 +15,9 @@ from spikeid._runtime.typing import Array, Bools, Ints, UnitId
 from spikeid._runtime.wording import counted, listed
 from spikeid._tables.delimited import is_number
 from spikeid._tables.headers import SITE_NAMES, column_name
+from spikeid.data.intervals import any_overlap
 from spikeid.data.labels import label_of_number
-from spikeid.data.unit_ids import as_unit_id, group_by_code
+from spikeid.data.unit_ids import as_unit_id, distinct, group_by_code
 from spikeid.exceptions import ReadError
 from spikeid.io._request import NO_TRIALS, Request
 from spikeid.io._stored import TRIAL, StoredSpikes, TimeUnit
@@ -89,7 +90,7 @@ def from_rows(
         if columns.unit is None
         else labels[columns.unit]
     )
-    units, facts = _units(units, labels, columns, header, stored)
+    units, facts = _units(units, labels, columns, header, stored, request)
     if len(header) > len(labels) + 1:
         head = slice(_MOST_ROWS_JUDGED)
         _check_not_samples(
@@ -109,7 +110,10 @@ def from_rows(
     )
     for unit, label in by_number.items():
         stored.metadata[unit].setdefault("label", label)
-    add_grid_positions(stored, needs_wells="well" not in facts)
+    # Multi Channel Systems labels a well's electrodes by column and row. A plain number may be any.
+    sites = [at for kind, at in columns.groups if kind in SITE_NAMES]
+    are_labelled = all("label" in header[at].lower() for at in sites)
+    add_grid_positions(stored, needs_wells=not ("well" in facts and are_labelled))
     return stored
 
 
@@ -119,6 +123,7 @@ def _units(
     columns: Columns,
     header: list[str],
     stored: StoredSpikes,
+    request: Request,
 ) -> tuple[Labels, dict[str, Labels]]:
     """Each row's unit, and the columns that may be facts about it."""
     check("SPIKEID_MAX_UNITS", len(units.names), "its number of units")
@@ -127,7 +132,8 @@ def _units(
     stored.warnings += _doubts_about(units.names)
     facts = {header[at]: labels[at] for at in columns.facts}
     for kind, at in reversed(columns.groups):
-        numbers, units = units, _within_groups(units, labels[at], kind, stored.notes)
+        ungrouped = request.flag(f"{header[columns.time]},{header[columns.owner]}")
+        numbers, units = units, _within_groups(units, labels[at], kind, ungrouped, stored.notes)
         facts["channel" if kind in SITE_NAMES else kind] = labels[at]
         # Offline Sorter and the acquisition systems number each electrode's unsorted spikes 0.
         is_numbered = 0 in numbers.names and all(isinstance(own, int) for own in numbers.names)
@@ -167,8 +173,7 @@ def _are_apart(times: Array, labels: dict[int, Labels], columns: Columns, title:
         return False  # A table that was joined from a file for each unit or electrode.
     is_time = np.isfinite(times)
     each = group_by_code(times[is_time], sessions.codes[is_time], sessions.names).values()
-    spans = np.array(sorted((own.min(), own.max()) for own in each if len(own)))
-    return len(spans) > 1 and bool(np.any(spans[1:, 0] < spans[:-1, 1]))
+    return any_overlap([(own.min(), own.max()) for own in each if len(own)])
 
 
 def _one_session(sessions: Labels, title: str, request: Request) -> Bools:
@@ -191,7 +196,9 @@ def _doubts_about(names: list[UnitId]) -> list[str]:
     if totals := [
         name for name, form in plain.items() if form in ("total", "sum", "mean", "average")
     ]:
-        doubts.append(f"{listed(totals)} was read as a unit. If it is a row of totals, remove it.")
+        doubts.append(
+            f"{listed(totals)} was read as a unit. If it is a row of totals, name the others with --units."
+        )
     return doubts
 
 
@@ -211,8 +218,11 @@ def _pairs(first: Labels, second: Labels) -> tuple[list[tuple[int, int]], Ints]:
     return [divmod(int(pair), len(second.names)) for pair in pairs], codes
 
 
-def _within_groups(units: Labels, groups: Labels, kind: str, notes: list[str]) -> Labels:
-    """Where unit numbers start again on each electrode or well, a unit is the two together."""
+def _within_groups(units: Labels, groups: Labels, kind: str, flag: str, notes: list[str]) -> Labels:
+    """Where unit numbers start again on each electrode or well, a unit is the two together.
+
+    The `flag` keeps them as one.
+    """
     pairs, codes = _pairs(units, groups)
     spread = np.bincount([unit for unit, _ in pairs], minlength=1)
     if spread.max() <= 1:
@@ -221,12 +231,10 @@ def _within_groups(units: Labels, groups: Labels, kind: str, notes: list[str]) -
     if kind in ("channel", "chan", "ch") and spread.max() <= len(groups.names) / 2:
         notes.append("Some units have spikes on several channels. Each is kept as one unit.")
         return units
-    names: list[UnitId] = [f"{groups.names[group]}_{units.names[unit]}" for unit, group in pairs]
-    if len(set(names)) < len(names):
-        raise ReadError(f"joining the {kind} and unit names makes two units one. Rename them.")
+    names = distinct(f"{groups.names[group]}_{units.names[unit]}" for unit, group in pairs)
     notes.append(
         f"Unit names repeat from one {kind} to the next, so units are named by both: "
-        f"{listed(names, 3)}. If they are the same units, remove the {kind} column."
+        f"{listed(names, 3)}. If they are the same units, pass {flag}."
     )
     return Labels(names, codes)
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spikeid._runtime.typing import Array, Ints
+from spikeid.data.intervals import any_overlap
 from spikeid.data.unit_ids import group_by_code
 from spikeid.io._stored import TRIAL, StoredSpikes
 
@@ -29,8 +30,7 @@ def lay_out_trials(
         return times
     each = group_by_code(times, trials, list(range(len(labels))))
     spans = {at: (own.min(), own.max()) for at, own in each.items() if len(own)}
-    ordered = np.array(sorted(spans.values()))
-    if window is None and np.all(ordered[1:, 0] >= ordered[:-1, 1]):
+    if window is None and not any_overlap(list(spans.values())):
         stored.add_epochs(np.array(list(spans.values())), [labels[int(at)] for at in spans])
         return times
     # On one clock a number may recur, as 0 does between trials, but spikes of several never mingle.

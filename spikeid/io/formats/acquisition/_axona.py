@@ -42,21 +42,18 @@ def read(path: Path, request: Request) -> StoredSpikes:
             if (m := _CUT.fullmatch(own.name)) and (m[1], int(m[2])) == (trial, tetrode)
         )
         cuts = sorted(named, key=lambda own: (own != path, len(own.name)))
-        cut = cuts[0] if cuts else file.with_name(f"{trial}_{tetrode}.cut")
         if len(cuts) > 1:
             stored.notes.append(
-                f"Read {cut.name}, and not {listed(own.name for own in cuts[1:])}. Pass one to read it."
+                f"Read {cuts[0].name}, and not {listed(own.name for own in cuts[1:])}. Pass one to read it."
             )
-        uncut += [tetrode] * (not cut.exists() and len(ticks) > 0)
-        clusters = _clusters(cut, file, len(ticks)) if cut.exists() else np.zeros(len(ticks), int)
+        uncut += [tetrode] * (not cuts and len(ticks) > 0)
+        clusters = _clusters(cuts[0], file, len(ticks)) if cuts else np.zeros(len(ticks), int)
         stored.add_electrode(f"{tetrode}_{{}}", ticks, clusters, channel=tetrode)
     if uncut:
         stored.notes.append(f"Tetrode {listed(uncut)} has no .cut file, so is unsorted.")
-    if (stimuli := folder_of(path) / f"{trial}.stm").exists() and stored.time_unit:
+    if (stimuli := folder_of(path) / f"{trial}.stm").exists():
         header, ticks = _time_stamps(stimuli, "num_stm_samples")
-        stored.add_events(
-            "stimulus", ticks * stored.time_unit.ticks_per_second / float(header["timebase"])
-        )
+        stored.add_events("stimulus", ticks, ticks_per_second=float(header["timebase"]))
     return stored
 
 

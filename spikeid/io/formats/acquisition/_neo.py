@@ -20,7 +20,7 @@ from spikeid.data.parts import (
     unit_facts,
     was_laid_end_to_end,
 )
-from spikeid.data.unit_columns import as_columns
+from spikeid.data.unit_columns import with_standard_facts
 from spikeid.data.unit_ids import distinct
 from spikeid.exceptions import ReadError, SpikeIdError
 from spikeid.io._request import Request
@@ -130,20 +130,19 @@ def _read_objects(io_class: Any, path: Path) -> StoredSpikes:
     else:
         blocks = io_class(str(path)).read()
     recording = Recording.from_neo(blocks)
+    facts, note = with_standard_facts({unit: unit_facts(recording, unit) for unit in recording})
     stored = StoredSpikes(
         {unit: recording.spike_times(unit) for unit in recording},
         _TIME_UNIT,
         recording.intervals,
         recording.resolution,
-        {unit: unit_facts(recording, unit) for unit in recording},
+        facts,
         unit_intervals=dict(partly_observed(recording)),
         events=event_rows(recording),
         epochs=epoch_rows(recording),
         n_duplicates=duplicates_dropped(recording),
+        notes=[note] * bool(note),
     )
-    rows = dict(stored.metadata)
-    stored.add_columns(as_columns(list(rows.values())))
-    stored.metadata = {unit: stored.metadata[unit] | rows[unit] for unit in rows}
     if was_laid_end_to_end(recording):
         stored.notes.append("The segments overlap in time, so they are laid end to end.")
     return stored

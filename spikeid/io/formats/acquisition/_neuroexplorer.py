@@ -23,7 +23,7 @@ _BOTH = {"type": ("<i4", 0), "name": ("S64", 8)}
 _VARIABLES = {
     b"NEX1": (544, 208, _BOTH | {
         "offset": ("<u4", 72), "count": ("<i4", 76), "wire": ("<i4", 80), "unit": ("<i4", 84),
-        "n_markers": ("<i4", 132), "marker_length": ("<i4", 136),
+        "x": ("<f8", 96), "y": ("<f8", 104), "n_markers": ("<i4", 132), "marker_length": ("<i4", 136),
     }),
     b"NEX5": (356, 244, _BOTH | {
         "offset": ("<u8", 72), "count": ("<u8", 80), "is_wide": ("<i4", 88),
@@ -100,6 +100,7 @@ def _metadata(path: Path, start: int) -> dict[str, _Variable]:
         entry["name"]: {
             "unit": entry.get("unitNumber"),
             "wire": entry.get("probe", {}).get("wireNumber"),
+            **{axis: entry.get("probe", {}).get("position", {}).get(axis) for axis in "xy"},
         }
         for entry in entries
     }
@@ -122,6 +123,7 @@ def _add_electrodes(stored: StoredSpikes, spikes: dict[str, _Variable]) -> None:
     """Where the headers are blank, names such as sig003a say as much: U or a lone i unsorted."""
     has_wires = len({variable.get("wire") for variable in spikes.values()}) > 1
     has_numbers = any(variable.get("unit") for variable in spikes.values())
+    has_places = len({(variable.get("x"), variable.get("y")) for variable in spikes.values()}) > 1
     for name, variable in spikes.items():
         parts = re.fullmatch(r"(.*[0-9])([a-zU])(_wf)?", name)
         channel = variable.get("wire") if has_wires else parts and parts[1]
@@ -131,4 +133,6 @@ def _add_electrodes(stored: StoredSpikes, spikes: dict[str, _Variable]) -> None:
             else parts and int(parts[2] != "U" and (parts[2] != "i" or f"{parts[1]}h" in spikes))
         )
         facts = {"channel": channel, "label": None if number is None else label_of_number(number)}
+        # These run from 0 to 100 across the array, and so give no distances.
+        facts |= {f"{axis}_percent": variable.get(axis) for axis in "xy" if has_places}
         stored.metadata[name] = {key: fact for key, fact in facts.items() if fact is not None}

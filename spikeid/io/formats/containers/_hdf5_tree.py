@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spikeid._runtime.limits import check, check_size
+from spikeid._runtime.limits import Budget
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._hdf5 import is_hdf5
@@ -20,33 +20,27 @@ def recognises(path: Path) -> bool:
 
 def read(path: Path, request: Request) -> StoredSpikes:
     with open_store(path, "an HDF5 file") as file:
-        tree = _Walk(path, request.variable or "").tree(file, 0)
+        tree = _tree(file, 0, request.variable or "", Budget(path))
     return read_variables(tree, request, separator="/")
 
 
-class _Walk:
-    def __init__(self, path: Path, asked: str) -> None:
-        self._path, self._asked = path, asked
-        self._n_objects = self._n_bytes = 0
+def _tree(group: Group, depth: int, asked: str, budget: Budget) -> dict[str, Any]:
+    budget.add_object(depth)
+    tree = _attributes(group, "")
+    for name, shape in group.shapes().items():
+        budget.add_object(depth)
+        values = None if is_bulky(name, shape, asked) else group.values(name)
+        budget.add_bytes(0 if values is None else values.nbytes)
+        tree[name] = Unread(shape) if values is None else as_branch(values)
+        tree |= _attributes(group, name)
+    return tree | {
+        name: _tree(own, depth + 1, asked, budget) for name, own in group.groups().items()
+    }
 
-    def tree(self, group: Group, depth: int) -> dict[str, Any]:
-        # Links can form a cycle, or point many times at one large tree.
-        check("SPIKEID_MAX_NESTING", depth, "its depth of nesting")
-        tree = self._attributes(group, "")
-        for name, shape in group.shapes().items():
-            values = None if is_bulky(name, shape, self._asked) else group.values(name)
-            self._n_bytes += 0 if values is None else values.nbytes
-            check_size(self._n_bytes, self._path)
-            tree[name] = Unread(shape) if values is None else as_branch(values)
-            tree |= self._attributes(group, name)
-        return tree | {name: self.tree(inner, depth + 1) for name, inner in group.groups().items()}
 
-    def _attributes(self, group: Group, name: str) -> dict[str, Any]:
-        self._n_objects += 1
-        check("SPIKEID_MAX_UNITS", self._n_objects, "its number of variables")
-        found = group.attributes(name).items()
-        return {
-            f"{name}@{key}": np.array(value)
-            for key, value in found
-            if isinstance(value, int | float | str)
-        }
+def _attributes(group: Group, name: str) -> dict[str, Any]:
+    return {
+        f"{name}@{key}": np.array(value)
+        for key, value in group.attributes(name).items()
+        if isinstance(value, int | float | str)
+    }

@@ -8,7 +8,12 @@ from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._folders import files_of
 from spikeid.io.formats.acquisition import _neo
-from spikeid.io.formats.containers._matlab_layouts import find_layouts, wave_clus
+from spikeid.io.formats.containers._matlab_layouts import (
+    find_layouts,
+    is_wave_mark,
+    spike2,
+    wave_clus,
+)
 from spikeid.io.formats.containers._matlab_tree import load_tree
 from spikeid.io.formats.variables._search import read_variables
 
@@ -29,6 +34,8 @@ def read(path: Path, request: Request) -> StoredSpikes:
         return _neo.read(path, request, "NeoMatlabIO")
     layouts = find_layouts(tree)
     asked = re.split("[.,]", request.variable or "")
+    if request.variables and all(is_wave_mark(tree.get(name)) for name in request.variables):
+        return spike2(tree, request)
     is_other = asked[0] in tree and (len(asked) > 1 or asked[0] not in layouts)
     if not layouts or is_other:
         return read_variables(tree, request)

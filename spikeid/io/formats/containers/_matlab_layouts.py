@@ -12,9 +12,10 @@ from spikeid._tables.time_units import SAMPLES, time_unit_name
 from spikeid.data.labels import label_of_number, verdict
 from spikeid.data.unit_ids import as_unit_id, distinct, group_by_unit
 from spikeid.io._request import Request
-from spikeid.io._stored import StoredSpikes, TimeUnit, join_segments
+from spikeid.io._stored import TRIAL, StoredSpikes, TimeUnit, join_segments
 from spikeid.io.formats._electrodes import add_grid_positions
 from spikeid.io.formats._trials import mark_trials
+from spikeid.io.formats.variables._likeness import are_labels, is_fractional
 
 Struct = dict[str, Any]
 Reader = Callable[[Request], StoredSpikes]
@@ -36,8 +37,8 @@ def find_layouts(tree: Struct) -> dict[str, tuple[str, Reader]]:
         isinstance(own, dict) for own in _cells(tree.get("spikeTimes"))
     ):
         found["spikeTimes"] = "MEA-NAP", partial(_mea_nap, tree)
-    if any(map(_is_wave_mark, tree.values())):
-        found["channels"] = "Spike2", partial(_spike2, tree)
+    if any(map(is_wave_mark, tree.values())):
+        found["channels"] = "Spike2", partial(spike2, tree)
     return found
 
 
@@ -78,7 +79,7 @@ def _kilosort(rez: Struct, request: Request) -> StoredSpikes:
         np.unique(templates + 1j * others[2])
     ):
         clusters = others[2] + 1
-    samples = samples if np.any(samples % 1) else samples.astype(np.int64)
+    samples = samples if is_fractional(samples) else samples.astype(np.int64)
     stored = StoredSpikes(
         group_by_unit(samples, clusters), TimeUnit.of_samples(_field(rez, "ops.fs"), "rez.ops.fs")
     )
@@ -216,22 +217,29 @@ def _fieldtrip(spike: Struct, request: Request) -> StoredSpikes:
             trials[int(number) - 1][name] = train
     stored = StoredSpikes({}, TimeUnit("s", "FieldTrip's format"))
     shifts = join_segments(stored, trials, bounds)
+    # Its first column is by convention the trigger's code.
+    codes = _vector(spike.get("trialinfo"))
+    codes = codes[:: len(codes) // len(bounds) or 1]
+    has_codes = len(codes) == len(bounds) and are_labels(codes)
     if shifts.any():
-        mark_trials(stored, shifts)
+        mark_trials(
+            stored, shifts, [f"{TRIAL} {int(code)}" for code in codes] if has_codes else None
+        )
     request.take_trials()
     return stored
 
 
-def _is_wave_mark(value: Any) -> bool:
+def is_wave_mark(value: Any) -> bool:
     return isinstance(value, dict) and value.keys() >= {"title", "times", "codes", "values"}
 
 
-def _spike2(tree: Struct, request: Request) -> StoredSpikes:
+def spike2(tree: Struct, request: Request) -> StoredSpikes:
     """A struct for each channel. Spikes have waveforms, and the first of their four codes is the unit."""
     stored = StoredSpikes({}, TimeUnit("s", "Spike2's format"))
+    asked = request.take_variables()
     for name, channel in tree.items():
         times = _vector(_field(channel, "times"))
-        if _is_wave_mark(channel):
+        if is_wave_mark(channel) and (name in asked or not asked):
             codes = np.reshape(channel["codes"], (len(times), 4))[:, 0]
             stored.add_electrode(f"{name}#{{}}", times, codes, channel=name)
         elif len(times) and "values" not in channel:

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from spikeid._runtime.damage import reporting_damage
-from spikeid._runtime.limits import check, check_size
+from spikeid._runtime.limits import Budget, check
 from spikeid.exceptions import ReadError
+from spikeid.io.formats._folders import load_head
 from spikeid.io.formats._hdf5 import dataset_values, member, open_hdf5
 from spikeid.io.formats.variables._tree import Unread, is_bulky
 
@@ -26,17 +27,15 @@ _OBJECT = Unread(
 
 def load_tree(path: Path, asked: str) -> dict[str, Any]:
     """A large matrix is loaded if its name is in `asked`."""
-    with path.open("rb") as stream:
-        header = stream.read(_HEADER_BYTES)
+    header = load_head(path, _HEADER_BYTES)
     if header.startswith((b"MATLAB 7.3", b"\x89HDF")):
         with open_hdf5(path, "a MATLAB 7.3 file") as file:
             return _Hdf5Reader(path, asked).group(file.node, 0)
     from scipy.io import loadmat, whosmat
 
     with reporting_damage("a MATLAB file"), warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore"
-        )  # They concern objects and function handles, which stay unread.
+        # They concern objects and function handles, which stay unread.
+        warnings.simplefilter("ignore")
         if header[126:] in (b"IM", b"MI"):
             _check_elements(path, "<" if header[126:] == b"IM" else ">")
         found = {name: (shape, kind) for name, shape, kind in whosmat(path)}
@@ -54,7 +53,7 @@ def load_tree(path: Path, asked: str) -> dict[str, Any]:
 
 def _check_elements(path: Path, order: str) -> None:
     """Unpack each variable once without keeping it, to test its size and its checksum."""
-    total = 0
+    budget = Budget(path)
     with path.open("rb") as stream:
         stream.seek(_HEADER_BYTES)
         while tag := stream.read(8):
@@ -63,18 +62,16 @@ def _check_elements(path: Path, order: str) -> None:
                 raise ValueError("a variable runs past the end of the file")
             end, unpacker = stream.tell() + n_bytes, zlib.decompressobj()
             while kind == _COMPRESSED and stream.tell() < end:
-                total += len(unpacker.decompress(stream.read(min(1 << 15, end - stream.tell()))))
-                check_size(total, path)
-            total += n_bytes * (kind != _COMPRESSED)
-            check_size(total, path)
+                packed = stream.read(min(1 << 15, end - stream.tell()))
+                budget.add_bytes(len(unpacker.decompress(packed)))
+            budget.add_bytes(n_bytes * (kind != _COMPRESSED))
             stream.seek(end)
 
 
 def _plain(value: Any, depth: int) -> Any:
     check("SPIKEID_MAX_NESTING", depth, "its depth of nesting")
-    if hasattr(
-        value, "toarray"
-    ):  # A sparse matrix may be a raster, and is too large as anything else.
+    # A sparse matrix may be a raster, and is too large as anything else.
+    if hasattr(value, "toarray"):
         is_raster = (
             value.nnz and np.all(value.data == 1) and np.prod(value.shape) <= _LARGEST_RASTER
         )
@@ -105,8 +102,7 @@ def _shaped(items: list[Any], shape: tuple[int, ...]) -> list[Any]:
 
 class _Hdf5Reader:
     def __init__(self, path: Path, asked: str) -> None:
-        self._path, self._asked = path, asked
-        self._n_objects = self._n_bytes = 0
+        self._budget, self._asked = Budget(path), asked
 
     def group(self, group: Any, depth: int) -> dict[str, Any]:
         names = (name for name in group if not name.startswith("#"))
@@ -115,10 +111,7 @@ class _Hdf5Reader:
     def _value(self, node: Any, name: str, depth: int) -> Any:
         import h5py
 
-        # References can form a cycle, or point many times at one large tree.
-        self._n_objects += 1
-        check("SPIKEID_MAX_NESTING", depth, "its depth of nesting")
-        check("SPIKEID_MAX_UNITS", self._n_objects, "its number of variables")
+        self._budget.add_object(depth)
         kind = node.attrs.get("MATLAB_class", b"")
         kind = kind.decode() if isinstance(kind, bytes) else kind
         if isinstance(node, h5py.Group):
@@ -135,8 +128,7 @@ class _Hdf5Reader:
         if is_bulky(name, node.shape, self._asked) and not h5py.check_ref_dtype(node.dtype):
             return Unread(node.shape[::-1])
         data = dataset_values(node).T
-        self._n_bytes += data.nbytes
-        check_size(self._n_bytes, self._path)
+        self._budget.add_bytes(data.nbytes)
         if h5py.check_ref_dtype(node.dtype):
             return _shaped(
                 [self._value(node.file[ref], name, depth + 1) for ref in data.ravel()], data.shape

@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from spikeid._runtime.damage import reporting_damage
-from spikeid._runtime.limits import check_size, zip_names
+from spikeid._runtime.limits import Budget, zip_names
 from spikeid._runtime.typing import Array
 from spikeid.data import Recording
 from spikeid.data.intervals import check_intervals
@@ -80,7 +80,7 @@ def _tree_of_archive(path: Path, names: list[str], request: Request) -> dict[str
 def _tree(
     openers: dict[str, Callable[[], IO[bytes]]], path: Path, request: Request
 ) -> dict[str, Any]:
-    tree, refusal, n_bytes = {}, None, 0
+    tree, refusal, budget = {}, None, Budget(path)
     for name, opener in openers.items():
         with opener() as stream:
             try:
@@ -91,7 +91,7 @@ def _tree(
             if is_bulky(name, shape, request.variable or ""):
                 tree[name] = Unread(shape)
                 continue
-            check_size(n_bytes := n_bytes + math.prod(shape) * dtype.itemsize, path)
+            budget.add_bytes(math.prod(shape) * dtype.itemsize)
             stream.seek(0)
             tree[name] = as_branch(np.lib.format.read_array(stream, allow_pickle=False))
     if refusal and not any(

@@ -11,7 +11,8 @@ from spikeid.io.formats._zarr import Group
 
 # Where tables may lie, and how many groups deep.
 _PLACES = {"units": 0, "intervals": 1, "events": 1, "processing": 3, "analysis": 2}
-_MOST_CELLS_A_ROW = 3
+# A point has three coordinates. A list, of tags or electrodes, may be longer.
+_MOST_CELLS_A_ROW, _LONGEST_LIST = 3, 32
 
 
 def find_tables(file: Group) -> dict[str, Group]:
@@ -46,7 +47,8 @@ def plain_columns(table: Group, n_rows: int) -> dict[str, list[Any]]:
     for name, shape in shapes.items():
         is_index = name.endswith("_index") and name.removesuffix("_index") in shapes
         is_ragged = f"{name}_index" in shapes
-        if is_index or not shape or np.prod(shape) > _MOST_CELLS_A_ROW * n_rows:
+        most = _LONGEST_LIST if is_ragged and len(shape) == 1 else _MOST_CELLS_A_ROW
+        if is_index or not shape or np.prod(shape) > most * n_rows:
             continue
         cells = ragged(table, name) if is_ragged else table.values(name)
         if cells is not None and len(cells) == n_rows:

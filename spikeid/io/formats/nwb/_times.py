@@ -12,13 +12,12 @@ from spikeid.io._stored import TRIAL, StoredSpikes
 from spikeid.io.formats._zarr import Group
 from spikeid.io.formats.nwb._tables import plain_columns, ragged
 from spikeid.io.formats.variables._likeness import is_even, is_fractional
+from spikeid.io.formats.variables._names import says_onsets, says_stimuli
 
 # The table of the recording's own intervals, which its units may not fill, in the files that we write.
 OWN_INTERVALS = "spikeid_observed"
 _LABEL_COLUMNS = ("label", "tags", "state", "condition", "trial_type", "stimulus_name", "stimulus")
 _STIMULI = re.compile(r"(?i)stim|presentation|flash|opto|laser")
-_CUES = r"(?!.*(off|stop|end|duration|resp|react)).*(stim|cue|flash|tone|laser|opto|target|go)"
-_ONSETS = re.compile(rf"(?i){_CUES}.*(time|onset|on$).*")
 
 
 def add_times(stored: StoredSpikes, file: Group, tables: dict[str, Group], is_own: bool) -> None:
@@ -50,10 +49,7 @@ def _stimulus_series(file: Group) -> dict[str, Group]:
         kind for module in file.groups("processing").values() for kind in module.groups().values()
     )
     events = {
-        name: own
-        for kind in kinds
-        for name, own in kind.groups().items()
-        if re.match(f"(?i){_CUES}", name)
+        name: own for kind in kinds for name, own in kind.groups().items() if says_stimuli(name)
     }
     return {
         name: own
@@ -113,7 +109,7 @@ def _add_intervals(
     onsets = {
         column: np.array(cells)
         for column, cells in columns.items()
-        if name == "trials" and _ONSETS.fullmatch(column) and isinstance(cells[0], np.floating)
+        if name == "trials" and says_onsets(column) and isinstance(cells[0], np.floating)
     }
     # Some laboratories count these from each trial's start.
     onsets = {

@@ -9,7 +9,7 @@ import numpy as np
 from spikeid._runtime.damage import reporting_damage
 from spikeid._runtime.typing import Array
 from spikeid._tables.text import load_text
-from spikeid.data.labels import GOOD, MUA, NOISE
+from spikeid.data.labels import label_of_klusters_number
 from spikeid.data.unit_ids import group_by_unit, natural_order
 from spikeid.exceptions import ReadError
 from spikeid.io._numpy_files import parallel_vectors
@@ -18,7 +18,6 @@ from spikeid.io._stored import StoredSpikes, TimeUnit
 from spikeid.io.formats._folders import entries_of, folder_of
 
 _NAME = re.compile(r"(.+)\.(?:(?:clu|res|fet)\.([0-9]+)|([0-9]+)\.(?:clu|res|fet))")
-_LABELS = {0: NOISE, 1: MUA}
 _RATE = re.compile(r"<acquisitionSystem>.*?<samplingRate>\s*([0-9]+\.?[0-9]*)\s*<", re.DOTALL)
 
 
@@ -43,7 +42,7 @@ def read(path: Path, request: Request) -> StoredSpikes:
         for cluster, train in group_by_unit(*spikes).items():
             stored.trains[unit := f"{group}_{cluster}"] = train
             stored.metadata[unit] = {
-                "label": _LABELS.get(int(cluster), GOOD),
+                "label": label_of_klusters_number(int(cluster)),
                 "channel": group,
                 "shank": group,
             }
@@ -56,14 +55,13 @@ def read(path: Path, request: Request) -> StoredSpikes:
 
 def _add_events(stored: StoredSpikes, folder: Path, session: str) -> None:
     """Neuroscope's event files have a time in ms and a description on each line."""
-    ticks_per_ms = stored.time_unit.ticks_per_second / 1e3  # type: ignore[union-attr]
     for file in entries_of(folder):
         # Ripples and spindles are marked in the same way, and are no stimuli.
         if re.fullmatch(rf"{re.escape(session)}\.(evt\.\w{{3}}|\w{{3}}\.evt)", file.name):
             rows = re.findall(r"(?m)^\s*([0-9]+\.?[0-9]*)\s+(.*?)\s*$", load_text(file).decode())
             rows = [row for row in rows if not re.search("(?i)rip|spindle|delta|swr", row[1])]
             times = np.array([time for time, _ in rows], dtype=float)
-            stored.add_events("", ticks_per_ms * times, [label for _, label in rows])
+            stored.add_events("", times, [label for _, label in rows], ticks_per_second=1e3)
 
 
 def _cluster_files(path: Path) -> dict[tuple[str, int], Path]:

@@ -37,14 +37,17 @@ def read(path: Path, request: Request) -> StoredSpikes:
             clusterings, "clusterings", _CURATED if _CURATED in clusterings else None
         )
         segments: dict[int, dict[UnitId, Array]] = {}
+        starts = {
+            name: own.attributes().get("start_sample")
+            for name, own in file.groups("recordings").items()
+        }
         for number, shank in shanks.items():
             prefix = f"{number}_" if len(shanks) > 1 else ""
             for recording, cluster, samples in _spikes(shank, clustering):
                 unit = f"{prefix}{cluster}" if prefix else cluster
-                start = file.attributes(f"recordings/{recording}").get("start_sample", 0)
-                segments.setdefault(recording, {})[unit] = samples + (
-                    start if isinstance(start, int) else 0
-                )
+                start = starts.get(str(recording))
+                own = segments.setdefault(recording, {})
+                own[unit] = samples + (start if isinstance(start, int) else 0)
                 label = _label(shank, clustering, cluster)
                 stored.metadata[unit] = {"shank": int(number)} | ({"label": label} if label else {})
     join_segments(stored, [segments[recording] for recording in sorted(segments)])

@@ -7,7 +7,7 @@ import numpy as np
 
 from spikeid._runtime.limits import check_size
 from spikeid._runtime.typing import Array
-from spikeid.data.labels import GOOD
+from spikeid.data.labels import label_of_mclust_suffix
 from spikeid.data.unit_ids import distinct
 from spikeid.exceptions import ReadError
 from spikeid.io._request import Request
@@ -34,7 +34,7 @@ def read(path: Path, request: Request) -> StoredSpikes:
         # Two words are one wide spike or two narrow ones, as in the other files.
         is_wide = "64" in file.suffix or _is_wide(own) or (len(own) == 2 and any_wide)
         stored.trains[unit] = (own.view(">u8") if is_wide else own).astype(np.int64)
-        stored.metadata[unit] = {"label": "doubtful" if "_" in file.suffix else GOOD}
+        stored.metadata[unit] = {"label": label_of_mclust_suffix(file.suffix)}
         if tetrode := re.search(r"(?:TT|Sc)_?([0-9]+)", file.stem):
             stored.metadata[unit]["channel"] = int(tetrode[1])
     return stored

@@ -14,7 +14,14 @@ from spikeid.data.unit_ids import group_by_unit
 from spikeid.exceptions import ReadError
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
-from spikeid.io.formats._folders import files_of, load_head, load_json, load_records
+from spikeid.io.formats._folders import (
+    beside_or_above,
+    files_of,
+    load_head,
+    load_json,
+    load_records,
+)
+from spikeid.io.formats.variables._likeness import are_whole_or_text, is_fractional
 
 _TYPES = {-2: "u1", -3: "<f4", -4: "<i2", -5: "<i4", -6: "<u2", -7: "<f8", -8: "<u4"}
 # The channel, the sample, the cluster, and perhaps an amplitude and a score.
@@ -31,7 +38,7 @@ def read(path: Path, request: Request) -> StoredSpikes:
     default = next((name for name in (*curated[:1], "firings.mda") if name in files), None)
     file = files[request.choose(dict.fromkeys(files, ""), "sortings", default)]
     channels, samples, clusters = _rows(file)
-    params = _beside(file, "params.json")
+    params = beside_or_above(file, "params.json")
     rate_hz = load_json(params).get("samplerate")
     stored = StoredSpikes(
         group_by_unit(samples, clusters), TimeUnit.of_samples(rate_hz, params.name)
@@ -41,7 +48,7 @@ def read(path: Path, request: Request) -> StoredSpikes:
         is_metrics = "metrics" in metrics.name and load_text(metrics).lstrip().startswith(b"{")
         for entry in load_json(metrics).get("clusters", ()) if is_metrics else ():
             rows.get(entry["label"], {}).update(entry.get("metrics", {}), tags=entry.get("tags"))
-    geometry = _beside(file, "geom.csv")
+    geometry = beside_or_above(file, "geom.csv")
     places = load_text(geometry).strip().splitlines() if geometry.exists() else []
     for cluster, own in group_by_unit(channels, clusters).items():
         if (channel := int(np.sort(own)[len(own) // 2])) > 0:  # Counted from 1, and 0 if unknown.
@@ -61,12 +68,6 @@ def _firings(path: Path) -> list[Path]:
     return [file for file in files_of(path, (".mda",)) if path.is_file() or "firings" in file.name]
 
 
-def _beside(file: Path, name: str) -> Path:
-    """The data set's files lie beside the output, or in the folder above it."""
-    above = file.absolute().parents[:2]
-    return next((own / name for own in above if (own / name).exists()), file.with_name(name))
-
-
 def _rows(file: Path) -> tuple[Array, Array, Array]:
     head = load_head(file, 28)
     code, width, n_axes = struct.unpack_from("<3i", head)
@@ -79,8 +80,11 @@ def _rows(file: Path) -> tuple[Array, Array, Array]:
         channels, samples, clusters = load_records(
             file, start, n_rows * width, fields, n_spikes
         ).values()
-        if not np.any(clusters % 1) and min(clusters.min(initial=0), samples.min(initial=0)) >= 0:
-            whole = samples if np.any(samples % 1) else samples.astype(np.int64)
+        if (
+            are_whole_or_text(clusters)
+            and min(clusters.min(initial=0), samples.min(initial=0)) >= 0
+        ):
+            whole = samples if is_fractional(samples) else samples.astype(np.int64)
             return channels, whole, clusters.astype(np.int64)
     raise ReadError(
         f"{file.name} holds a signal or waveforms, and no spike times. Open the firings.mda that "

@@ -137,14 +137,16 @@ def _peak_rows(folder: Path, clusters: Array, notes: list[str]) -> dict[UnitId, 
     # SpikeInterface and SpyKING CIRCUS store each template on its nearest channels alone.
     sparse = optional_npy(folder / "template_ind.npy", notes, ndim=2)
     if sparse is None and unwhitening is not None and len(unwhitening) == templates.shape[2]:
-        templates = templates @ unwhitening.astype(templates.dtype)
+        templates = np.tensordot(templates, unwhitening.astype(templates.dtype), 1)
     peaks = np.nan_to_num(np.ptp(templates, axis=1)).argmax(axis=1)
     if sparse is not None and sparse.shape == templates.shape[::2]:
         peaks = sparse[np.arange(len(peaks)), peaks]
     used = optional_npy(folder / _TEMPLATES, notes)
     used = used if used is not None and len(used) == len(clusters) else clusters
-    commonest = {}
-    for cluster, own in group_by_unit(used, clusters).items():
+    commonest: dict[UnitId, int] = {at: at for at in range(len(peaks))}
+    # Before any curation, each cluster is a template.
+    is_uncurated = np.array_equal(used, clusters)
+    for cluster, own in ({} if is_uncurated else group_by_unit(used, clusters)).items():
         values, counts = np.unique(own[:: len(own) // 100 + 1], return_counts=True)
         commonest[cluster] = int(values[counts.argmax()])
     return {unit: int(peaks[at]) for unit, at in commonest.items() if 0 <= at < len(peaks)}

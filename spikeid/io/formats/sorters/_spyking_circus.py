@@ -8,7 +8,7 @@ import numpy as np
 from spikeid._tables.text import load_text
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
-from spikeid.io.formats._folders import files_of
+from spikeid.io.formats._folders import beside_or_above, files_of
 from spikeid.io.formats._hdf5 import has_members, open_hdf5
 
 _NAME = re.compile(r"(.+)\.result(-.+)?\.hdf5")
@@ -32,11 +32,9 @@ def read(path: Path, request: Request) -> StoredSpikes:
         and (newer := file.with_name(f"{stem}.result-merged.hdf5")).exists()
     ):
         request.notes.append(f"The merged sorting is {newer.name}. To read that, pass it.")
-    # The parameters lie beside the raw data, and so above the results.
-    places = (folder / f"{stem}.params" for folder in file.absolute().parents[:2])
-    text = next((load_text(params).decode() for params in places if params.exists()), "")
-    rate = _SAMPLING_RATE.search(text)
-    stored = StoredSpikes({}, TimeUnit.of_samples(rate and rate[1], f"{stem}.params"))
+    params = beside_or_above(file, f"{stem}.params")
+    rate = _SAMPLING_RATE.search(load_text(params).decode()) if params.exists() else None
+    stored = StoredSpikes({}, TimeUnit.of_samples(rate and rate[1], params.name))
     with open_hdf5(file, "a SpyKING CIRCUS result") as result:
         for template in result.group("spiketimes").shapes():  # type: ignore[union-attr]
             samples = np.ravel(result.values(f"spiketimes/{template}"))  # type: ignore[arg-type]

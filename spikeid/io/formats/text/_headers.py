@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from spikeid._tables.headers import (
     FILLER_WORDS,
     NEURON_NAMES,
+    SESSION_NAMES,
     SITE_NAMES,
     SPIKE_WORDS,
     TIME_WORDS,
+    TRIAL_NAMES,
     UNIT_NAMES,
     column_name,
     words_of,
@@ -21,16 +23,15 @@ from spikeid.exceptions import ReadError
 
 _TIME_WORDS = TIME_WORDS | {"spiketime", "spiketimes"}
 _FILLER_WORDS = FILLER_WORDS | {"idx", "number", "event", "peak"}
+_COARSE_UNITS = {"min", "mins", "minutes", "h", "hours"}
 # fmt: off
 # Unit numbers may start again in each of these.
 _GROUP_NAMES = ("population", "region", "brainregion", "area", "well", "probe", "shank", *SITE_NAMES)
 _LABEL_NAMES = ("quality", "kslabel", "label", "group", "unit", "cluster", "bcunittype", "isolation")
-_TRIAL_NAMES = ("trial", "sweep", "repeat", "repetition", "rep", "presentation", "stimuluspresentation")
+_TRIAL_NAMES = (*TRIAL_NAMES, "stimuluspresentation")
 _CONDITION_NAMES = ("condition", "stimulu", "stim", "trialtype")
-_SESSION_NAMES = (
-    "session", "recording", "file", "day", "date", "animal", "mouse", "subject", "segment", "block",
-    "run", "plate", "div",
-)
+# As headers, these say sessions too. As the names of variables, they say nothing.
+_SESSION_NAMES = (*SESSION_NAMES, "recording", "file", "date", "segment", "plate", "div")
 # fmt: on
 
 
@@ -64,9 +65,10 @@ class Columns:
 def find_columns(header: list[str], asked: list[str]) -> Columns | None:
     """Return the columns' roles, or None unless this row names a time, and a unit or a trial.
 
-    `asked` may name the column of times, that of units, or both.
+    `asked` may name the column of times, that of units, or both. With both, no other column splits units.
     """
     wanted = [header.index(name) for name in asked if name in header]
+    is_whole = len(wanted) > 1
     times = {at: own for at, cell in enumerate(header) if (own := unit_of_time_column(cell)) != ""}
     if len(wanted) > 1 or (wanted and (not times or wanted[0] in times)):
         wanted.sort(key=lambda at: at not in times)
@@ -94,7 +96,9 @@ def find_columns(header: list[str], asked: list[str]) -> Columns | None:
     if not times or (unit is None and (trial is None or len(times) > 1)):
         return None
     # A stated unit of time beats none, and that beats samples, which need a rate.
-    rank = {index: {None: 1, "samples": 2}.get(times[index], 0) for index in times}
+    rank = {
+        index: {None: 1, "samples": 2, "min": 3, "h": 3}.get(times[index], 0) for index in times
+    }
     if len(times) > 2 and len(set(times.values())) == 1:
         return None  # A column of times for each unit.
     time, *others = sorted(times, key=rank.__getitem__)
@@ -108,6 +112,7 @@ def find_columns(header: list[str], asked: list[str]) -> Columns | None:
         kind: index
         for kind in _GROUP_NAMES
         if unit is not None
+        and not is_whole
         and (index := first_of((kind,), but=unit)) is not None
         and kind != names[unit]
     }
@@ -142,6 +147,6 @@ def unit_of_time_column(cell: str) -> str | None:
         return units.pop() if units else None
     if rest <= known and (units or rest & _TIME_WORDS or rest == {"spikes"}):
         return units.pop() if units else None
-    if words and words[0] in _TIME_WORDS and (odd := rest & {"min", "minutes", "h", "hours"}):
-        raise ReadError(f"the times are in {odd.pop()}. Convert the column {cell!r} to seconds.")
+    if words and words[0] in _TIME_WORDS and (odd := rest - known) and odd <= _COARSE_UNITS:
+        return "h" if odd & {"h", "hours"} else "min"
     return ""

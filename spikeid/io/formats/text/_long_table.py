@@ -12,7 +12,7 @@ from spikeid._tables.delimited import SEPARATORS, Delimited, Row, is_number, par
 from spikeid._tables.headers import join_bracketed
 from spikeid._tables.time_units import time_unit_name
 from spikeid.exceptions import ReadError
-from spikeid.io._request import Request
+from spikeid.io._request import Request, SpikeTableError
 from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._spike_rows import Labels, from_rows
 from spikeid.io.formats.text._headers import Columns, find_columns
@@ -212,7 +212,7 @@ def _first_bad_row(layout: _Layout) -> ReadError | None:
         else:
             continue
         cure = "The file may be truncated" if row is rows[-1] else "Correct or remove that line"
-        return ReadError(f"line {row.line} {fault}. {cure}.")
+        return SpikeTableError(f"line {row.line} {fault}. {cure}.")
     return None
 
 

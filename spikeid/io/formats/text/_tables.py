@@ -12,7 +12,7 @@ from spikeid._tables.spreadsheet import sheets_as_text
 from spikeid._tables.text import is_text, load_text, text_head
 from spikeid.data.unit_ids import distinct
 from spikeid.exceptions import ReadError
-from spikeid.io._request import Request
+from spikeid.io._request import NO_TRIALS, Request, SpikeTableError
 from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._folders import files_of, plain_stem
 from spikeid.io.formats.electrode_arrays import _axion
@@ -20,6 +20,7 @@ from spikeid.io.formats.text import _long_table, _wide_table
 from spikeid.io.formats.variables._axes import as_units_or_trials
 from spikeid.io.formats.variables._likeness import is_even
 from spikeid.io.formats.variables._names import Hint, hint, says_trials, series_of
+from spikeid.io.formats.variables._stimuli import take_stimuli
 
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc", ".spk", ".times")
 _ONE_NUMBER = re.compile(r'[\s",;]*[-+]?[0-9]*[.,]?[0-9]*([eE][-+]?[0-9]+)?[\s",;]*')
@@ -47,7 +48,9 @@ def is_folder_of_units(path: Path) -> bool:
     if not path.is_dir():
         return False
     lists = set(filter(_is_list_of_times, files_of(path, ("",))))
-    return len(lists) > len(set(filter(is_named_as_table, files_of(path, _TEXT_SUFFIXES))) - lists)
+    return len(lists) > sum(
+        is_table(file) for file in files_of(path, _TEXT_SUFFIXES) if file not in lists
+    )
 
 
 def read_folder_of_units(path: Path, request: Request) -> StoredSpikes:
@@ -69,6 +72,7 @@ def read_folder_of_units(path: Path, request: Request) -> StoredSpikes:
         stored.notes.append(f"Left out, as no lists of times: {listed(others)}.")
     _set_aside_other_times(stored)
     as_units_or_trials(stored, "its files", path.absolute().name, request)
+    take_stimuli(stored)
     return stored
 
 
@@ -87,15 +91,15 @@ def read_spreadsheet(path: Path, request: Request, sheet: str | None = None) -> 
         try:
             parts[name] = _parse(content, name, requests[name], None)
         except ReadError as error:
-            failures.append(ReadError(f"sheet {name!r}: {error}"))
-    # A sheet with a bad cell, or with a question, is not to be passed over like a sheet of notes.
-    pressing = [own for own in failures if re.search(" line |--trials", str(own))]
+            failures.append(type(error)(f"sheet {name!r}: {error}"))
+    pressing = [own for own in failures if isinstance(own, SpikeTableError)]
     if pressing or (failures and not parts):
         raise (pressing or failures)[0]
     if len(parts) > 1 and all(len(part.trains) == 1 for part in parts.values()):
         stored = _join(parts)
         _set_aside_other_times(stored)
         as_units_or_trials(stored, "its sheets", plain_stem(path), request)
+        take_stimuli(stored)
     else:
         about = {name: counted(len(part.trains), "unit") for name, part in parts.items()}
         name = request.choose(about, "sheets of spikes")
@@ -140,10 +144,10 @@ def _one_unit(file: Path) -> StoredSpikes | None:
     if not (content := load_text(file)).strip():
         return StoredSpikes({file.name: np.empty(0)}, None)
     try:
-        stored = _wide_table.parse(content, file.name, Request())
-    except ReadError as error:
-        if str(error).startswith("line "):
-            raise ReadError(f"{file.name}: {error}") from error
+        stored = _wide_table.parse(content, file.name, Request(trials=NO_TRIALS))
+    except SpikeTableError as error:
+        raise ReadError(f"{file.name}: {error}") from error
+    except ReadError:
         return None
     return stored if stored and len(stored.trains) == 1 else None
 
@@ -171,15 +175,11 @@ def _set_aside_other_times(stored: StoredSpikes) -> None:
 
 def _join(parts: dict[str, StoredSpikes]) -> StoredSpikes:
     """One recording from parts that hold a unit each."""
-    stated = {part.time_unit.name: part.time_unit for part in parts.values() if part.time_unit}
-    if len(stated) > 1:
-        raise ReadError(
-            f"its parts are in different units of time: {listed(stated)}. Convert them to one."
-        )
-    trains = (train for part in parts.values() for train in part.trains.values())
-    notes = sorted({note for part in parts.values() for note in part.notes})[:5]
-    return StoredSpikes(
-        dict(zip(distinct(parts), trains, strict=True)),
-        next(iter(stated.values()), None),
-        notes=notes,
+    named = dict(zip(distinct(parts), parts.values(), strict=True))
+    stored = StoredSpikes(
+        {name: train for name, part in named.items() for train in part.trains.values()},
+        None,
+        notes=sorted({note for part in parts.values() for note in part.notes})[:5],
     )
+    stored.in_one_unit({name: part.time_unit for name, part in named.items() if part.time_unit})
+    return stored

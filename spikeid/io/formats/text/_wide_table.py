@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from spikeid._tables.delimited import SEPARATORS, Delimited, Row, is_number, par
 from spikeid._tables.time_units import time_unit_name
 from spikeid.data.unit_ids import distinct
 from spikeid.exceptions import ReadError
-from spikeid.io._request import COLUMNS, ROWS, Request
+from spikeid.io._request import COLUMNS, ROWS, Request, SpikeTableError
 from spikeid.io._stored import StoredSpikes, TimeUnit
 from spikeid.io.formats._padding import drop_padding, rises, unpadded
 from spikeid.io.formats.text._headers import unit_of_time_column
@@ -46,6 +46,7 @@ def parse(
                 return _as_units([train], [""], name, [])
     text = Delimited(content, _separator(content))
     rows = [row for row in text.rows() if not row.cells[0].startswith(("#", "%"))]
+    rows, remarks = _without_remarks(rows)
     first = next((index for index, row in enumerate(rows) if _holds_times(row)), None)
     if first is None:
         return None
@@ -67,7 +68,7 @@ def parse(
     ends = np.cumsum([len(row) for row in cells])
     if bad:
         line = body[np.searchsorted(ends, bad[0], side="right")].line
-        raise ReadError(
+        raise SpikeTableError(
             f"line {line} has {flat[bad[0]][:40]!r} where a time should be. Correct or remove it."
         )
     by_row = np.split(numbers, ends)[:-1]
@@ -87,6 +88,7 @@ def parse(
     else:
         trains, names = by_row, [row.cells[0] if has_names else "" for row in body]
     stored = _as_units(trains, names, name, header)
+    stored.notes += [f"Left out {listed(remarks)}, which holds remarks."] * bool(remarks)
     for unit, train in stored.trains.items():
         if len(train) >= FEWEST_TO_JUDGE and is_signal(train):
             raise ReadError(
@@ -95,6 +97,25 @@ def parse(
             )
     as_units_or_trials(stored, f"its {layout}", name, request)
     return stored
+
+
+def _without_remarks(rows: list[Row]) -> tuple[list[Row], list[str]]:
+    """Drop the named columns that have no number and a few texts. Full ones may be the units' names."""
+    first = next((at for at, row in enumerate(rows) if any(map(is_number, row.cells))), 0)
+    header, remarks = rows[first - 1].cells if first else [], {}
+    for at, title in enumerate(header):
+        cells = (row.cells[at] for row in rows[first:] if len(row.cells) > at)
+        texts = list(takewhile(lambda cell: not is_number(cell), cells))
+        n_texts = sum(text.lower() not in MISSING for text in texts)
+        has_numbers = (
+            len(texts) < sum(len(row.cells) > at for row in rows[first:]) if n_texts else True
+        )
+        if not has_numbers and n_texts < (len(rows) - first) / 2:
+            remarks[at] = title or f"column {at + 1}"
+    if remarks:
+        kept = ([cell for at, cell in enumerate(row.cells) if at not in remarks] for row in rows)
+        rows = [Row(row.line, cells) for row, cells in zip(rows, kept, strict=True) if any(cells)]
+    return rows, list(remarks.values())
 
 
 def _is_times(values: Floats) -> bool:
@@ -168,13 +189,9 @@ def _as_units(
 ) -> StoredSpikes:
     stored = StoredSpikes({}, None)
     brackets = (re.search(r"\s*[(\[](\w+)[)\]]$|_(ms|us|s|sec)$", cell) for cell in header)
-    stated = {time_unit_name(found[1] or found[2]) for found in brackets if found} - {None}
+    stated = [found and time_unit_name(found[1] or found[2]) for found in brackets]
     if len(header) == 1 and unit_of_time_column(header[0]) != "":
-        stated, names = {unit_of_time_column(header[0])} - {None}, [""] * len(names)
-    if len(stated) > 1:
-        raise ReadError("its columns are in different units of time. Convert them to one.")
-    if stated:
-        stored.time_unit = TimeUnit(str(stated.pop()), "the header")
+        stated, names = [unit_of_time_column(header[0])], [""] * len(names)
     ids: list[UnitId] = [
         int(text)
         if text.isdigit() and str(int(text)) == text
@@ -198,4 +215,6 @@ def _as_units(
         if re.match("(?i)event|evt", str(unit)):
             stored.add_events(str(unit), own)
     drop_padding(stored)
+    units = zip(distinct(ids), stated, strict=False)
+    stored.in_one_unit({unit: TimeUnit(own, "the header") for unit, own in units if own})
     return stored

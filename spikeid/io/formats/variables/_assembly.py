@@ -21,8 +21,14 @@ from spikeid.io.formats.text._headers import Columns
 from spikeid.io.formats.variables import _axes
 from spikeid.io.formats.variables._candidates import Candidate
 from spikeid.io.formats.variables._likeness import follow_each_other
-from spikeid.io.formats.variables._names import Role, role_of, says_trials, stated_unit
-from spikeid.io.formats.variables._tree import Key, Variable
+from spikeid.io.formats.variables._names import (
+    Role,
+    role_of,
+    says_sessions,
+    says_trials,
+    stated_unit,
+)
+from spikeid.io.formats.variables._tree import Key, Variable, by_parent
 
 _SAMPLING_RATES_HZ = (1e3, 2e5)
 _NAMES_OF_UNITS = ("label", "labels", "names", "unit_names")
@@ -31,9 +37,7 @@ _MOST_UNITS = 20_000
 
 def assemble(reading: list[Candidate], variables: list[Variable], request: Request) -> StoredSpikes:
     first = reading[0]
-    families: dict[tuple[str, ...], list[Variable]] = {}
-    for own in variables:
-        families.setdefault(own.names[:-1], []).append(own)
+    families = by_parent(variables)
     beside = [own for own in families[first.times.names[:-1]] if own is not first.times]
     stored = StoredSpikes({}, _time_unit(first.times, beside))
     if len(reading) > 1:
@@ -43,12 +47,25 @@ def assemble(reading: list[Candidate], variables: list[Variable], request: Reque
         _add_facts(stored, list(first.trains), beside, are_labelled=True)
     else:
         _add_one(stored, first, beside, request)
-    numbers = (own for own in variables if own.is_lone and own.is_numeric and len(own.first) == 1)
+    numbers = [own for own in variables if own.is_lone and own.is_numeric and len(own.first) == 1]
     low, high = _SAMPLING_RATES_HZ
     stored.rate_hints = {
         own.title: float(own.first[0]) for own in numbers if low <= own.first[0] <= high
     }
+    _add_duration(stored, numbers)
     return stored
+
+
+def _add_duration(stored: StoredSpikes, numbers: list[Variable]) -> None:
+    """A number that is named so is the recording's, if the spikes end shortly before it."""
+    lengths = [float(own.first[0]) for own in numbers if re.search("(?i)duration", own.name)]
+    last = (
+        max((np.nanmax(own) for own in stored.trains.values() if len(own)), default=0)
+        if lengths
+        else 0
+    )
+    if len(fitting := {own for own in lengths if last <= own <= 1.25 * last}) == 1:
+        stored.span = (0, fitting.pop())
 
 
 def of_raster(variable: Variable, request: Request) -> StoredSpikes:
@@ -82,7 +99,7 @@ def _of_table(table: Candidate, request: Request) -> StoredSpikes:
     unit = roles.get(Role.UNIT, roles.get(None, roles.get(Role.SITE)))
     groups = (("channel", roles[Role.SITE]),) if roles.get(Role.SITE, unit) != unit else ()
     repeat = roles.get(Role.TRIAL)
-    is_trial = repeat is None or re.search("(?i)trial|sweep|rep|presentation|^tr$", header[repeat])
+    is_trial = repeat is None or not says_sessions(header[repeat])
     columns = Columns(
         0,
         unit,

@@ -9,7 +9,7 @@ from spikeid._runtime.typing import Array, UnitId
 from spikeid._runtime.wording import counted
 from spikeid.data.unit_ids import distinct
 from spikeid.exceptions import ReadError
-from spikeid.io._request import COLUMNS, NO_TRIALS, ROWS, Request
+from spikeid.io._request import COLUMNS, NO_TRIALS, ROWS, Request, SpikeTableError
 from spikeid.io._stored import TRIAL, StoredSpikes
 from spikeid.io._time_unit import likely_ticks
 from spikeid.io.formats._padding import drop_padding
@@ -98,7 +98,7 @@ def ask_about_trials(trains: Trains, subject: str, lone_axis: str = COLUMNS) -> 
         else {lone_axis: outcome(axes[0])}
     )
     options[NO_TRIALS] = f"{counted(len(trains), 'unit')} that were recorded together"
-    return ReadError(
+    return SpikeTableError(
         f"{subject} could hold trials or sessions. Pass "
         + ", or ".join(f"--trials {name} for {what}" for name, what in options.items())
         + "."

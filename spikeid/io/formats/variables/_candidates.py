@@ -11,7 +11,7 @@ from spikeid.data.unit_ids import group_by_unit
 from spikeid.io.formats._padding import rises, unpadded
 from spikeid.io.formats.variables import _likeness as numbers
 from spikeid.io.formats.variables._names import Hint, Role, hint, is_anonymous, role_of, says_times
-from spikeid.io.formats.variables._tree import Key, Variable
+from spikeid.io.formats.variables._tree import Key, Variable, by_parent
 
 # Offline Sorter has 26 units an electrode, beside 0 for the unsorted and 255 for the invalid.
 _UNIT_NUMBERS = {*range(27), 255}
@@ -77,6 +77,10 @@ class Candidate:
             return self.times.members
         trains: dict[Key, Array] = {}
         for key, times in self.times.members.items():
+            if len(self.labels) == 1:  # The usual case, which needs no indices.
+                groups = group_by_unit(times, self.labels[0].members[key])
+                trains |= {(*key, name): own for name, own in groups.items()}
+                continue
             rows: dict[Key, Array] = {key: np.arange(len(times))}
             for label in self.labels:
                 rows = {
@@ -146,17 +150,11 @@ def candidates_among(variables: list[Variable], asked: list[Variable]) -> list[C
     """One for each numeric variable that is no labels. Times that were `asked` for get only such labels
     as were asked for too, or as are named for their roles.
     """
-    families: dict[tuple[str, ...], list[Variable]] = {}
-    for variable in variables:
-        families.setdefault(variable.names[:-1], []).append(variable)
     found = []
-    for family in families.values():
+    for family in by_parent(variables).values():
         labels = {own: own.lengths for own in family if _are_labels(own)}
         vectors = [own.first for own in family if own.is_lone and own.is_numeric]
-        clocks = {
-            len(own) for own in vectors if numbers.is_even(own) and numbers.is_fractional(own)
-        }
-        clocks &= {len(own) for own in vectors if len(own) in clocks and not rises(own)}
+        clocks = _sampled_lengths(vectors)
         for times in (own for own in family if own.is_numeric):
             if times in labels and not says_times(times.name):
                 continue
@@ -171,6 +169,20 @@ def candidates_among(variables: list[Variable], asked: list[Variable]) -> list[C
             candidate.is_sampled = candidate.is_lone and len(times.first) in clocks
             found.append(candidate)
     return found
+
+
+def _sampled_lengths(vectors: list[Array]) -> set[int]:
+    """Those of a clock that has something else beside it, with a value for each tick."""
+    by_length: dict[int, list[Array]] = {}
+    for vector in vectors:
+        by_length.setdefault(len(vector), []).append(vector)
+    return {
+        length
+        for length, same in by_length.items()
+        if len(same) > 1
+        and any(numbers.is_even(own) and numbers.is_fractional(own) for own in same)
+        and not all(rises(own) and numbers.is_even(own) for own in same)
+    }
 
 
 def _are_labels(variable: Variable) -> bool:

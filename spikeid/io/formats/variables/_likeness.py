@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spikeid._runtime.typing import Array
+from spikeid.data.intervals import any_overlap
 from spikeid.io.formats._padding import rises
 
 # Fewer numbers than this show nothing about how they were made.
@@ -151,8 +152,8 @@ def are_alike(trains: Sequence[Array]) -> bool:
 
 def follow_each_other(trains: Sequence[Array]) -> bool:
     """Whether each has a stretch of time to itself, as trials on one clock do."""
-    spans = np.array(sorted((t.min(), t.max()) for t in trains if len(t) > 1)).reshape(-1, 2)
-    return len(spans) > 1 and bool(np.all(spans[1:, 0] >= spans[:-1, 1]))
+    spans = [(own.min(), own.max()) for own in trains if len(own) > 1]
+    return len(spans) > 1 and not any_overlap(spans)
 
 
 def share_spikes(first: Array, second: Array, ticks_per_second: float) -> bool:

@@ -4,7 +4,14 @@ import re
 from collections.abc import Sequence
 from enum import Enum, IntEnum
 
-from spikeid._tables.headers import NEURON_NAMES, SITE_NAMES, column_name, words_of
+from spikeid._tables.headers import (
+    NEURON_NAMES,
+    SESSION_NAMES,
+    SITE_NAMES,
+    TRIAL_NAMES,
+    column_name,
+    words_of,
+)
 from spikeid._tables.time_units import time_unit_name
 from spikeid.io._stored import TimeUnit
 
@@ -19,14 +26,15 @@ _QUANTITIES = re.compile(
 # These say that it is the times of something else, unless the name also speaks of spikes.
 _OCCASIONS = re.compile(
     r"stim|event|^evt|trial|lick|^rew|juice|pellet|valve|poke|beam|press|onset|offset|trig|ttl|sync|frame|"
-    r"epoch|code|task|behav|marker|strobe|^cue|^go$|sacc|laser|pulse|flash|^tone|ripple|^pos[xy]?$|"
+    r"epoch|code|task|behav|marker|strobe|^cue|^go$|sacc|laser|pulse|flash|^tone|^opto$|ripple|^pos[xy]?$|"
     r"position|track|video|clock|range|^bins?$|edges"
 )
-# Trains that differ in one of these were not recorded together.
-_TRIALS = re.compile(
-    r"trial|sweep|session|repeat|repetition|presentation|^(rep|day|block|run|epoch|tr)s?$|"
-    r"^(mouse|rat|animal|subject|control|ctrl|drug|baseline|wash|washout|before|after|shuffled?)$"
-)
+_STIMULI = re.compile(r"stim(?!at)|flash|laser|opto|^(go|gocue|cue|tone|target)(s|on|onset|time)*$")
+_NO_ONSETS = re.compile(r"off(set)?s?$|^(stop|end|dur|resp|react)")
+# Trains that differ in one of these were not recorded together. A short word may be a part of another.
+_CONDITIONS = "control|ctrl|drug|baseline|wash|washout|before|after|shuffled?"
+_TRIALS = re.compile(rf"trial|sweep|repeat|^({'|'.join(TRIAL_NAMES)}|tr)(s|id|num)?$")
+_SESSIONS = re.compile(rf"session|^({'|'.join(SESSION_NAMES)}|epoch|{_CONDITIONS})s?$")
 _DATE = re.compile(r"(19|20)[0-9]{2}[-_]?[01][0-9][-_]?[0-3][0-9]")
 _IDS = ("assign", "assignment", "template", "sortcode", "clas", "id", "label", "name", "i")
 # A name that a program made up, or one too short to mean anything.
@@ -81,7 +89,25 @@ def hint(names: Sequence[str]) -> Hint:
 
 
 def says_trials(name: str) -> bool:
-    return any(map(_TRIALS.search, _words(name))) or bool(_DATE.search(name))
+    """Or sessions."""
+    return any(map(_TRIALS.search, _words(name))) or says_sessions(name)
+
+
+def says_sessions(name: str) -> bool:
+    return any(map(_SESSIONS.search, _words(name))) or bool(_DATE.search(name))
+
+
+def says_stimuli(name: str) -> bool:
+    words = _words(name)
+    return any(map(_STIMULI.search, words)) and not any(map(_NO_ONSETS.search, words))
+
+
+def says_onsets(name: str) -> bool:
+    """
+    >>> [says_onsets(name) for name in ("stimOn", "goCue_times", "stim_off_time", "category_time")]
+    [True, True, False, False]
+    """
+    return says_stimuli(name) and bool(re.search(r"(?i)time|onset|start|on$", name))
 
 
 def split_off_trial(name: str) -> tuple[str, str]:

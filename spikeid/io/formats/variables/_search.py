@@ -20,9 +20,17 @@ from spikeid.io.formats.variables._likeness import (
     is_even,
     is_fractional,
     is_rescaled,
+    is_signal,
     share_spikes,
 )
-from spikeid.io.formats.variables._names import Hint, says_trials, series_of
+from spikeid.io.formats.variables._names import (
+    Hint,
+    is_anonymous,
+    says_times,
+    says_trials,
+    series_of,
+)
+from spikeid.io.formats.variables._stimuli import take_stimuli
 from spikeid.io.formats.variables._tree import NOT_LOADED, Variable, variables_of
 
 # One candidate, or several lone vectors that are a unit each.
@@ -60,7 +68,10 @@ def read_variables(tree: dict[str, Any], request: Request, separator: str = ".")
             f"{request.options(about | {first.title: 'without it'})}."
         )
     stored = assemble(reading, variables, request)
-    are_unnamed = len(reading) > 1 and len(_unnamed(reading)) == len(reading)
+    # A lone vector has no structure to speak for it, and one with a name is likelier what it is called.
+    are_unnamed = len(_unnamed(reading)) == len(reading) and (
+        len(reading) > 1 or (first.is_lone and not _is_called_times(first.times.name))
+    )
     if not asked and (are_unnamed or (first.hint == Hint.OTHER and not _only_says_trials(first))):
         titles = listed(own.title for own in reading)
         stored.warnings.append(
@@ -69,6 +80,10 @@ def read_variables(tree: dict[str, Any], request: Request, separator: str = ".")
         )
     _note_the_rest(stored, reading, candidates, request, len(variables))
     return stored
+
+
+def _is_called_times(name: str) -> bool:
+    return is_anonymous(name) or says_times(name) or name.lower() == "data"
 
 
 def _asked(variables: list[Variable], request: Request) -> list[Variable]:
@@ -233,17 +248,26 @@ def _note_the_rest(
     n_variables: int,
 ) -> None:
     taken = set(reading)
-    others = [own for own in candidates if own not in taken and own.could_be_times]
+    # Amplitudes share the spikes' labels, and are not worth sorting by them.
+    spare = (
+        own
+        for own in candidates
+        if own not in taken and not (own.labels and is_signal(own.times.first))
+    )
+    others = [own for own in spare if own.could_be_times]
     stored.spare = {
         own.times.title: own.times.first for own in others if own.is_lone and rises(own.times.first)
     }
+    stimuli = take_stimuli(stored)
     labels = [own.title for own in reading[0].labels]
     if labels or len(reading) < n_variables:
         note = (
             f"Read {listed(own.times.title for own in reading)}"
             + f" with {listed(labels)}" * bool(labels)
         )
-        about = {own.title: own.describe() for own in others if own.behaves}
+        about = {
+            own.title: own.describe() for own in others if own.title not in stimuli and own.behaves
+        }
         stored.notes.append(
             f"{note}. "
             + (

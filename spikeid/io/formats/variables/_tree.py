@@ -90,6 +90,14 @@ class Variable:
         return f"{cells} cells, {sum(self.lengths.values()):,} values"
 
 
+def by_parent(variables: list[Variable]) -> dict[tuple[str, ...], list[Variable]]:
+    """Those that lie in one struct or group."""
+    families: dict[tuple[str, ...], list[Variable]] = {}
+    for variable in variables:
+        families.setdefault(variable.names[:-1], []).append(variable)
+    return families
+
+
 def is_bulky(name: str, shape: tuple[int, ...], asked: str) -> bool:
     """Whether to leave an array unloaded. Its name can only make a large matrix wait to be asked for."""
     lengths = [length for length in shape if length > 1]
