@@ -76,6 +76,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_result_even_when_a_worker_is_killed(
     cli, tmp_path, network, local, cluster
 ):
@@ -120,6 +121,7 @@ def test_an_unreachable_scheduler_gets_a_clear_error(cli, tmp_path, network):
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_same_result(
     cli, tmp_path, network, local, monkeypatch, number
 ):

@@ -79,6 +79,7 @@ def test_benchmark_scores_a_folder_beside_tspe(cli, tmp_path):
         ("error_modulated_stdp", "RMSE, rate, sine", 0.01, 0.05),
     ],
 )
+@pytest.mark.slow
 def test_benchmark_prints_our_figures_beside_the_papers(
     cli, monkeypatch, name, quantity, low, high
 ):

@@ -57,6 +57,7 @@ def test_an_unknown_cause_is_refused_with_the_known_ones():
 @pytest.mark.parametrize(
     "causes", [["travelling_bursts"], ["noise_events", "split_bursts", "axons"]]
 )
+@pytest.mark.slow
 def test_the_fit_survives_confounds_on_integrate_and_fire_cells(causes):
     network = confounded_network(causes, random_state=7)
     table = NetworkSRM(refit=False).fit(network.recording).connections_

@@ -406,6 +406,7 @@ def test_the_fit_of_a_sparse_bursty_cell_converges(rng, recwarn):
     assert not [str(each.message) for each in recwarn if "converge" in str(each.message)]
 
 
+@pytest.mark.slow
 def test_the_tetrode_recording_has_units_to_merge_and_hardly_a_call(data, recwarn):
     model = NetworkSRM().fit(spikeid.read(data("recordings/mclust_vandermeer")))
     table, channels = model.connections_, model.units_.set_index("unit")["channel"]

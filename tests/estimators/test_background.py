@@ -107,6 +107,7 @@ def test_a_steady_drive_alone_leaves_the_ratios_exact():
 @pytest.mark.parametrize(
     ("seconds", "n_hidden"), [(1e-4, 0), (5e-4, 0), (1e-3, 0), (2e-3, 0), (0, 4)]
 )
+@pytest.mark.slow
 def test_the_integrators_intervals_cover_its_weights(seconds, n_hidden):
     hits = []
     n_with_background = 0
@@ -381,6 +382,7 @@ def test_bad_choices_of_background_are_refused(cell):
      ["GradientSRM"], ["StochasticSRM"]],
     ids="-".join,
 )  # fmt: skip
+@pytest.mark.slow
 def test_identifies_a_real_cortical_cell(cli, data, flags):
     folder = data("synapses/ghanbari_invitro")
     command = ("fit", folder / "spikes.npz", "-o", "out", "--target", 96, "--stop", 800)

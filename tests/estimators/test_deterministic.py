@@ -66,6 +66,7 @@ def test_spike_lms_in_chunks_equals_one_fit():
 
 
 @pytest.mark.parametrize("optimizer", ["sgd", "momentum", "adagrad", "rmsprop", "adam"])
+@pytest.mark.slow
 def test_every_optimiser_recovers_both_signs(optimizer):
     witnesses = [
         srm_witness(

@@ -35,6 +35,7 @@ def test_the_start_parts_hidden_neurons_that_prefer_different_inputs():
     assert network_mape(true, model.weights_) < 3
 
 
+@pytest.mark.slow
 def test_the_start_allows_for_jitter_of_the_target():
     rng = np.random.default_rng(0)
     witness = layered_witness(poisson_inputs(8, 10.0, 200.0, random_state=rng), random_state=rng)

@@ -182,6 +182,7 @@ def test_ranks_and_calls_known_synapses(data, name, precision, matthews):
     assert scores.matthews >= matthews
 
 
+@pytest.mark.slow
 def test_a_calls_weight_has_its_sign_also_under_network_bursts(data):
     path = next(data("recordings/txt_columns_culture").glob("*.nexTimestamps"))
     called, table = calls(spikeid.read(path, time_unit="s"))

@@ -75,6 +75,7 @@ def test_transformers(step, expected):
     assert step.fit_transform(X).recording.spike_times("a") == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_calibration_finds_large_synapses_and_not_tiny_ones(monkeypatch):
     monkeypatch.setattr("spikeid.validation.calibration._ROUND_LIMITS", (3, 3))
     recording = noisy_network(10, 400.0, random_state=0).recording
