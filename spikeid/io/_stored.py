@@ -110,16 +110,16 @@ class StoredSpikes:
         self.time_unit = next(iter(stated.values()), None)
         if len(stated) < 2:
             return
-        if SAMPLES in stated or self.trains.keys() - units.keys():
+        if SAMPLES in stated or any(len(self.trains[own]) for own in self.trains.keys() - units):
             about = {own.name: name for name, own in units.items()}
             raise ReadError(
                 "its trains are in different units of time, and not all say how long theirs is: "
                 f"{listed(f'{name} in {own}' for own, name in about.items())}. Pass them to "
                 "spikeid.Recording in seconds."
             )
-        self.trains = {
-            name: own / units[name].ticks_per_second for name, own in self.trains.items()
-        }
+        for trains in (self.trains, self.spare):
+            for name in trains.keys() & units.keys():
+                trains[name] = trains[name] / units[name].ticks_per_second
         self.time_unit = TimeUnit("s", f"converted from {listed(stated)}, as each train states")
 
     def add_runs(self, starts: Array, stops: Array) -> None:

@@ -141,6 +141,10 @@ ONE_READING = {
         "a.h5", {"trains": np.array(UNITS, dtype=h5py.vlen_dtype(float))}
     ),
     "a column of remarks": table("a,b,c,notes", *PADDED, ["", "moved the probe", *[""] * 898]),
+    "a column of notes": table("a,b,c,notes", *PADDED, ["fine", "a;b", *["fine"] * 898]),
+    "padded by a spreadsheet": table(
+        "a,b,c", *np.where(np.isnan(PADDED), "#N/A", PADDED.astype(str))
+    ),
     "no header": table("", IDS, TIMES, RNG.normal(size=len(IDS))),
     "parquet, a column each": parquet(n1=PADDED[0], n2=PADDED[1], n3=PADDED[2]),
     "odd file names": files(

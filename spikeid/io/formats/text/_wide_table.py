@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from itertools import takewhile, zip_longest
+from itertools import zip_longest
 
 import numpy as np
 
@@ -30,6 +30,9 @@ from spikeid.io.formats.variables._likeness import (
 from spikeid.io.formats.variables._search import read_variables
 
 _BARE_COLUMN = re.compile(rb"[-+.0-9eE\n]+")
+# A spreadsheet's #N/A or #DIV/0! in the first column is no comment: the row has other units' spikes.
+_COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")
+_REMARKS = re.compile(r"(?i)(remark|comment|note)s?")
 # NeuroExplorer exports its markers as columns beside the units.
 _MARKERS = re.compile(
     r"(sweep|allfile|event|evt)[\W_]*(start|stop|end)?[\W_0-9]*|start|stop|.*_wf", re.IGNORECASE
@@ -45,7 +48,7 @@ def parse(
             if _is_times(train := np.array(content.split(), dtype=float)):
                 return _as_units([train], [""], name, [])
     text = Delimited(content, _separator(content))
-    rows = [row for row in text.rows() if not row.cells[0].startswith(("#", "%"))]
+    rows = [row for row in text.rows() if not _COMMENT.match(row.cells[0])]
     rows, remarks = _without_remarks(rows)
     first = next((index for index, row in enumerate(rows) if _holds_times(row)), None)
     if first is None:
@@ -100,17 +103,16 @@ def parse(
 
 
 def _without_remarks(rows: list[Row]) -> tuple[list[Row], list[str]]:
-    """Drop the named columns that have no number and a few texts. Full ones may be the units' names."""
+    """Drop the columns of text that are sparse or are called remarks. Others may be the units' names."""
     first = next((at for at, row in enumerate(rows) if any(map(is_number, row.cells))), 0)
     header, remarks = rows[first - 1].cells if first else [], {}
     for at, title in enumerate(header):
-        cells = (row.cells[at] for row in rows[first:] if len(row.cells) > at)
-        texts = list(takewhile(lambda cell: not is_number(cell), cells))
-        n_texts = sum(text.lower() not in MISSING for text in texts)
-        has_numbers = (
-            len(texts) < sum(len(row.cells) > at for row in rows[first:]) if n_texts else True
+        if any(is_number(row.cells[at]) for row in rows[first:] if len(row.cells) > at):
+            continue
+        n_texts = sum(
+            "".join(row.cells[at : at + 1]).lower() not in MISSING for row in rows[first:]
         )
-        if not has_numbers and n_texts < (len(rows) - first) / 2:
+        if _REMARKS.fullmatch(title) or 0 < n_texts < (len(rows) - first) / 2:
             remarks[at] = title or f"column {at + 1}"
     if remarks:
         kept = ([cell for at, cell in enumerate(row.cells) if at not in remarks] for row in rows)
@@ -125,9 +127,13 @@ def _is_times(values: Floats) -> bool:
 
 
 def _separator(content: bytes) -> str:
-    head = b"\n".join(
-        line for line in content[:20_000].split(b"\n")[-50:] if not line.startswith(b"#")
-    )
+    lines = content[:20_000].split(b"\n")[-50:]
+    lines = [line for line in lines if not _COMMENT.match(line.decode(errors="ignore"))]
+    # A remark may have any mark in it.
+    plain = [
+        line for line in lines if line.strip() and not re.search(rb"(?i)(?!nan)\b[a-z]{3}", line)
+    ]
+    head = b"\n".join(plain if 2 * len(plain) > len(lines) else lines)
     for mark in SEPARATORS[:-1]:
         if mark.encode() in head and not (mark == "," and _has_decimal_commas(head)):
             return mark
