@@ -9,6 +9,7 @@ from spikeid.data import Recording
 from spikeid.data.intervals import complement, inside, intersection, total_length, union
 from spikeid.data.parts import with_file_details, with_stored_marks
 from spikeid.exceptions import ReadError
+from spikeid.io._marks import events_among
 from spikeid.io._stored import StoredSpikes, TimeUnit
 from spikeid.io._time_unit import doubt_about, settle_time_unit
 
@@ -95,7 +96,9 @@ def _in_seconds(stored: StoredSpikes, unit: TimeUnit, rate_hz: float | None) -> 
     stored.trains.clear()  # Frees them before the recording makes its own copies.
     intervals = None
     if stored.intervals is not None:
-        intervals = _covering(stored.intervals / scale, list(trains.values()), stored.warnings)
+        intervals = _covering(
+            stored.intervals / scale, list(trains.values()), stored.warnings, stored.slack_s
+        )
     elif stored.span is not None:
         intervals = _borne_out(np.divide(stored.span, scale), list(trains.values()), stored.notes)
     own = {} if intervals is None else _own_intervals(stored, trains, scale)
@@ -111,8 +114,9 @@ def _in_seconds(stored: StoredSpikes, unit: TimeUnit, rate_hz: float | None) -> 
             [[*(time / scale for time in row[:-1]), row[-1]] for row in rows]
             for rows in (stored.events, stored.epochs)
         )
-        for marks in stored.marks:
-            events += marks.as_events(scale, recording.intervals, stored.notes)
+        # Where a name is all that speaks for stimuli, intervals are trials that were put on a new clock.
+        marks = [own for own in stored.marks if not own.is_inferred or stored.intervals is None]
+        events += events_among(marks, scale, recording.intervals, stored.notes)
         recording = with_stored_marks(recording, events, epochs)
     return with_file_details(recording, stored.n_duplicates, scale, rate_hz or unit.sampling_rate)
 
@@ -140,7 +144,9 @@ def _own_intervals(
     return own
 
 
-def _covering(intervals: Floats, trains: list[Floats], doubts: list[str]) -> Floats | None:
+def _covering(
+    intervals: Floats, trains: list[Floats], doubts: list[str], slack_s: float = 0.0
+) -> Floats | None:
     """The stated intervals, stretched over rounding errors; None if the spikes contradict them."""
     strays = np.concatenate([train[~inside(train, intervals)] for train in trains])
     if not len(intervals):
@@ -148,7 +154,7 @@ def _covering(intervals: Floats, trains: list[Floats], doubts: list[str]) -> Flo
     edges = intervals.flatten()
     after = np.searchsorted(edges, strays).clip(1, len(edges) - 1)
     nearest = after - (strays - edges[after - 1] < edges[after] - strays)
-    slack = _COARSE_ROUNDING_S + np.finfo(np.float32).eps * np.abs(strays)
+    slack = max(slack_s, _COARSE_ROUNDING_S) + np.finfo(np.float32).eps * np.abs(strays)
     if n_far := int(np.count_nonzero(np.abs(strays - edges[nearest]) > slack)):
         doubts.append(
             f"The intervals that the file states leave out {counted(n_far, 'spike')}, so all time "

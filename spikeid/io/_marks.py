@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spikeid._runtime.typing import Array, Floats
-from spikeid._runtime.wording import counted
+from spikeid._runtime.wording import counted, listed
 
 # Marks that keep coming faster than this are a camera's frames, a tracker or a clock. As events they
 # would cut every real trial short.
@@ -15,6 +15,7 @@ _FEWEST_MARKS_OF_A_CLOCK = 100
 # Usual units of time differ at least twentyfold, so marks in a coarser one end before this share of the
 # recording.
 _LEAST_REACH = 0.1
+_SHARE_OF_LONE_CHANGES = 0.9
 
 
 @dataclass(frozen=True)
@@ -31,28 +32,64 @@ class Marks:
     ticks_per_second: float | None = None
     is_inferred: bool = False
 
-    def as_events(self, scale: float, observed: Floats, notes: list[str]) -> list[list[Any]]:
-        """Rows of seconds and a label. The spikes have `scale` ticks a second, in the `observed` time."""
-        given = np.ravel(self.times)
-        is_finite, n_marks = np.isfinite(given), int(np.isfinite(given).sum())
-        scales = [self.ticks_per_second] if self.ticks_per_second else [scale, 1.0]
+
+def marks_of_words(name: str, times: Array, words: Array) -> list[Marks]:
+    """A digital port's word at each change: lines that rise one at a time, or else codes between rests."""
+    words = words.astype(np.int64)
+    rest = np.bitwise_and.reduce(words)
+    before = np.r_[rest, words][:-1]
+    changes = words ^ before
+    if np.sum((changes > 0) & (changes & (changes - 1) == 0)) > _SHARE_OF_LONE_CHANGES * len(words):
+        rises = {1 << bit: words & ~before & (1 << bit) > 0 for bit in range(16)}
+    else:
+        # A rest comes between any two codes, or has no line high.
+        is_rest = not rest or 0.4 * len(words) < np.sum(words == rest) < len(words)
+        codes = (code for code in np.unique(words).tolist() if code != rest or not is_rest)
+        rises = {code: words == code for code in codes}
+    return [
+        Marks(f"{name} {code}", times[is_own]) for code, is_own in rises.items() if is_own.any()
+    ]
+
+
+def events_among(
+    streams: list[Marks], scale: float, observed: Floats, notes: list[str]
+) -> list[list[Any]]:
+    """Rows of seconds and a label. The spikes have `scale` ticks a second, in the `observed` time."""
+    rows: list[list[Any]] = []
+    taken: dict[str, Floats] = {}
+    for marks in streams:
+        given = np.ravel(marks.times)
+        is_finite, name = np.isfinite(given), marks.name
+        scales = [marks.ticks_per_second] if marks.ticks_per_second else [scale, 1.0]
         readings = (given[is_finite] / own for own in scales)
-        times = next((own for own in readings if not self.is_inferred or _fit(own, observed)), None)
+        times = next(
+            (own for own in readings if not marks.is_inferred or _fit(own, observed)), None
+        )
         if times is None:
-            notes.append(f"Left out {self.name}, which is not on the spikes' clock. See --events.")
-            return []
-        if n_marks >= _FEWEST_MARKS_OF_A_CLOCK and n_marks > _FASTEST_EVENTS_HZ * np.ptp(times):
             notes.append(
-                f"Left out {counted(n_marks, 'mark')} of {self.name or 'a table'} as too fast for stimuli."
+                f"Left out {name}: its times do not span the spikes', so their clock is in doubt. "
+                "If they are stimuli, pass them as a table with --events."
             )
-            return []
-        if self.is_inferred:
-            notes.append(f"Took {self.name} as the times of stimuli.")
-        codes = [] if self.codes is None else np.ravel(self.codes)[is_finite].tolist()
-        if not codes or (self.name and len(set(codes)) == 1):
-            codes = [""] * n_marks
-        rows = zip(times.tolist(), codes, strict=True)
-        return [[time, f"{self.name} {code}".strip()] for time, code in rows]
+        elif len(times) >= _FEWEST_MARKS_OF_A_CLOCK and len(times) > _FASTEST_EVENTS_HZ * np.ptp(
+            times
+        ):
+            notes.append(
+                f"Left out {counted(len(times), 'mark')} of {name or 'a table'} as too fast for stimuli."
+            )
+        elif not marks.is_inferred:
+            codes = [] if marks.codes is None else np.ravel(marks.codes)[is_finite].tolist()
+            codes = codes if codes and not (name and len(set(codes)) == 1) else [""] * len(times)
+            pairs = zip(times.tolist(), codes, strict=True)
+            rows += [[time, f"{name} {code}".strip()] for time, code in pairs]
+        # The same stimuli may be there in two units, or once for each cell.
+        elif not any(
+            own.shape == times.shape and np.abs(own - times).max() < 1e-3 for own in taken.values()
+        ):
+            taken[name] = times
+            rows += [[time, name] for time in times.tolist()]
+    if taken:
+        notes.append(f"Took {listed(taken)} as the times of stimuli.")
+    return rows
 
 
 def _fit(times: Floats, observed: Floats) -> bool:

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from spikeid._runtime.typing import Array, UnitId
-from spikeid._runtime.wording import listed
 from spikeid._tables.time_units import SAMPLES, TICKS_PER_SECOND
-from spikeid.data.intervals import any_overlap, inside, shifts_end_to_end
+from spikeid.data.intervals import any_overlap, shifts_end_to_end
 from spikeid.data.labels import label_of_number
 from spikeid.data.unit_columns import facts_of_file
 from spikeid.data.unit_ids import group_by_unit
-from spikeid.exceptions import ReadError
 from spikeid.io._marks import Marks
 
 TRIAL = "trial"
+# Spikes and the marks of a pause go through different buffers.
+_LAG_OF_RUN_MARKS_S = 0.1
 _COARSE_UNITS = {"min": 1 / 60, "h": 1 / 3600}
 
 
@@ -56,6 +56,7 @@ class StoredSpikes:
     """Trains and all other times in the file's own unit and order. `time_unit` is None if unstated.
 
     `span` is the start and stop that a header gives, which count only if the spikes bear them out.
+    `slack_s` is how far a spike may lie outside the `intervals`, which then stretch to it.
     `invalid` is time to leave out, each with the units that it concerns, or None for all.
     `events` and `epochs` are rows of one or two times and a label. `marks` may become further events.
     `spare` are vectors that were left out as no spikes, and that ``units=`` can still ask for.
@@ -69,6 +70,7 @@ class StoredSpikes:
     metadata: dict[UnitId, dict[str, Any]] = field(default_factory=dict)
     unit_intervals: dict[UnitId, Array] = field(default_factory=dict)
     span: tuple[float, float] | None = None
+    slack_s: float = 0.0
     invalid: list[tuple[Array, Collection[UnitId] | None]] = field(default_factory=list)
     events: list[list[Any]] = field(default_factory=list)
     epochs: list[list[Any]] = field(default_factory=list)
@@ -104,34 +106,19 @@ class StoredSpikes:
     ) -> None:
         self.marks.append(Marks(name, times, codes, ticks_per_second))
 
-    def in_one_unit(self, units: Mapping[UnitId, TimeUnit]) -> None:
-        """Some trains each state a unit of time. One that states none follows the others, if they agree."""
-        stated = {own.name: own for own in units.values()}
-        self.time_unit = next(iter(stated.values()), None)
-        if len(stated) < 2:
-            return
-        if SAMPLES in stated or any(len(self.trains[own]) for own in self.trains.keys() - units):
-            about = {own.name: name for name, own in units.items()}
-            raise ReadError(
-                "its trains are in different units of time, and not all say how long theirs is: "
-                f"{listed(f'{name} in {own}' for own, name in about.items())}. Pass them to "
-                "spikeid.Recording in seconds."
-            )
-        for trains in (self.trains, self.spare):
-            for name in trains.keys() & units.keys():
-                trains[name] = trains[name] / units[name].ticks_per_second
-        self.time_unit = TimeUnit("s", f"converted from {listed(stated)}, as each train states")
-
     def add_runs(self, starts: Array, stops: Array) -> None:
-        """Take the marks of each start and stop as the observed time, if they fit the spikes."""
+        """Take the marks of each start and stop as the observed time. A crash leaves no last stop."""
+        if len(starts) == len(stops) + 1 > 1:
+            ends = (own.max() for own in self.trains.values() if len(own))
+            stops = np.r_[stops, max([starts[-1], *ends])]
         edges = np.column_stack([starts, stops]) if len(starts) == len(stops) else np.empty((0, 2))
         if not len(edges) or np.any(np.diff(edges.ravel()) < 0):
             return
         edges = edges.astype(float)
         if len(edges) == 1:
             self.span = (edges[0, 0], edges[0, 1])
-        elif all(inside(train, edges).all() for train in self.trains.values()):
-            self.intervals = edges
+        else:
+            self.intervals, self.slack_s = edges, _LAG_OF_RUN_MARKS_S
 
     def add_epochs(self, spans: Array, labels: str | Sequence[str]) -> None:
         spans = np.asarray(spans, dtype=float).reshape(-1, 2)

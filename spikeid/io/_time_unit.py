@@ -1,6 +1,6 @@
 """Which unit a file's times are in."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -21,6 +21,7 @@ _MOST_REFRACTORY_VIOLATIONS = 0.2
 _USUAL_SAMPLING_RATES_HZ = (10e3, 20e3, 30e3, 50e3)
 _FEWEST_SPIKES_TO_DOUBT = 50
 _Reading = TypeVar("_Reading")
+_Name = TypeVar("_Name")
 
 
 def settle_time_unit(
@@ -52,6 +53,20 @@ def settle_time_unit(
             f"Pass --sampling-rate HZ.{_mention(stored.rate_hints)}"
         )
     return unit
+
+
+def to_one_unit(trains: dict[_Name, Array], units: Mapping[_Name, TimeUnit]) -> TimeUnit | None:
+    """Convert, in place, trains that state different units. If all agree, the others follow them."""
+    stated = {units[name].name: name for name in trains if name in units}
+    if len(stated) < 2:
+        return next((units[name] for name in stated.values()), None)
+    if SAMPLES in stated or any(len(trains[name]) for name in trains.keys() - units):
+        raise ReadError(
+            f"its trains are in different units of time ({listed(stated)}), and some are in samples or "
+            "state none. Choose those of one unit with --variable, or pass them to spikeid.Recording."
+        )
+    trains |= {name: trains[name] / units[name].ticks_per_second for name in trains.keys() & units}
+    return TimeUnit("s", f"converted from {listed(stated)}, as each train states")
 
 
 def doubt_about(trains: list[Array], unit: TimeUnit) -> str | None:

@@ -145,6 +145,17 @@ ONE_READING = {
     "padded by a spreadsheet": table(
         "a,b,c", *np.where(np.isnan(PADDED), "#N/A", PADDED.astype(str))
     ),
+    "a struct each, with licks": matlab(
+        **{f"cell{k}": {"spikes": own, "lick_times": LICKS} for k, own in enumerate(UNITS)}
+    ),
+    "a column of rewards": table("a,b,c,rewards_ms", *PADDED, np.pad(1e3 * LICKS, (0, 700))),
+    "a folder with a setting": files(
+        u1_txt=UNITS[0], u2_txt=UNITS[1], u3_txt=UNITS[2], fs_txt=[30_000]
+    ),
+    "a file of spikes beside lists of other times": lambda folder: (
+        npz(t=TIMES, cell=IDS)(folder).rename(folder / "spikes.npz")
+        and files(stim_times_txt=LICKS, lick_times_txt=LICKS)(folder)
+    ),
     "no header": table("", IDS, TIMES, RNG.normal(size=len(IDS))),
     "parquet, a column each": parquet(n1=PADDED[0], n2=PADDED[1], n3=PADDED[2]),
     "odd file names": files(
@@ -300,6 +311,18 @@ QUESTIONS = {
     "two vectors of labels": (matlab(t=TIMES, a=IDS, b=RNG.integers(0, 40, len(IDS))), COUNTS),
     "two columns of times": (table("unit,time,timestamp", IDS, TIMES, TIMES + 5), COUNTS),
     "times and amplitudes": (table("time,amplitude", UNITS[0], RNG.normal(size=300)), COUNTS[:1]),
+    "two doses, each from zero": (
+        table("dose,unit,time", np.tile([0, 10], len(IDS)), np.repeat(IDS, 2), np.repeat(TIMES, 2)),
+        COUNTS,
+    ),
+    "a group for each session, with its stimuli": (
+        hdf5(
+            "a.h5",
+            {f"day{day}/unit{k}": t + day for day in (1, 2) for k, t in enumerate(UNITS)}
+            | {"day1/stim_times": LICKS, "day2/stim_times": LICKS + 1},
+        ),
+        COUNTS,
+    ),
     "two sessions in a table": (
         table(
             "session,unit,time",
@@ -352,6 +375,7 @@ def test_a_feature_of_each_spike_does_not_split_a_neuron(tmp_path, name):
     [
         (matlab(retina=UNITS[0], lgn=UNITS[1]), "Nothing in the names"),
         (matlab(EVENTS=cells(*UNITS)), "Nothing in the names"),
+        (table("unit,time", np.where(IDS < 3, IDS.astype(str), "reward"), TIMES), "task's event"),
         (matlab(odometer=UNITS[1]), "Nothing in the names"),
         (matlab(spikes=cells(*(train(200, 20.0) for _ in range(8)))), "--trials columns"),
     ],
@@ -411,6 +435,17 @@ IN_SAMPLES = cells(*(np.round(30_000 * own) for own in UNITS))
     [
         (matlab(spikes=cells(*UNITS), stim_onsets=ONSETS, stim_offsets=ONSETS + 1), {}),
         (matlab(spikes=cells(*UNITS), flashTimes_ms=1000 * ONSETS, lick_times=LICKS), {}),
+        (matlab(spikes=cells(*UNITS), stim={"onset": ONSETS, "ori": ONSETS % 3}), {}),
+        (matlab(spikes=cells(*UNITS), stim_times=np.c_[ONSETS, ONSETS + 1]), {}),
+        (matlab(spikes=cells(*UNITS), stim_times=ONSETS, stim_times_ms=1000 * ONSETS), {}),
+        (table("a,b,c,stim_onset_ms", *PADDED, np.pad(1000 * ONSETS, (0, 875))), {}),
+        (
+            matlab(
+                day1={"spikes": cells(*UNITS), "stim_times": ONSETS},
+                day2={"spikes": cells(*UNITS[:2]), "stim_times": ONSETS + 1},
+            ),
+            {"variable": "day1"},
+        ),
         (matlab(spikes=IN_SAMPLES, stim_times=ONSETS), {"sampling_rate": 30_000}),
         (matlab(spikes=IN_SAMPLES, stim_times=30_000 * ONSETS), {"sampling_rate": 30_000}),
         (files(u1_txt=UNITS[0], u2_txt=UNITS[1], u3_txt=UNITS[2], stim_txt=ONSETS), {}),
@@ -429,7 +464,7 @@ def test_the_times_of_stimuli_beside_the_spikes_become_events(tmp_path, write, o
         {"stim_times": ONSETS / 60},
         {"stim_times": np.full(25, 20.0)},
         {"stim_onset_frames": ONSETS},
-        {"stim_contrast": ONSETS},
+        {"stimContrast": ONSETS},
         {"estimated_times": ONSETS},
     ],
 )
@@ -453,6 +488,7 @@ def test_a_duration_counts_if_the_spikes_end_shortly_before_it(tmp_path, stated,
             b_txt=["time_ms", *1e3 * UNITS[1]],
             c_txt=["t (s)", *UNITS[2]],
         ),
+        matlab(unit1_s=UNITS[0], unit2_ms=1e3 * UNITS[1], unit3_us=1e6 * UNITS[2]),
         table("unit,Time (min)", IDS, TIMES / 60),
     ],
 )
@@ -460,6 +496,19 @@ def test_stated_units_of_time_are_converted(tmp_path, write):
     recording = spikeid.read(write(tmp_path))
     for unit, expected in zip(recording, UNITS, strict=True):
         assert recording.spike_times(unit) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "write", [table("a,b,c", *PADDED), parquet(a=PADDED[0], b=PADDED[1], c=PADDED[2])]
+)
+def test_two_columns_of_times_that_are_asked_for_are_two_units(tmp_path, write):
+    assert spikeid.read(write(tmp_path), variable="a,b").spike_counts.tolist() == COUNTS[:2]
+
+
+@pytest.mark.parametrize("conditions", [np.where(TIMES % 20 < 10, "dark", "light"), IDS % 2])
+def test_conditions_on_one_clock_or_of_whole_units_are_no_sessions(tmp_path, conditions):
+    path = table("condition,unit,time", conditions, IDS, TIMES)(tmp_path)
+    assert spikeid.read(path).spike_counts.tolist() == COUNTS
 
 
 def test_units_that_were_split_by_a_column_are_joined_by_the_flag_that_the_note_gives(tmp_path):

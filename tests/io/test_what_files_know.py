@@ -13,6 +13,7 @@ from sample_files import CODES, FIRST, NWB_UNITS, SAMPLES, STATED, TIMES, cells,
 
 import spikeid
 from spikeid import ReadError
+from spikeid.io._marks import marks_of_words
 
 
 def rows(table):
@@ -260,6 +261,68 @@ def test_a_blackrock_clock_that_is_reset_starts_an_interval_and_a_pause_is_a_gap
     blocks = (struct.pack("<BII", 1, start, 1000) + bytes(2000) for start in (0, 28_000))
     (tmp_path / "a.ns2").write_bytes(header + b"".join(blocks))
     assert spikeid.read(samples.blackrock(tmp_path)).intervals.tolist() == [[0, 1], [1.4, 2.4]]
+
+
+def test_a_spike_just_outside_a_block_keeps_the_pause_also_in_a_sorted_copy(tmp_path):
+    header = struct.pack("<8s2xI272xI20xI", b"NEURALCD", 314, 30, 1)
+    blocks = (struct.pack("<BII", 1, start, 1000) + bytes(2000) for start in (0, 28_000))
+    (tmp_path / "a.ns2").write_bytes(header + b"".join(blocks))
+    copy = samples.blackrock(tmp_path, np.array([100, 27_990, 30_000]), 1).rename(
+        tmp_path / "a-01.nev"
+    )
+    assert spikeid.read(copy).intervals.tolist() == [[0, 1], [1.3995, 2.4]]
+    samples.blackrock(tmp_path)
+    copy.unlink()
+    assert spikeid.read(tmp_path).source.format == "blackrock"
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ([1, 0, 1, 0], {"TTL 1": [0, 2]}),
+        ([0xFF01, 0xFF00, 0xFF01, 0xFF00], {"TTL 1": [0, 2]}),
+        ([1, 0, 2, 3, 2, 3, 1, 0], {"TTL 1": [0, 3, 5], "TTL 2": [2]}),
+        ([5, 0, 6, 0, 5], {"TTL 5": [0, 4], "TTL 6": [2]}),
+        ([1, 3, 5, 7, 7], {"TTL 1": [0], "TTL 3": [1], "TTL 5": [2], "TTL 7": [3, 4]}),
+        ([4, 4], {"TTL 4": [0, 1]}),
+        ([], {}),
+    ],
+)
+def test_a_digital_port_gives_the_rises_of_its_lines_or_its_codes(words, expected):
+    found = marks_of_words("TTL", np.arange(len(words)), np.array(words))
+    assert {marks.name: marks.times.tolist() for marks in found} == expected
+
+
+def test_neuralynx_reads_an_electrodes_spikes_once_and_joins_its_parts(tmp_path):
+    header = (samples.neuralynx(tmp_path) / "TT1.ntt").read_bytes()[:16384]
+    (tmp_path / "TT1.ntt").rename(tmp_path / "TT1_sorted.ntt")
+    (tmp_path / "TT1.ntt").write_bytes(
+        header + samples.records(304, 6, time=("<u8", 0, 1e6 * TIMES))
+    )
+    assert spikeid.read(tmp_path).spike_counts.tolist() == [4, 2]
+    (tmp_path / "TT1_sorted.ntt").replace(tmp_path / "TT1.ntt")
+    later = samples.records(304, 1, time=("<u8", 0, [2_400_000]), cell=("<u4", 12, [1]))
+    (tmp_path / "TT1_0001.ntt").write_bytes(header + later)
+    assert spikeid.read(tmp_path).spike_counts.tolist() == [4, 3]
+
+
+def test_mclust_takes_its_events_from_neuralynx_even_without_the_last_stop(tmp_path):
+    events = samples.neuralynx(tmp_path) / "Events.nev"
+    events.write_bytes(events.read_bytes()[:-184])
+    (tmp_path / "TT1.ntt").unlink()
+    (tmp_path / "TT1").mkdir()
+    samples.mclust(tmp_path / "TT1")
+    recording = spikeid.read(tmp_path)
+    assert rows(recording.events) == [[0.5, "TTL 4"]]
+    assert recording.intervals.tolist() == [[0, 1], [1.4, TIMES[-1]]]
+    with pytest.raises(ReadError, match="events alone"):
+        spikeid.read(events)
+
+
+def test_axions_list_of_bursts_is_no_list_of_spikes(tmp_path):
+    content = "Investigator,,Time (s),Electrode,Size (spikes),Duration (s)\n,,1.0,A1_11,7,0.2\n"
+    with pytest.raises(ReadError, match="lists bursts"):
+        spikeid.read(samples.text(content, "s.csv")(tmp_path))
 
 
 def test_a_stated_duration_far_beyond_the_spikes_is_not_taken_as_silence(tmp_path):

@@ -86,16 +86,19 @@ _SORTINGS = (
 )
 _FOLDER = Format("folder", _tables.is_folder_of_units, _tables.read_folder_of_units)
 _NEO = Format.of("neo", _neo)
-# Neo misreads some of these files, so they never go to it.
-_BEFORE_NEO = [row for row in _SORTINGS if row.name in ("blackrock", "neuroexplorer")]
 _TABLE = Format("table", _tables.is_table, _tables.read_table)
 # These may hold anything.
 _CONTAINERS = (
+    Format("blackrock", _blackrock.is_signal_beside_spikes, _blackrock.read),
     Format.of("npz", _npz),
     Format.of("matlab", _matlab),
     Format.of("parquet", _parquet),
     Format("xlsx", is_spreadsheet, _tables.read_spreadsheet),
 )
+# Neo misreads some of these files, so they never go to it.
+_BEFORE_NEO = [
+    row for row in (*_SORTINGS, *_CONTAINERS) if row.name in ("blackrock", "neuroexplorer")
+]
 _UNREAD, _HDF5 = Format.of("unread", _unread), Format.of("hdf5", _hdf5_tree)
 _BY_NAME = (
     Format("columns", lambda _: False, partial(_tables.read_table, layout="columns")),
@@ -193,11 +196,16 @@ def _in_folder(folder: Path, request: Request) -> tuple[Format, Path]:
             for file in files
             if (file.is_file() or is_zarr(file)) and (kind := _recognised(file))
         }
+        own = _tables.named_as_spikes(found) if len(found) > 1 else None
     if not found:
         raise ReadError(
             f"found no spikes among {listed(own.name for own in entries_of(folder)) or 'its files'}. "
             "Pass the folder that the sorter wrote, or the file of spike times."
         )
+    asked = (file for file in entries_of(folder) if [file.name] == request.variables)
+    found = {
+        file.name: (kind, file) for file in asked if file.is_file() and (kind := _recognised(file))
+    } | found
     about = {name: row.name if name != row.name else "" for name, (row, _) in found.items()}
     name = request.choose(about, "sortings or files", own)
     if own is None and len(found) == 1:

@@ -14,6 +14,7 @@ def add_grid_positions(stored: StoredSpikes, needs_wells: bool = False) -> None:
         unit: _GRID_NAME.fullmatch(str(stored.metadata.get(unit, {}).get("channel")))
         or _GRID_NAME.fullmatch(str(unit))
         for unit in stored.trains
+        if not str(unit).lower().endswith("ref")  # The reference electrode is off the grid.
     }
     if not all(name and (name[1] or not needs_wells) for name in names.values()):
         return

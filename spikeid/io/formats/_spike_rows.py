@@ -4,7 +4,7 @@ import re
 import shlex
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from unicodedata import normalize
 
@@ -22,7 +22,7 @@ from spikeid.exceptions import ReadError
 from spikeid.io._request import NO_TRIALS, Request
 from spikeid.io._stored import TRIAL, StoredSpikes, TimeUnit
 from spikeid.io.formats._electrodes import add_grid_positions
-from spikeid.io.formats._trials import lay_out_trials
+from spikeid.io.formats._trials import lay_out_trials, mingle
 from spikeid.io.formats.text._headers import Columns
 from spikeid.io.formats.variables._likeness import (
     SHORT_TRAIN,
@@ -30,7 +30,7 @@ from spikeid.io.formats.variables._likeness import (
     are_task_codes,
     is_signal,
 )
-from spikeid.io.formats.variables._names import Hint, hint
+from spikeid.io.formats.variables._names import Hint, hint, says_other_times
 
 _MOST_ROWS_JUDGED = 200_000
 # Among the facts, the labels that follow from the units' numbers. No header is blank.
@@ -74,6 +74,8 @@ def from_rows(
         stored.time_unit = TimeUnit(columns.time_unit, f"the header {header[columns.time]}")
     if columns.is_unit_in_doubt:
         _check_are_units(header, columns, times, labels[columns.owner])
+    if (columns.trial, columns.session) == (None, None) and request.trials != NO_TRIALS:
+        columns = replace(columns, session=_phase_with_own_clock(times, labels, columns))
     asked = request.take_trials() if (columns.trial, columns.session) != (None, None) else None
     levels = (
         [] if columns.trial is None or asked == NO_TRIALS else [columns.condition, columns.trial]
@@ -84,6 +86,7 @@ def from_rows(
             keep = _one_session(labels[columns.session], header[columns.session], request)
             times, labels = times[keep], {at: own.of_rows(keep) for at, own in labels.items()}
         else:
+            conditions = conditions if levels else columns.session
             levels.insert(0, columns.session)
     units = (
         Labels([name], np.zeros(len(times), np.int64))
@@ -176,6 +179,15 @@ def _are_apart(times: Array, labels: dict[int, Labels], columns: Columns, title:
     return any_overlap([(own.min(), own.max()) for own in each if len(own)])
 
 
+def _phase_with_own_clock(times: Array, labels: dict[int, Labels], columns: Columns) -> int | None:
+    """The column of doses or conditions under which the same units were recorded anew."""
+    if not columns.phases:
+        return None
+    units = _joint([labels[columns.owner], *(labels[at] for _, at in columns.groups)])
+    repeated = (at for at in columns.phases if len(_pairs(units, labels[at])[0]) > len(units.names))
+    return next((at for at in repeated if mingle(times, labels[at].codes)), None)
+
+
 def _one_session(sessions: Labels, title: str, request: Request) -> Bools:
     counts = zip(sessions.names, np.bincount(sessions.codes), strict=True)
     about = {f"{title}={name}": counted(count, "spike") for name, count in counts}
@@ -199,6 +211,10 @@ def _doubts_about(names: list[UnitId]) -> list[str]:
         doubts.append(
             f"{listed(totals)} was read as a unit. If it is a row of totals, name the others with --units."
         )
+    if 0 < len(others := [name for name in plain if says_other_times(name)]) < len(names):
+        doubts.append(
+            f"{listed(others)} was read as a unit. If it is a task's event, name the units with --units."
+        )
     return doubts
 
 
@@ -216,6 +232,14 @@ def _pairs(first: Labels, second: Labels) -> tuple[list[tuple[int, int]], Ints]:
     joint = first.codes.astype(np.int64) * len(second.names) + second.codes
     pairs, codes = np.unique(joint, return_inverse=True)
     return [divmod(int(pair), len(second.names)) for pair in pairs], codes
+
+
+def _joint(levels: list[Labels]) -> Labels:
+    joint = levels[0]
+    for level in levels[1:]:
+        pairs, codes = _pairs(joint, level)
+        joint = Labels(list(range(len(pairs))), codes)
+    return joint
 
 
 def _within_groups(units: Labels, groups: Labels, kind: str, flag: str, notes: list[str]) -> Labels:
@@ -260,10 +284,7 @@ def _on_one_clock(
     stored: StoredSpikes, times: Array, levels: list[Labels], conditions: Labels | None
 ) -> Array:
     """Trials may be numbered anew in each session or condition. They keep the order of the rows."""
-    joint = levels[0]
-    for level in levels[1:]:
-        pairs, codes = _pairs(joint, level)
-        joint = Labels(list(range(len(pairs))), codes)
+    joint = _joint(levels)
     _, first_rows, codes = np.unique(joint.codes, return_index=True, return_inverse=True)
     rank = np.argsort(np.argsort(first_rows))
     labels = [TRIAL] * len(rank)

@@ -33,11 +33,7 @@ def lay_out_trials(
     if window is None and not any_overlap(list(spans.values())):
         stored.add_epochs(np.array(list(spans.values())), [labels[int(at)] for at in spans])
         return times
-    # On one clock a number may recur, as 0 does between trials, but spikes of several never mingle.
-    if (
-        window is None
-        and np.mean(np.diff(trials[np.argsort(times, kind="stable")]) != 0) < _LEAST_MINGLING
-    ):
+    if window is None and not mingle(times, trials):
         return times
     first, last = window or (times.min().item(), times.max().item())
     if 0 < first < _NEAR_ZERO * last:
@@ -51,6 +47,12 @@ def lay_out_trials(
         f"{period} later than the one before in the file's unit of time."
     )
     return times + shifts[trials]
+
+
+def mingle(times: Array, trials: Ints) -> bool:
+    """On one clock a number may recur, as 0 does between trials, but the spikes of several never mingle."""
+    changes = np.diff(trials[np.argsort(times, kind="stable")]) != 0
+    return bool(changes.sum() >= _LEAST_MINGLING * max(len(changes), 1))
 
 
 def mark_trials(stored: StoredSpikes, zeros: Array, labels: Sequence[str] | None = None) -> None:

@@ -33,4 +33,6 @@ def _export(path: Path) -> str | None:
     # Lists of times are called .spk too.
     if head.startswith(b"AxionBio") or (path.suffix.lower() == ".spk" and b"\0\0" in head):
         return _AXION
+    if path.suffix.lower() == ".nev" and head.startswith(b"#"):
+        return "a Neuralynx file of events alone. Find the folder with its .ntt or .t files"
     return _BY_SUFFIX.get(path.suffix.lower()) if head else None

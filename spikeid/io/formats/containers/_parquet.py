@@ -10,6 +10,7 @@ from spikeid.io.formats._folders import load_head, plain_stem
 from spikeid.io.formats._parquet_files import parquet_columns, parts_of
 from spikeid.io.formats._spike_rows import Labels, from_rows
 from spikeid.io.formats.text._headers import find_columns
+from spikeid.io.formats.variables._likeness import is_train_and_no_labels
 from spikeid.io.formats.variables._search import read_variables
 
 
@@ -21,7 +22,11 @@ def read(path: Path, request: Request) -> StoredSpikes:
     table = parquet_columns(path)
     header, cells = list(table), list(table.values())
     roles = find_columns(header, request.variables)
-    if roles is None or any(isinstance(cells[at], list) for at in roles.of_labels):
+    if (
+        roles is None
+        or any(isinstance(cells[at], list) for at in roles.of_labels)
+        or (len(request.variables) > 1 and is_train_and_no_labels(cells[roles.owner]))
+    ):
         texts = {
             name: np.array(own, dtype=str)
             for name, own in table.items()

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from spikeid._tables.delimited import SEPARATORS, Delimited
 from spikeid._tables.text import load_text, text_head
+from spikeid.exceptions import ReadError
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._electrodes import add_grid_positions
@@ -27,6 +28,8 @@ def read(path: Path, request: Request) -> StoredSpikes:
 
 
 def parse(content: bytes, request: Request) -> StoredSpikes:
+    if b"Size (spikes)" in content[:4096]:
+        raise ReadError("it lists bursts, and no spikes. Open the plate's spike list.")
     footer = re.search(rb'\n"?Well Information', content)
     end = footer.start() + 1 if footer else len(content)
     stored = _long_table.parse(content[:end], "", request)

@@ -98,7 +98,8 @@ def _add_events(stored: StoredSpikes, recording: Hdf5Group, shift: float) -> Non
         for row in map(_fields, () if table is None else table):
             entity = stream.values(f"EventEntity_{row['EventID']}")
             source = row.get("SourceChannelLabels") or row["EventID"]
-            if entity is not None and entity.size:
+            is_end = row.get("Label", "").lower().endswith((" stop", " off"))
+            if entity is not None and entity.size and not is_end:
                 stored.add_events(
                     row.get("Label") or f"event {source}", np.atleast_2d(entity)[0] + shift
                 )

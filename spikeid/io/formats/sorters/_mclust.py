@@ -12,32 +12,49 @@ from spikeid.data.unit_ids import distinct
 from spikeid.exceptions import ReadError
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
-from spikeid.io.formats._folders import files_of
+from spikeid.io.formats._folders import entries_of, files_of, folder_of
+from spikeid.io.formats.acquisition._neuralynx import add_events
 
 _SUFFIXES = (".t", "._t", ".t32", "._t32", ".t64", "._t64")
+_TETRODE = re.compile(r"(?:TT|Sc)_?([0-9]+)")
 _END_OF_HEADER = re.compile(rb"%%ENDHEADER\r?\n")
 # The upper word of a 64-bit time changes once in five days.
 _MOST_UPPER_WORDS = 16
 
 
 def recognises(path: Path) -> bool:
-    return bool(files_of(path, _SUFFIXES))
+    return bool(_files(path))
 
 
 def read(path: Path, request: Request) -> StoredSpikes:
-    files = files_of(path, _SUFFIXES) or [path]
+    files = _files(path) or [path]
     stored = StoredSpikes({}, TimeUnit.of_samples(1e4, "the MClust format"))
     words = {file: _words(file) for file in files}
     any_wide = any(_is_wide(own) for own in words.values() if len(own) > 2)
-    for unit, file in zip(distinct(file.stem for file in files), files, strict=True):
-        own = words[file]
+    # A cluster may be written in both widths.
+    clusters: dict[tuple[str, bytes], tuple[Path, Array]] = {}
+    for file, own in words.items():
         # Two words are one wide spike or two narrow ones, as in the other files.
         is_wide = "64" in file.suffix or _is_wide(own) or (len(own) == 2 and any_wide)
-        stored.trains[unit] = (own.view(">u8") if is_wide else own).astype(np.int64)
+        train = (own.view(">u8") if is_wide else own).astype(np.int64)
+        clusters.setdefault((file.stem, train.tobytes()), (file, train))
+    for unit, (file, train) in zip(
+        distinct(stem for stem, _ in clusters), clusters.values(), strict=True
+    ):
+        stored.trains[unit] = train
         stored.metadata[unit] = {"label": label_of_mclust_suffix(file.suffix)}
-        if tetrode := re.search(r"(?:TT|Sc)_?([0-9]+)", file.stem):
+        if tetrode := _TETRODE.search(file.stem) or _TETRODE.fullmatch(file.parent.name):
             stored.metadata[unit]["channel"] = int(tetrode[1])
+    add_events(stored, folder_of(path))
     return stored
+
+
+def _files(path: Path) -> list[Path]:
+    """A session may have a folder for each tetrode."""
+    tetrodes = (own for own in entries_of(path) if _TETRODE.fullmatch(own.name))
+    return files_of(path, _SUFFIXES) or [
+        file for own in tetrodes for file in files_of(own, _SUFFIXES)
+    ]
 
 
 def _words(file: Path) -> Array:

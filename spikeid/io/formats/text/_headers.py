@@ -28,6 +28,8 @@ _COARSE_UNITS = {"min", "mins", "minutes", "h", "hours"}
 # Unit numbers may start again in each of these.
 _GROUP_NAMES = ("population", "region", "brainregion", "area", "well", "probe", "shank", *SITE_NAMES)
 _LABEL_NAMES = ("quality", "kslabel", "label", "group", "unit", "cluster", "bcunittype", "isolation")
+# These hold for a unit, for stretches of one recording, or for recordings on clocks of their own.
+_PHASE_NAMES = ("dose", "dosepm", "compound", "drug", "treatment", "condition", "experiment")
 _TRIAL_NAMES = (*TRIAL_NAMES, "stimuluspresentation")
 _CONDITION_NAMES = ("condition", "stimulu", "stim", "trialtype")
 # As headers, these say sessions too. As the names of variables, they say nothing.
@@ -47,6 +49,7 @@ class Columns:
     trial: int | None = None
     condition: int | None = None
     session: int | None = None
+    phases: tuple[int, ...] = ()
     # The unit is only the one other column, under a header that does not say so.
     is_unit_in_doubt: bool = False
 
@@ -58,7 +61,7 @@ class Columns:
     @property
     def of_labels(self) -> list[int]:
         """All that have a role, but the times."""
-        roles = (self.unit, self.trial, self.condition, self.session, *self.facts)
+        roles = (self.unit, self.trial, self.condition, self.session, *self.facts, *self.phases)
         return sorted({at for at in (*roles, *(at for _, at in self.groups)) if at is not None})
 
 
@@ -120,7 +123,11 @@ def find_columns(header: list[str], asked: list[str]) -> Columns | None:
         at
         for at, name in names.items()
         if at not in (unit, *groups.values())
-        and (name in _LABEL_NAMES or is_coded_verdict(header[at]) or is_about_units(header[at]))
+        and (
+            name in (*_LABEL_NAMES, "dose", "compound")
+            or is_coded_verdict(header[at])
+            or is_about_units(header[at])
+        )
     )
     return Columns(
         time,
@@ -131,6 +138,7 @@ def find_columns(header: list[str], asked: list[str]) -> Columns | None:
         None if trial == unit else trial,
         first_of(_CONDITION_NAMES, but=unit),
         first_of(_SESSION_NAMES, but=unit),
+        tuple(at for name in _PHASE_NAMES if (at := first_of((name,), but=unit)) is not None),
         is_in_doubt,
     )
 

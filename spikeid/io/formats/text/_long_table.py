@@ -17,6 +17,7 @@ from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._spike_rows import Labels, from_rows
 from spikeid.io.formats.text._headers import Columns, find_columns
 from spikeid.io.formats.variables._axes import as_units_or_trials
+from spikeid.io.formats.variables._likeness import is_train_and_no_labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,6 +95,10 @@ def _under_header(text: Delimited, rows: list[Row], asked: list[str]) -> _Layout
             return None  # These were the words of a header that has another separator.
         if found and found.body.skip == rows[-1].line and text.separator != " ":
             raise ReadError("the table has a header and no spike. Export it again.")
+    if found and len(asked) > 1 and (at := found.columns.unit) is not None:
+        cells = ["".join(row.cells[at : at + 1]) for row in rows if row.line > found.body.skip]
+        if is_train_and_no_labels(parse_numbers(cells, text.separator)):
+            return None
     return found
 
 

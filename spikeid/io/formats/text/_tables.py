@@ -1,7 +1,7 @@
 """Tables of any layout: as text, as a folder with a text file for each unit, or as a spreadsheet."""
 
 import re
-from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,11 +18,11 @@ from spikeid.io.formats._folders import files_of, plain_stem
 from spikeid.io.formats.electrode_arrays import _axion
 from spikeid.io.formats.text import _long_table, _wide_table
 from spikeid.io.formats.variables._axes import as_units_or_trials
-from spikeid.io.formats.variables._likeness import is_even
-from spikeid.io.formats.variables._names import Hint, hint, says_trials, series_of
-from spikeid.io.formats.variables._stimuli import take_stimuli
+from spikeid.io.formats.variables._names import Hint, hint
+from spikeid.io.formats.variables._other_times import is_named_otherwise, set_aside, strangers
 
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc", ".spk", ".times")
+_CONTAINERS = (".mat", ".npz", ".xlsx", ".parquet", ".h5", ".hdf5")
 _ONE_NUMBER = re.compile(r'[\s",;]*[-+]?[0-9]*[.,]?[0-9]*([eE][-+]?[0-9]+)?[\s",;]*')
 _ROW_OF_NUMBERS = re.compile(r"[-+.,;\s0-9eE]+")
 
@@ -48,9 +48,18 @@ def is_folder_of_units(path: Path) -> bool:
     if not path.is_dir():
         return False
     lists = set(filter(_is_list_of_times, files_of(path, ("",))))
-    return len(lists) > sum(
-        is_table(file) for file in files_of(path, _TEXT_SUFFIXES) if file not in lists
-    )
+    tables = [
+        file for file in files_of(path, _TEXT_SUFFIXES) if file not in lists and is_table(file)
+    ]
+    if tables or files_of(path, _CONTAINERS):  # Lists of stimuli lie beside the file of spikes.
+        lists = {file for file in lists if not is_named_otherwise(plain_stem(file))}
+    return len(lists) > len(tables)
+
+
+def named_as_spikes(names: Iterable[str]) -> str | None:
+    """Of several files or sheets, the one that is called spikes, if the rest are called something else."""
+    left = [name for name in names if not is_named_otherwise(Path(name).stem)]
+    return left[0] if len(left) == 1 and hint([Path(left[0]).stem]) > Hint.NONE else None
 
 
 def read_folder_of_units(path: Path, request: Request) -> StoredSpikes:
@@ -67,12 +76,10 @@ def read_folder_of_units(path: Path, request: Request) -> StoredSpikes:
         )
     # A dot may be a part of the name, as in "cell 3.2".
     names = distinct(plain_stem(f) if files_of(f, _TEXT_SUFFIXES) else f.name for f in parts)
-    stored = _join(dict(zip(map(str, names), parts.values(), strict=True)))
+    stored = _join(dict(zip(map(str, names), parts.values(), strict=True)), request)
     if others:
         stored.notes.append(f"Left out, as no lists of times: {listed(others)}.")
-    _set_aside_other_times(stored)
     as_units_or_trials(stored, "its files", path.absolute().name, request)
-    take_stimuli(stored)
     return stored
 
 
@@ -96,13 +103,11 @@ def read_spreadsheet(path: Path, request: Request, sheet: str | None = None) -> 
     if pressing or (failures and not parts):
         raise (pressing or failures)[0]
     if len(parts) > 1 and all(len(part.trains) == 1 for part in parts.values()):
-        stored = _join(parts)
-        _set_aside_other_times(stored)
+        stored = _join(parts, request)
         as_units_or_trials(stored, "its sheets", plain_stem(path), request)
-        take_stimuli(stored)
     else:
         about = {name: counted(len(part.trains), "unit") for name, part in parts.items()}
-        name = request.choose(about, "sheets of spikes")
+        name = request.choose(about, "sheets of times", named_as_spikes(about))
         stored, request.variable, request.trials = (
             parts[name],
             requests[name].variable,
@@ -152,28 +157,7 @@ def _one_unit(file: Path) -> StoredSpikes | None:
     return stored if stored and len(stored.trains) == 1 else None
 
 
-def _set_aside_other_times(stored: StoredSpikes) -> None:
-    """The times of stimuli or frames often lie beside those of the units."""
-    hints = {unit: hint([str(unit)]) for unit in stored.trains if not says_trials(str(unit))}
-    series = Counter(series_of([str(unit)]) for unit in stored.trains)
-    others = [
-        unit
-        for unit, own in hints.items()
-        if own == Hint.OTHER
-        or (
-            own == Hint.NONE
-            and series[series_of([str(unit)])] == 1
-            and is_even(stored.trains[unit])
-        )
-    ]
-    if 0 < len(others) < len(stored.trains):
-        stored.spare = {unit: stored.trains.pop(unit) for unit in others}
-        stored.notes.append(
-            f"Left out, as the times of something else: {listed(others)}. --units reads them by name."
-        )
-
-
-def _join(parts: dict[str, StoredSpikes]) -> StoredSpikes:
+def _join(parts: dict[str, StoredSpikes], request: Request) -> StoredSpikes:
     """One recording from parts that hold a unit each."""
     named = dict(zip(distinct(parts), parts.values(), strict=True))
     stored = StoredSpikes(
@@ -181,5 +165,6 @@ def _join(parts: dict[str, StoredSpikes]) -> StoredSpikes:
         None,
         notes=sorted({note for part in parts.values() for note in part.notes})[:5],
     )
-    stored.in_one_unit({name: part.time_unit for name, part in named.items() if part.time_unit})
+    units = {name: part.time_unit for name, part in named.items() if part.time_unit}
+    set_aside(stored, strangers(stored.trains), units, request)
     return stored

@@ -27,6 +27,8 @@ from spikeid.io.formats.variables._likeness import (
     is_shuffled_train,
     is_signal,
 )
+from spikeid.io.formats.variables._names import says_other_times
+from spikeid.io.formats.variables._other_times import set_aside
 from spikeid.io.formats.variables._search import read_variables
 
 _BARE_COLUMN = re.compile(rb"[-+.0-9eE\n]+")
@@ -35,7 +37,7 @@ _COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")
 _REMARKS = re.compile(r"(?i)(remark|comment|note)s?")
 # NeuroExplorer exports its markers as columns beside the units.
 _MARKERS = re.compile(
-    r"(sweep|allfile|event|evt)[\W_]*(start|stop|end)?[\W_0-9]*|start|stop|.*_wf", re.IGNORECASE
+    r"(sweep|allfile|event|evt)[\W_]*(start|stop|end)?[\W_0-9]*(_[mu]?s|_sec)?|.*_wf", re.IGNORECASE
 )
 
 
@@ -46,7 +48,7 @@ def parse(
     if layout != ROWS and _BARE_COLUMN.fullmatch(content):
         with suppress(ValueError):  # The slow way below names the line.
             if _is_times(train := np.array(content.split(), dtype=float)):
-                return _as_units([train], [""], name, [])
+                return _as_units([train], [""], name, [], request)
     text = Delimited(content, _separator(content))
     rows = [row for row in text.rows() if not _COMMENT.match(row.cells[0])]
     rows, remarks = _without_remarks(rows)
@@ -90,7 +92,7 @@ def parse(
         names = [*header, *[""] * (len(trains) - len(header))]
     else:
         trains, names = by_row, [row.cells[0] if has_names else "" for row in body]
-    stored = _as_units(trains, names, name, header)
+    stored = _as_units(trains, names, name, header, request)
     stored.notes += [f"Left out {listed(remarks)}, which holds remarks."] * bool(remarks)
     for unit, train in stored.trains.items():
         if len(train) >= FEWEST_TO_JUDGE and is_signal(train):
@@ -191,7 +193,7 @@ def _is_sampled(columns: list[Floats]) -> bool:
 
 
 def _as_units(
-    trains: list[Floats], names: list[str], lone_name: str, header: list[str]
+    trains: list[Floats], names: list[str], lone_name: str, header: list[str], request: Request
 ) -> StoredSpikes:
     stored = StoredSpikes({}, None)
     brackets = (re.search(r"\s*[(\[](\w+)[)\]]$|_(ms|us|s|sec)$", cell) for cell in header)
@@ -209,18 +211,19 @@ def _as_units(
     for unit, name, train in zip(distinct(ids), names, trains, strict=True):
         is_index = not name and len(train) > 2 and np.array_equal(train, np.arange(len(train)))
         if name or (not is_index and np.isfinite(train).any()):
-            (stored.spare if _MARKERS.fullmatch(name) else stored.trains)[unit] = train[
-                ~np.isnan(train)
-            ]
-    if stored.spare:
-        stored.notes.append(f"Left out as markers: {listed(stored.spare)}.")
+            stored.trains[unit] = train[~np.isnan(train)]
+    drop_padding(stored)
+    units = {
+        unit: TimeUnit(own, "the header")
+        for unit, own in zip(distinct(ids), stated, strict=False)
+        if own
+    }
+    named = [unit for unit, name in zip(distinct(ids), names, strict=True) if name]
+    others = [unit for unit in named if says_other_times(str(unit))]
+    others = others if len(others) < len(stored.trains) else []
+    others = [unit for unit in named if unit in others or _MARKERS.fullmatch(str(unit))]
+    set_aside(stored, others, units, request)
     ends = [own for unit, own in stored.spare.items() if re.search("(?i)start|stop|end", str(unit))]
     if [len(own) for own in ends] == [1, 1]:
         stored.span = (ends[0][0], ends[1][0])
-    for unit, own in stored.spare.items():
-        if re.match("(?i)event|evt", str(unit)):
-            stored.add_events(str(unit), own)
-    drop_padding(stored)
-    units = zip(distinct(ids), stated, strict=False)
-    stored.in_one_unit({unit: TimeUnit(own, "the header") for unit, own in units if own})
     return stored

@@ -15,19 +15,22 @@ from spikeid.data.unit_columns import as_columns
 from spikeid.data.unit_ids import as_unit_id, distinct
 from spikeid.io._request import COLUMNS, NO_TRIALS, ROWS, Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
+from spikeid.io._time_unit import to_one_unit
 from spikeid.io.formats._padding import unpadded
 from spikeid.io.formats._spike_rows import Labels, from_rows
 from spikeid.io.formats.text._headers import Columns
 from spikeid.io.formats.variables import _axes
 from spikeid.io.formats.variables._candidates import Candidate
-from spikeid.io.formats.variables._likeness import follow_each_other
+from spikeid.io.formats.variables._likeness import are_spans, follow_each_other
 from spikeid.io.formats.variables._names import (
     Role,
+    names_stimulus_times,
     role_of,
     says_sessions,
     says_trials,
     stated_unit,
 )
+from spikeid.io.formats.variables._other_times import add_if_stimuli
 from spikeid.io.formats.variables._tree import Key, Variable, by_parent
 
 _SAMPLING_RATES_HZ = (1e3, 2e5)
@@ -52,20 +55,30 @@ def assemble(reading: list[Candidate], variables: list[Variable], request: Reque
     stored.rate_hints = {
         own.title: float(own.first[0]) for own in numbers if low <= own.first[0] <= high
     }
-    _add_duration(stored, numbers)
     return stored
 
 
-def _add_duration(stored: StoredSpikes, numbers: list[Variable]) -> None:
-    """A number that is named so is the recording's, if the spikes end shortly before it."""
-    lengths = [float(own.first[0]) for own in numbers if re.search("(?i)duration", own.name)]
-    last = (
-        max((np.nanmax(own) for own in stored.trains.values() if len(own)), default=0)
-        if lengths
-        else 0
-    )
-    if len(fitting := {own for own in lengths if last <= own <= 1.25 * last}) == 1:
-        stored.span = (0, fitting.pop())
+def add_surroundings(stored: StoredSpikes, variables: list[Variable]) -> None:
+    """The stimuli and the duration, among the other variables of the session that was read."""
+    families, lengths = by_parent(variables), set()
+    for own in (own for own in variables if own.is_numeric):
+        if own.is_lone and len(own.first) == 1 and re.search("(?i)duration", own.name):
+            lengths.add(float(own.first[0]))
+        # Each unit's struct may repeat them, and a second column may hold their ends.
+        elif names_stimulus_times(own.names) and (
+            all(np.array_equal(own.first, other) for other in own.members.values())
+            or (len(own.members) == 2 and are_spans(list(own.members.values())))
+        ):
+            add_if_stimuli(
+                stored, own.names, own.title, own.first, _time_unit(own, families[own.names[:-1]])
+            )
+    # A stimulus has a duration too. The recording's comes shortly after the last spike.
+    ends = [np.nanmax(own) for own in stored.trains.values() if len(own)] if lengths else []
+    if (
+        ends
+        and len(fitting := [own for own in lengths if max(ends) <= own <= 1.25 * max(ends)]) == 1
+    ):
+        stored.span = (0, fitting[0])
 
 
 def of_raster(variable: Variable, request: Request) -> StoredSpikes:
@@ -157,6 +170,9 @@ def _add_several(
         for key, train in _axes.without_placeholders(own.trains).items()
     }
     trains, trials = {key: train for key, (_, train) in paths.items()}, request.take_trials()
+    stated = {own.times: _time_unit(own.times, families[own.times.names[:-1]]) for own in reading}
+    units = {key: unit for key, (variable, _) in paths.items() if (unit := stated[variable])}
+    stored.time_unit = to_one_unit(trains, units)
     for axis in _axes.varying_axes(trains) if trials is None else ():
         paths_to = {
             reading[0].times.separator.join(map(str, key[: axis + 1])): None for key in trains
@@ -227,9 +243,8 @@ def _add_facts(
 
 
 def _time_unit(times: Variable, beside: list[Variable]) -> TimeUnit | None:
+    wanted = (f"{times.name}@units", f"{times.name}@unit")
     for own in beside:
-        if own.name in (f"{times.name}@units", f"{times.name}@unit") and (
-            name := time_unit_name(str(own.first[0]))
-        ):
+        if own.name in wanted and (name := time_unit_name(str(own.first[0]))):
             return TimeUnit(name, f"the attribute {own.title}")
     return stated_unit(next((name for name in reversed(times.names) if not name.isdigit()), ""))

@@ -6,7 +6,7 @@ import numpy as np
 
 from spikeid._runtime.typing import Array
 from spikeid.data.intervals import any_overlap
-from spikeid.io.formats._padding import rises
+from spikeid.io.formats._padding import rises, unpadded
 
 # Fewer numbers than this show nothing about how they were made.
 FEWEST_TO_JUDGE = 10
@@ -40,6 +40,12 @@ def could_be_train(values: Array) -> bool:
         len(steps) > 1 and not is_fractional(values) and np.median(steps) <= _LONGEST_STEP_OF_IDS
     )
     return not are_ids
+
+
+def is_train_and_no_labels(values: Array) -> bool:
+    """Of two columns that were asked for, the second may be the first's units or a further unit."""
+    own = unpadded(values) if values.dtype.kind in "iuf" else values[:0]
+    return len(own) > 1 and bool(np.all(own[1:] > own[:-1])) and could_be_train(own)
 
 
 def are_distinct(values: Array) -> bool:

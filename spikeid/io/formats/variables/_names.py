@@ -26,8 +26,13 @@ _QUANTITIES = re.compile(
 # These say that it is the times of something else, unless the name also speaks of spikes.
 _OCCASIONS = re.compile(
     r"stim|event|^evt|trial|lick|^rew|juice|pellet|valve|poke|beam|press|onset|offset|trig|ttl|sync|frame|"
-    r"epoch|code|task|behav|marker|strobe|^cue|^go$|sacc|laser|pulse|flash|^tone|^opto$|ripple|^pos[xy]?$|"
+    r"epoch|code|task|behav|marker|strobe|^cue|^go$|sacc|laser|pulse|flash|^tone|ripple|^pos[xy]?$|"
     r"position|track|video|clock|range|^bins?$|edges"
+)
+# Whole words that never stand for spikes, as "events" and "frames" may.
+_HAPPENINGS = re.compile(
+    r"(stim(ulus|uli|ulation)?|flash(es)?|laser|opto|cue|tone|lick|reward|juice|poke|press(es)?|saccade|"
+    r"burst|trig(ger)?|ttl|sync|strobed?|kbd|keyboard|onset|start|stop|end)(on|onset|time)*s?"
 )
 _STIMULI = re.compile(r"stim(?!at)|flash|laser|opto|^(go|gocue|cue|tone|target)(s|on|onset|time)*$")
 _NO_ONSETS = re.compile(r"off(set)?s?$|^(stop|end|dur|resp|react)")
@@ -75,6 +80,9 @@ def hint(names: Sequence[str]) -> Hint:
     ]
     if not words:
         return Hint.NONE
+    # The stimuli in a cell's struct are no spikes. Numbered ones may be its conditions.
+    if says_other_times(names[-1]) and not (len(names) > 1 and names[-1][-1].isdigit()):
+        return Hint.OTHER
     says_spikes = any(map(_SPIKES.search, words[:1] + [word for word in words[1:] if word != "s"]))
     last = next((word for word in reversed(words) if word != "s"), "s")
     # A channel may name the unit itself, as chan12 does.
@@ -86,6 +94,16 @@ def hint(names: Sequence[str]) -> Hint:
             Hint.SPIKE_TIMES if _TIMES.search(last) or last in ("spikes", "spks") else Hint.SPIKES
         )
     return Hint.OTHER if any(map(_OCCASIONS.search, words)) else Hint.NONE
+
+
+def says_other_times(name: str) -> bool:
+    """
+    >>> [says_other_times(name) for name in ("lickTimes", "KBD1", "stim_cell3", "trigeminal")]
+    [True, True, False, False]
+    """
+    words = _words(name)
+    says_whose = any(word in SITE_NAMES or (word != "s" and _SPIKES.search(word)) for word in words)
+    return any(map(_HAPPENINGS.fullmatch, words)) and not says_whose
 
 
 def says_trials(name: str) -> bool:
@@ -108,6 +126,19 @@ def says_onsets(name: str) -> bool:
     [True, True, False, False]
     """
     return says_stimuli(name) and bool(re.search(r"(?i)time|onset|start|on$", name))
+
+
+def names_stimulus_times(names: Sequence[str]) -> bool:
+    """By a variable's path: ``stim_onsets``, ``stim.times`` or ``events.cue``, but not ``stimOri``."""
+    last = [
+        word for word in _words(names[-1]) if word.startswith("frame") or not time_unit_name(word)
+    ]
+    if hint(names) > Hint.NONE or any(word.startswith("frame") for word in last):
+        return False  # Frames may be a camera's.
+    if len(last) == 1 and re.fullmatch(r"times?|timestamps|on|onsets?|starts?", last[0]):
+        return says_stimuli("_".join(names[-2:]))
+    is_bare = len(last) == 1 and _HAPPENINGS.fullmatch(last[0]) and says_stimuli(last[0])
+    return bool(is_bare) or says_onsets("_".join(last))
 
 
 def split_off_trial(name: str) -> tuple[str, str]:

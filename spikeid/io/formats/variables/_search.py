@@ -12,7 +12,7 @@ from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes
 from spikeid.io._time_unit import likely_ticks
 from spikeid.io.formats._padding import rises
-from spikeid.io.formats.variables._assembly import assemble, of_raster
+from spikeid.io.formats.variables._assembly import add_surroundings, assemble, of_raster
 from spikeid.io.formats.variables._candidates import Candidate, candidates_among
 from spikeid.io.formats.variables._likeness import (
     FEWEST_TO_JUDGE,
@@ -26,11 +26,11 @@ from spikeid.io.formats.variables._likeness import (
 from spikeid.io.formats.variables._names import (
     Hint,
     is_anonymous,
+    says_other_times,
     says_times,
     says_trials,
     series_of,
 )
-from spikeid.io.formats.variables._stimuli import take_stimuli
 from spikeid.io.formats.variables._tree import NOT_LOADED, Variable, variables_of
 
 # One candidate, or several lone vectors that are a unit each.
@@ -38,6 +38,8 @@ Reading = list[Candidate]
 
 _MOST_COMPARED = 30
 _MOST_LISTED = 12
+# More even times than this, with a value for each, are the clock of a stimulus's waveform.
+_MOST_STIMULI = 2000
 # A vector with a plain name and this many times fewer values than another may be a task's events.
 _RARITY_OF_EVENTS = 10
 
@@ -68,6 +70,7 @@ def read_variables(tree: dict[str, Any], request: Request, separator: str = ".")
             f"{request.options(about | {first.title: 'without it'})}."
         )
     stored = assemble(reading, variables, request)
+    add_surroundings(stored, _of_same_session(reading, variables, candidates))
     # A lone vector has no structure to speak for it, and one with a name is likelier what it is called.
     are_unnamed = len(_unnamed(reading)) == len(reading) and (
         len(reading) > 1 or (first.is_lone and not _is_called_times(first.times.name))
@@ -80,6 +83,24 @@ def read_variables(tree: dict[str, Any], request: Request, separator: str = ".")
         )
     _note_the_rest(stored, reading, candidates, request, len(variables))
     return stored
+
+
+def _of_same_session(
+    reading: Reading, variables: list[Variable], candidates: list[Candidate]
+) -> list[Variable]:
+    """All but the spikes, signals with their clocks, and groups that are or hold other sessions."""
+    taken = {own.times for own in reading}
+    ours = {group for own in taken for group in own.groups}
+    taken |= {
+        own.times for own in candidates if own.is_sampled and len(own.times.first) > _MOST_STIMULI
+    }
+    theirs = {group for own in candidates if own.hint > Hint.NONE for group in own.times.groups}
+    return [
+        own
+        for own in variables
+        if own not in taken
+        and not any(group in theirs or says_trials(group[-1]) for group in set(own.groups) - ours)
+    ]
 
 
 def _is_called_times(name: str) -> bool:
@@ -146,7 +167,8 @@ def _is_plainly_spikes(candidate: Candidate) -> bool:
 def _only_says_trials(candidate: Candidate) -> bool:
     """Many trains that are called trials are asked about, where one vector is the trials' starts."""
     is_series = not candidate.is_lone or "#" in series_of(candidate.times.names)
-    return is_series and not candidate.labels and any(map(says_trials, candidate.times.names))
+    is_plain = not (candidate.labels or says_other_times(candidate.times.name))
+    return is_series and is_plain and any(map(says_trials, candidate.times.names))
 
 
 def _without_copies(candidates: list[Candidate]) -> list[Candidate]:
@@ -258,7 +280,7 @@ def _note_the_rest(
     stored.spare = {
         own.times.title: own.times.first for own in others if own.is_lone and rises(own.times.first)
     }
-    stimuli = take_stimuli(stored)
+    stimuli = {marks.name for marks in stored.marks}
     labels = [own.title for own in reading[0].labels]
     if labels or len(reading) < n_variables:
         note = (

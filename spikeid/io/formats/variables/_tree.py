@@ -58,6 +58,11 @@ class Variable:
         return self.separator.join(self.names)
 
     @property
+    def groups(self) -> list[tuple[str, ...]]:
+        """The paths of the structs or groups that it lies in."""
+        return [self.names[:depth] for depth in range(1, len(self.names))]
+
+    @property
     def lengths(self) -> dict[Key, int]:
         return {key: len(own) for key, own in self.members.items()}
 
