@@ -12,6 +12,8 @@ from spikeid.exceptions import SpikeIdError
 _GAP_BETWEEN_TRIALS = 1.0
 # Past this the window was given in the wrong unit, and making them would only exhaust memory.
 _MOST_WINDOWS = 5_000_000
+# Stands for an open end, where intervals must be finite.
+FOREVER_S = 1e15
 
 
 def check_intervals(intervals: Any) -> Floats:

@@ -6,7 +6,7 @@ from spikeid._runtime.damage import reporting_damage
 from spikeid._runtime.typing import Array, Floats, UnitId
 from spikeid._runtime.wording import counted, listed
 from spikeid.data import Recording
-from spikeid.data.intervals import complement, inside, intersection, total_length, union
+from spikeid.data.intervals import FOREVER_S, complement, inside, intersection, total_length, union
 from spikeid.data.parts import with_file_details, with_stored_marks
 from spikeid.exceptions import ReadError
 from spikeid.io._marks import events_among
@@ -19,7 +19,6 @@ _COARSE_ROUNDING_S = 1e-4
 # they ever are in between, and for this share of the time in between.
 _LONGEST_SILENCE = 5.0
 _LEAST_SHARE_TO_DOUBT = 0.05
-_FOREVER_S = 1e15
 
 
 def to_recording(stored: StoredSpikes, asked_unit: str | None, rate_hz: float | None) -> Recording:
@@ -193,7 +192,7 @@ def _without_invalid_time(recording: Recording, stored: StoredSpikes, scale: flo
             raise ReadError("it marks all of its time as invalid. Open another recording.")
         if units is None:
             # Time outside the observed keeps its events, such as a stimulus before the first spike.
-            recording = recording.restrict(valid.clip(-_FOREVER_S, _FOREVER_S))
+            recording = recording.restrict(valid.clip(-FOREVER_S, FOREVER_S))
         else:
             own = {unit: intersection(recording.unit_intervals(unit), valid) for unit in units}
             recording = recording.annotate(unit_intervals=own)

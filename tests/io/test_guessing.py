@@ -148,7 +148,7 @@ ONE_READING = {
     "a struct each, with licks": matlab(
         **{f"cell{k}": {"spikes": own, "lick_times": LICKS} for k, own in enumerate(UNITS)}
     ),
-    "a column of rewards": table("a,b,c,rewards_ms", *PADDED, np.pad(1e3 * LICKS, (0, 700))),
+    "a column of rewards": table("a,b,c,reward_times_ms", *PADDED, np.pad(1e3 * LICKS, (0, 700))),
     "a folder with a setting": files(
         u1_txt=UNITS[0], u2_txt=UNITS[1], u3_txt=UNITS[2], fs_txt=[30_000]
     ),
@@ -156,13 +156,21 @@ ONE_READING = {
         npz(t=TIMES, cell=IDS)(folder).rename(folder / "spikes.npz")
         and files(stim_times_txt=LICKS, lick_times_txt=LICKS)(folder)
     ),
+    "columns that are named for their answers": table("TT1_2_opto,n3_laser,ON_onset", *PADDED),
+    "files that are named for their task": lambda folder: (
+        matlab(pos=WALK)(folder)
+        and files(**{f"lineartrack_TT{k}_1_txt": own for k, own in enumerate(UNITS)})(folder)
+    ),
+    "cell types that spell units of time": matlab(
+        unit1_S=UNITS[0], unit2_NS=UNITS[1], unit3_MS=UNITS[2]
+    ),
     "no header": table("", IDS, TIMES, RNG.normal(size=len(IDS))),
     "parquet, a column each": parquet(n1=PADDED[0], n2=PADDED[1], n3=PADDED[2]),
     "odd file names": files(
         "\r", **dict(zip(("cell 1.1", "cell 1.2", "cell 2"), UNITS, strict=True))
     ),
     "a folder with stimuli": files(
-        u1_txt=UNITS[0], u2_txt=UNITS[1], u3_txt=UNITS[2], stim_txt=LICKS, x_txt=WALK[0]
+        u1_txt=UNITS[0], u2_txt=UNITS[1], u3_txt=UNITS[2], stim_txt=LICKS[::4], x_txt=WALK[0]
     ),
 }
 
@@ -376,6 +384,8 @@ def test_a_feature_of_each_spike_does_not_split_a_neuron(tmp_path, name):
         (matlab(retina=UNITS[0], lgn=UNITS[1]), "Nothing in the names"),
         (matlab(EVENTS=cells(*UNITS)), "Nothing in the names"),
         (table("unit,time", np.where(IDS < 3, IDS.astype(str), "reward"), TIMES), "task's event"),
+        (table("opto_1,a,b", *PADDED), "task's event"),
+        (table("a,opto,b", *PADDED), "Left out, as the times of something else: opto"),
         (matlab(odometer=UNITS[1]), "Nothing in the names"),
         (matlab(spikes=cells(*(train(200, 20.0) for _ in range(8)))), "--trials columns"),
     ],
@@ -446,6 +456,16 @@ IN_SAMPLES = cells(*(np.round(30_000 * own) for own in UNITS))
             ),
             {"variable": "day1"},
         ),
+        (matlab(spikes=cells(*UNITS), trial=cells(*({"stimOnset": at} for at in ONSETS))), {}),
+        (
+            matlab(
+                spikes_pre=cells(*UNITS[:2]),
+                spikes_post=cells(*UNITS),
+                stim_times_pre=ONSETS + 1,
+                stim_times_post=ONSETS,
+            ),
+            {"variable": "spikes_post"},
+        ),
         (matlab(spikes=IN_SAMPLES, stim_times=ONSETS), {"sampling_rate": 30_000}),
         (matlab(spikes=IN_SAMPLES, stim_times=30_000 * ONSETS), {"sampling_rate": 30_000}),
         (files(u1_txt=UNITS[0], u2_txt=UNITS[1], u3_txt=UNITS[2], stim_txt=ONSETS), {}),
@@ -465,6 +485,10 @@ def test_the_times_of_stimuli_beside_the_spikes_become_events(tmp_path, write, o
         {"stim_times": np.full(25, 20.0)},
         {"stim_onset_frames": ONSETS},
         {"stimContrast": ONSETS},
+        {"stim_orientation": ONSETS},
+        {"stimofftimes": ONSETS},
+        {"tones": [2, 4, 8, 16, 32, 64]},
+        {"stim_time": np.arange(2001) / 19.5},
         {"estimated_times": ONSETS},
     ],
 )
@@ -505,7 +529,7 @@ def test_two_columns_of_times_that_are_asked_for_are_two_units(tmp_path, write):
     assert spikeid.read(write(tmp_path), variable="a,b").spike_counts.tolist() == COUNTS[:2]
 
 
-@pytest.mark.parametrize("conditions", [np.where(TIMES % 20 < 10, "dark", "light"), IDS % 2])
+@pytest.mark.parametrize("conditions", [np.where(TIMES % 1 < 0.5, "dark", "light"), IDS % 2])
 def test_conditions_on_one_clock_or_of_whole_units_are_no_sessions(tmp_path, conditions):
     path = table("condition,unit,time", conditions, IDS, TIMES)(tmp_path)
     assert spikeid.read(path).spike_counts.tolist() == COUNTS

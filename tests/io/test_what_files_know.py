@@ -177,6 +177,14 @@ def test_nwb_keeps_long_lists_of_tags_and_events_before_the_first_spike_beside_i
     assert len(recording.intervals) == 2
 
 
+def test_invalid_time_may_have_no_end(tmp_path):
+    tables = {
+        "intervals/invalid_times/start_time": [1.0],
+        "intervals/invalid_times/stop_time": [np.inf],
+    }
+    assert spikeid.read(hdf5("a.nwb", NWB_UNITS | tables)(tmp_path)).intervals[-1, 1] == 1
+
+
 def test_a_choice_within_a_choice_can_be_followed(tmp_path, follow):
     tables = {
         name.replace("units", f"processing/ecephys/{own}"): v

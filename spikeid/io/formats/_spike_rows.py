@@ -22,7 +22,7 @@ from spikeid.exceptions import ReadError
 from spikeid.io._request import NO_TRIALS, Request
 from spikeid.io._stored import TRIAL, StoredSpikes, TimeUnit
 from spikeid.io.formats._electrodes import add_grid_positions
-from spikeid.io.formats._trials import lay_out_trials, mingle
+from spikeid.io.formats._trials import lay_out_trials, mingling
 from spikeid.io.formats.text._headers import Columns
 from spikeid.io.formats.variables._likeness import (
     SHORT_TRAIN,
@@ -30,9 +30,12 @@ from spikeid.io.formats.variables._likeness import (
     are_task_codes,
     is_signal,
 )
-from spikeid.io.formats.variables._names import Hint, hint, says_other_times
+from spikeid.io.formats.variables._names import Hint, hint
+from spikeid.io.formats.variables._other_times import doubts_about_units
 
 _MOST_ROWS_JUDGED = 200_000
+# As a share of what independent trains give.
+_LEAST_MINGLING = 0.6
 # Among the facts, the labels that follow from the units' numbers. No header is blank.
 _BY_NUMBER = ""
 
@@ -75,7 +78,7 @@ def from_rows(
     if columns.is_unit_in_doubt:
         _check_are_units(header, columns, times, labels[columns.owner])
     if (columns.trial, columns.session) == (None, None) and request.trials != NO_TRIALS:
-        columns = replace(columns, session=_phase_with_own_clock(times, labels, columns))
+        columns = replace(columns, session=_phase_with_own_clock(times, labels, columns, header))
     asked = request.take_trials() if (columns.trial, columns.session) != (None, None) else None
     levels = (
         [] if columns.trial is None or asked == NO_TRIALS else [columns.condition, columns.trial]
@@ -83,7 +86,12 @@ def from_rows(
     conditions = levels[0] if levels else None
     if columns.session is not None and _are_apart(times, labels, columns, header[columns.session]):
         if asked in (None, NO_TRIALS):
-            keep = _one_session(labels[columns.session], header[columns.session], request)
+            keep = _one_session(
+                labels[columns.session],
+                header[columns.session],
+                columns.session in columns.phases,
+                request,
+            )
             times, labels = times[keep], {at: own.of_rows(keep) for at, own in labels.items()}
         else:
             conditions = conditions if levels else columns.session
@@ -132,7 +140,7 @@ def _units(
     check("SPIKEID_MAX_UNITS", len(units.names), "its number of units")
     if "" in units.names and columns.unit is not None:
         raise ReadError("some of its rows name no unit. Export it without them.")
-    stored.warnings += _doubts_about(units.names)
+    stored.warnings += _doubts_about(units.names) + doubts_about_units(units.names, request)
     facts = {header[at]: labels[at] for at in columns.facts}
     for kind, at in reversed(columns.groups):
         ungrouped = request.flag(f"{header[columns.time]},{header[columns.owner]}")
@@ -179,19 +187,30 @@ def _are_apart(times: Array, labels: dict[int, Labels], columns: Columns, title:
     return any_overlap([(own.min(), own.max()) for own in each if len(own)])
 
 
-def _phase_with_own_clock(times: Array, labels: dict[int, Labels], columns: Columns) -> int | None:
+def _phase_with_own_clock(
+    times: Array, labels: dict[int, Labels], columns: Columns, header: list[str]
+) -> int | None:
     """The column of doses or conditions under which the same units were recorded anew."""
     if not columns.phases:
         return None
     units = _joint([labels[columns.owner], *(labels[at] for _, at in columns.groups)])
     repeated = (at for at in columns.phases if len(_pairs(units, labels[at])[0]) > len(units.names))
-    return next((at for at in repeated if mingle(times, labels[at].codes)), None)
+    # Conditions may alternate on one clock, so quickly that only chance would mingle them more.
+    apart = (
+        at
+        for at in repeated
+        if column_name(header[at]) != "condition"
+        or mingling(times, labels[at].codes)
+        > _LEAST_MINGLING * (1 - np.sum((np.bincount(labels[at].codes) / len(times)) ** 2))
+    )
+    return next(apart, None)
 
 
-def _one_session(sessions: Labels, title: str, request: Request) -> Bools:
+def _one_session(sessions: Labels, title: str, is_phase: bool, request: Request) -> Bools:
     counts = zip(sessions.names, np.bincount(sessions.codes), strict=True)
     about = {f"{title}={name}": counted(count, "spike") for name, count in counts}
-    what = "sessions on clocks of their own (if their units are the same, --trials rows joins them)"
+    what = "sessions on clocks of their own (if their units are the same, --trials rows joins them"
+    what += "; if they share one clock, pass --trials none)" if is_phase else ")"
     return sessions.codes == list(about).index(request.choose(about, what))
 
 
@@ -210,10 +229,6 @@ def _doubts_about(names: list[UnitId]) -> list[str]:
     ]:
         doubts.append(
             f"{listed(totals)} was read as a unit. If it is a row of totals, name the others with --units."
-        )
-    if 0 < len(others := [name for name in plain if says_other_times(name)]) < len(names):
-        doubts.append(
-            f"{listed(others)} was read as a unit. If it is a task's event, name the units with --units."
         )
     return doubts
 

@@ -11,7 +11,7 @@ from spikeid.io._stored import TRIAL, StoredSpikes
 
 # Trials whose first spike comes within this share of their length started at zero.
 _NEAR_ZERO = 0.05
-# The share of spikes that follow one of another trial. Two trials with their own zeros give a half.
+# Two trials with their own zeros give a half.
 _LEAST_MINGLING = 0.1
 
 
@@ -33,7 +33,8 @@ def lay_out_trials(
     if window is None and not any_overlap(list(spans.values())):
         stored.add_epochs(np.array(list(spans.values())), [labels[int(at)] for at in spans])
         return times
-    if window is None and not mingle(times, trials):
+    # On one clock a number may recur, as 0 does between trials, but spikes of several never mingle.
+    if window is None and mingling(times, trials) < _LEAST_MINGLING:
         return times
     first, last = window or (times.min().item(), times.max().item())
     if 0 < first < _NEAR_ZERO * last:
@@ -49,10 +50,9 @@ def lay_out_trials(
     return times + shifts[trials]
 
 
-def mingle(times: Array, trials: Ints) -> bool:
-    """On one clock a number may recur, as 0 does between trials, but the spikes of several never mingle."""
-    changes = np.diff(trials[np.argsort(times, kind="stable")]) != 0
-    return bool(changes.sum() >= _LEAST_MINGLING * max(len(changes), 1))
+def mingling(times: Array, trials: Ints) -> float:
+    """The share of spikes that follow one of another trial."""
+    return float(np.mean(np.diff(trials[np.argsort(times, kind="stable")]) != 0))
 
 
 def mark_trials(stored: StoredSpikes, zeros: Array, labels: Sequence[str] | None = None) -> None:

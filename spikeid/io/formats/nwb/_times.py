@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spikeid._runtime.typing import Array, Floats, UnitId
-from spikeid.data.intervals import inside, union
+from spikeid.data.intervals import FOREVER_S, inside, union
 from spikeid.data.unit_ids import as_unit_id
 from spikeid.io._stored import TRIAL, StoredSpikes
 from spikeid.io.formats._zarr import Group
@@ -135,7 +135,7 @@ def _add_invalid(stored: StoredSpikes, spans: Floats, tags: list[Array] | None) 
         )
         rows.setdefault(frozenset(units), []).append(span)
     for concerned, found in rows.items():
-        if (usable := tidy(np.array(found))) is not None:
+        if (usable := tidy(np.clip(found, -FOREVER_S, FOREVER_S))) is not None:
             stored.invalid.append(
                 (usable, concerned if 0 < len(concerned) < len(stored.trains) else None)
             )

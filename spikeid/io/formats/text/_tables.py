@@ -14,12 +14,12 @@ from spikeid.data.unit_ids import distinct
 from spikeid.exceptions import ReadError
 from spikeid.io._request import NO_TRIALS, Request, SpikeTableError
 from spikeid.io._stored import StoredSpikes
-from spikeid.io.formats._folders import files_of, plain_stem
+from spikeid.io.formats._folders import entries_of, files_of, plain_stem
 from spikeid.io.formats.electrode_arrays import _axion
 from spikeid.io.formats.text import _long_table, _wide_table
 from spikeid.io.formats.variables._axes import as_units_or_trials
 from spikeid.io.formats.variables._names import Hint, hint
-from spikeid.io.formats.variables._other_times import is_named_otherwise, set_aside, strangers
+from spikeid.io.formats.variables._other_times import named_otherwise, set_aside, strangers
 
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc", ".spk", ".times")
 _CONTAINERS = (".mat", ".npz", ".xlsx", ".parquet", ".h5", ".hdf5")
@@ -51,15 +51,20 @@ def is_folder_of_units(path: Path) -> bool:
     tables = [
         file for file in files_of(path, _TEXT_SUFFIXES) if file not in lists and is_table(file)
     ]
-    if tables or files_of(path, _CONTAINERS):  # Lists of stimuli lie beside the file of spikes.
-        lists = {file for file in lists if not is_named_otherwise(plain_stem(file))}
-    return len(lists) > len(tables)
+    containers = files_of(path, _CONTAINERS)
+    # Lists of stimuli lie beside the file or the folder of spikes.
+    if tables or containers or any(own.is_dir() for own in entries_of(path)):
+        others = named_otherwise(map(plain_stem, lists))
+        lists = {file for file in lists if plain_stem(file) not in others}
+    return len(lists) > max(len(tables), bool(containers))
 
 
 def named_as_spikes(names: Iterable[str]) -> str | None:
     """Of several files or sheets, the one that is called spikes, if the rest are called something else."""
-    left = [name for name in names if not is_named_otherwise(Path(name).stem)]
-    return left[0] if len(left) == 1 and hint([Path(left[0]).stem]) > Hint.NONE else None
+    stems = {name: Path(name).stem for name in names}
+    others = named_otherwise(stems.values())
+    left = [name for name in stems if stems[name] not in others]
+    return left[0] if len(left) == 1 and hint([stems[left[0]]]) > Hint.NONE else None
 
 
 def read_folder_of_units(path: Path, request: Request) -> StoredSpikes:

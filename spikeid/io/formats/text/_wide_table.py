@@ -219,9 +219,9 @@ def _as_units(
         if own
     }
     named = [unit for unit, name in zip(distinct(ids), names, strict=True) if name]
-    others = [unit for unit in named if says_other_times(str(unit))]
-    others = others if len(others) < len(stored.trains) else []
-    others = [unit for unit in named if unit in others or _MARKERS.fullmatch(str(unit))]
+    markers = [unit for unit in named if _MARKERS.fullmatch(str(unit))]
+    others = [unit for unit in named if unit in markers or says_other_times(str(unit))]
+    others = others if len(others) < len(stored.trains) else markers
     set_aside(stored, others, units, request)
     ends = [own for unit, own in stored.spare.items() if re.search("(?i)start|stop|end", str(unit))]
     if [len(own) for own in ends] == [1, 1]:

@@ -1,13 +1,12 @@
 """From the variables that were chosen to spike trains, with what lies beside them."""
 
-import re
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from spikeid._runtime.typing import UnitId
+from spikeid._runtime.typing import Array, UnitId
 from spikeid._runtime.wording import listed
 from spikeid._tables.time_units import SAMPLES, time_unit_name
 from spikeid.data.labels import label_of_number, verdict
@@ -23,7 +22,9 @@ from spikeid.io.formats.variables import _axes
 from spikeid.io.formats.variables._candidates import Candidate
 from spikeid.io.formats.variables._likeness import are_spans, follow_each_other
 from spikeid.io.formats.variables._names import (
+    Hint,
     Role,
+    hint,
     names_stimulus_times,
     role_of,
     says_sessions,
@@ -62,23 +63,28 @@ def add_surroundings(stored: StoredSpikes, variables: list[Variable]) -> None:
     """The stimuli and the duration, among the other variables of the session that was read."""
     families, lengths = by_parent(variables), set()
     for own in (own for own in variables if own.is_numeric):
-        if own.is_lone and len(own.first) == 1 and re.search("(?i)duration", own.name):
-            lengths.add(float(own.first[0]))
-        # Each unit's struct may repeat them, and a second column may hold their ends.
-        elif names_stimulus_times(own.names) and (
-            all(np.array_equal(own.first, other) for other in own.members.values())
-            or (len(own.members) == 2 and are_spans(list(own.members.values())))
-        ):
-            add_if_stimuli(
-                stored, own.names, own.title, own.first, _time_unit(own, families[own.names[:-1]])
-            )
-    # A stimulus has a duration too. The recording's comes shortly after the last spike.
+        if own.is_lone and len(own.first) == 1:
+            if "duration" in own.name.lower() and hint(own.names) > Hint.OTHER:
+                lengths.add(float(own.first[0]))
+        elif names_stimulus_times(own.names) and (times := _as_one_vector(own)) is not None:
+            unit = _time_unit(own, families[own.names[:-1]])
+            add_if_stimuli(stored, own.names, own.title, times, unit)
+    # The recording's duration ends shortly after the last spike.
     ends = [np.nanmax(own) for own in stored.trains.values() if len(own)] if lengths else []
     if (
         ends
         and len(fitting := [own for own in lengths if max(ends) <= own <= 1.25 * max(ends)]) == 1
     ):
         stored.span = (0, fitting[0])
+
+
+def _as_one_vector(variable: Variable) -> Array | None:
+    """Each trial's struct may hold one time, each unit's may repeat all, or a second column their ends."""
+    members = list(variable.members.values())
+    if all(len(own) <= 1 for own in members):
+        return np.concatenate(members)
+    is_repeated = all(np.array_equal(members[0], own, equal_nan=True) for own in members)
+    return members[0] if is_repeated or (len(members) == 2 and are_spans(members)) else None
 
 
 def of_raster(variable: Variable, request: Request) -> StoredSpikes:

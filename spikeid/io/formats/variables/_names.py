@@ -29,13 +29,17 @@ _OCCASIONS = re.compile(
     r"epoch|code|task|behav|marker|strobe|^cue|^go$|sacc|laser|pulse|flash|^tone|ripple|^pos[xy]?$|"
     r"position|track|video|clock|range|^bins?$|edges"
 )
-# Whole words that never stand for spikes, as "events" and "frames" may.
-_HAPPENINGS = re.compile(
-    r"(stim(ulus|uli|ulation)?|flash(es)?|laser|opto|cue|tone|lick|reward|juice|poke|press(es)?|saccade|"
-    r"burst|trig(ger)?|ttl|sync|strobed?|kbd|keyboard|onset|start|stop|end)(on|onset|time)*s?"
+# Whole words for what happens in an experiment. With a number, those of a rig still name no unit.
+_OF_A_RIG = r"stim(ulus|uli|ulation)?|trig(ger)?|ttl|sync|strobed?|kbd|keyboard"
+_OF_A_TASK = r"flash(es)?|laser|opto|cue|tone|lick|reward|juice|poke|press(es)?|saccade|burst"
+_INSTANTS = r"(on|off|onset|offset|start|stop|end|time|timestamp|ts)+s?"
+_HAPPENINGS = re.compile(rf"((?P<rig>{_OF_A_RIG})|{_OF_A_TASK})s?(?P<instant>{_INSTANTS})?")
+_STIMULI = re.compile(
+    r"stim(?!at)|flash|laser|opto|(?<!res)cue|^(go|tone|target)(s|on|onset|time)*$"
 )
-_STIMULI = re.compile(r"stim(?!at)|flash|laser|opto|^(go|gocue|cue|tone|target)(s|on|onset|time)*$")
-_NO_ONSETS = re.compile(r"off(set)?s?$|^(stop|end|dur|resp|react)")
+_NO_ONSETS = re.compile(
+    r"off|stop|finish|end(time|s?$)|dur(ation|$)|resp|react|delay|latenc|^pos(ition|$)"
+)
 # Trains that differ in one of these were not recorded together. A short word may be a part of another.
 _CONDITIONS = "control|ctrl|drug|baseline|wash|washout|before|after|shuffled?"
 _TRIALS = re.compile(rf"trial|sweep|repeat|^({'|'.join(TRIAL_NAMES)}|tr)(s|id|num)?$")
@@ -80,9 +84,11 @@ def hint(names: Sequence[str]) -> Hint:
     ]
     if not words:
         return Hint.NONE
-    # The stimuli in a cell's struct are no spikes. Numbered ones may be its conditions.
-    if says_other_times(names[-1]) and not (len(names) > 1 and names[-1][-1].isdigit()):
-        return Hint.OTHER
+    # The stimuli in a cell's struct are no spikes. The fields of `spikes` may be its conditions.
+    if says_other_times(names[-1]):
+        is_condition = len(names) > 1 and hint(names[:-1]) == Hint.SPIKE_TIMES
+        if says_instants(names[-1]) or not is_condition:
+            return Hint.OTHER
     says_spikes = any(map(_SPIKES.search, words[:1] + [word for word in words[1:] if word != "s"]))
     last = next((word for word in reversed(words) if word != "s"), "s")
     # A channel may name the unit itself, as chan12 does.
@@ -97,13 +103,38 @@ def hint(names: Sequence[str]) -> Hint:
 
 
 def says_other_times(name: str) -> bool:
+    """A unit may be named for what it answers to, but then has a number or is called a cell.
+
+    >>> [says_other_times(name) for name in ("lickTimes", "KBD1", "trial_start")]
+    [True, True, True]
+    >>> [says_other_times(name) for name in ("stim_cell", "trigeminal", "opto_1", "sig001a_stim")]
+    [False, False, False, False]
     """
-    >>> [says_other_times(name) for name in ("lickTimes", "KBD1", "stim_cell3", "trigeminal")]
-    [True, True, False, False]
-    """
-    words = _words(name)
-    says_whose = any(word in SITE_NAMES or (word != "s" and _SPIKES.search(word)) for word in words)
-    return any(map(_HAPPENINGS.fullmatch, words)) and not says_whose
+    words = [word for word in _words(name) if not time_unit_name(word)]
+    if any(word in SITE_NAMES or _SPIKES.search(word) for word in words):
+        return False
+    found = list(filter(None, map(_HAPPENINGS.fullmatch, words)))
+    rest = [
+        word for word in words if not (_HAPPENINGS.fullmatch(word) or re.fullmatch(_INSTANTS, word))
+    ]
+    if not found:
+        return bool({"start", "stop", "end"} & set(words)) and all(map(says_trials, rest))
+    if not re.search("[0-9]", name):
+        return True
+    return not rest and (says_instants(name) or any(own["rig"] for own in found))
+
+
+def says_happening(name: str) -> bool:
+    """Whether it has no word but such as lick or cue."""
+    return bool(words := _words(name)) and all(map(_HAPPENINGS.fullmatch, words))
+
+
+def says_instants(name: str) -> bool:
+    """Whether it has a word such as times or onset."""
+    glued = filter(None, map(_HAPPENINGS.fullmatch, words := _words(name)))
+    return any(re.fullmatch(_INSTANTS, word) for word in words) or any(
+        own["instant"] for own in glued
+    )
 
 
 def says_trials(name: str) -> bool:
@@ -122,10 +153,10 @@ def says_stimuli(name: str) -> bool:
 
 def says_onsets(name: str) -> bool:
     """
-    >>> [says_onsets(name) for name in ("stimOn", "goCue_times", "stim_off_time", "category_time")]
+    >>> [says_onsets(name) for name in ("stimOn", "goCue_times", "stimofftime", "stim_direction")]
     [True, True, False, False]
     """
-    return says_stimuli(name) and bool(re.search(r"(?i)time|onset|start|on$", name))
+    return says_stimuli(name) and (says_instants(name) or bool(re.search("(?i)time|onset", name)))
 
 
 def names_stimulus_times(names: Sequence[str]) -> bool:
@@ -170,7 +201,9 @@ def series_of(names: Sequence[str]) -> str:
 
 def stated_unit(name: str) -> TimeUnit | None:
     *rest, last = words_of(name) or [""]
-    unit = time_unit_name(last) if rest else None
+    # In capitals, NS and MS are narrow-spiking and medial septum.
+    is_abbreviation = name.endswith(last.upper()) and not says_times(name)
+    unit = time_unit_name(last) if rest and not is_abbreviation else None
     return TimeUnit(unit, f"the name {name}") if unit else None
 
 

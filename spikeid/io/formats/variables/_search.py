@@ -7,6 +7,7 @@ import numpy as np
 
 from spikeid._runtime.typing import Array
 from spikeid._runtime.wording import counted, listed
+from spikeid._tables.headers import words_of
 from spikeid.exceptions import ReadError
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes
@@ -27,8 +28,10 @@ from spikeid.io.formats.variables._names import (
     Hint,
     is_anonymous,
     says_other_times,
+    says_sessions,
     says_times,
     says_trials,
+    says_units,
     series_of,
 )
 from spikeid.io.formats.variables._tree import NOT_LOADED, Variable, variables_of
@@ -38,8 +41,6 @@ Reading = list[Candidate]
 
 _MOST_COMPARED = 30
 _MOST_LISTED = 12
-# More even times than this, with a value for each, are the clock of a stimulus's waveform.
-_MOST_STIMULI = 2000
 # A vector with a plain name and this many times fewer values than another may be a task's events.
 _RARITY_OF_EVENTS = 10
 
@@ -88,18 +89,28 @@ def read_variables(tree: dict[str, Any], request: Request, separator: str = ".")
 def _of_same_session(
     reading: Reading, variables: list[Variable], candidates: list[Candidate]
 ) -> list[Variable]:
-    """All but the spikes, signals with their clocks, and groups that are or hold other sessions."""
-    taken = {own.times for own in reading}
+    """All but the spikes, and what belongs to other spikes: by its group, or by a word as in stim_day2."""
+    taken, first = {own.times for own in reading}, reading[0]
+    named = [own for own in candidates if own.hint > Hint.NONE and own.times not in taken]
     ours = {group for own in taken for group in own.groups}
-    taken |= {
-        own.times for own in candidates if own.is_sampled and len(own.times.first) > _MOST_STIMULI
-    }
-    theirs = {group for own in candidates if own.hint > Hint.NONE for group in own.times.groups}
+    theirs = {group for own in named for group in own.times.groups}
+    rivals = [
+        own
+        for own in named
+        if (own.times.groups, own.is_lone) == (first.times.groups, first.is_lone)
+        and not (own.is_lone and says_units(own.times.name))
+        and own.times.lengths != first.times.lengths
+        and own.behaves
+    ]
+    words = set(words_of(first.times.name)).difference(
+        *(words_of(own.times.name) for own in rivals)
+    )
     return [
         own
         for own in variables
         if own not in taken
-        and not any(group in theirs or says_trials(group[-1]) for group in set(own.groups) - ours)
+        and not any(group in theirs or says_sessions(group[-1]) for group in set(own.groups) - ours)
+        and (not rivals or words.intersection(words_of(own.title)))
     ]
 
 
