@@ -70,9 +70,7 @@ def events_among(
                 f"Left out {name}: its times do not span the spikes', so their clock is in doubt. "
                 "If they are stimuli, pass them as a table with --events."
             )
-        elif len(times) >= _FEWEST_MARKS_OF_A_CLOCK and len(times) > _FASTEST_EVENTS_HZ * np.ptp(
-            times
-        ):
+        elif _are_too_fast(times):
             notes.append(
                 f"Left out {counted(len(times), 'mark')} of {name or 'a table'} as too fast for stimuli."
             )
@@ -90,6 +88,11 @@ def events_among(
     if taken:
         notes.append(f"Took {listed(taken)} as the times of stimuli.")
     return rows
+
+
+def _are_too_fast(times: Floats) -> bool:
+    is_many = len(times) >= _FEWEST_MARKS_OF_A_CLOCK
+    return is_many and bool(len(times) > _FASTEST_EVENTS_HZ * np.ptp(times))
 
 
 def _fit(times: Floats, observed: Floats) -> bool:

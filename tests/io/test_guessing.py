@@ -487,6 +487,7 @@ def test_the_times_of_stimuli_beside_the_spikes_become_events(tmp_path, write, o
         {"stimContrast": ONSETS},
         {"stim_orientation": ONSETS},
         {"stimofftimes": ONSETS},
+        {"ts_opto": LICKS},
         {"tones": [2, 4, 8, 16, 32, 64]},
         {"stim_time": np.arange(2001) / 19.5},
         {"estimated_times": ONSETS},

@@ -12,7 +12,7 @@ from spikeid.io._stored import TRIAL, StoredSpikes
 from spikeid.io.formats._zarr import Group
 from spikeid.io.formats.nwb._tables import plain_columns, ragged
 from spikeid.io.formats.variables._likeness import is_even, is_fractional
-from spikeid.io.formats.variables._names import says_onsets, says_stimuli
+from spikeid.io.formats.variables._stimulus_names import says_onsets, says_stimuli
 
 # The table of the recording's own intervals, which its units may not fill, in the files that we write.
 OWN_INTERVALS = "spikeid_observed"

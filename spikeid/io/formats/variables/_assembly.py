@@ -25,13 +25,13 @@ from spikeid.io.formats.variables._names import (
     Hint,
     Role,
     hint,
-    names_stimulus_times,
     role_of,
     says_sessions,
     says_trials,
     stated_unit,
 )
 from spikeid.io.formats.variables._other_times import add_if_stimuli
+from spikeid.io.formats.variables._stimulus_names import names_stimulus_times
 from spikeid.io.formats.variables._tree import Key, Variable, by_parent
 
 _SAMPLING_RATES_HZ = (1e3, 2e5)

@@ -34,12 +34,6 @@ _OF_A_RIG = r"stim(ulus|uli|ulation)?|trig(ger)?|ttl|sync|strobed?|kbd|keyboard"
 _OF_A_TASK = r"flash(es)?|laser|opto|cue|tone|lick|reward|juice|poke|press(es)?|saccade|burst"
 _INSTANTS = r"(on|off|onset|offset|start|stop|end|time|timestamp|ts)+s?"
 _HAPPENINGS = re.compile(rf"((?P<rig>{_OF_A_RIG})|{_OF_A_TASK})s?(?P<instant>{_INSTANTS})?")
-_STIMULI = re.compile(
-    r"stim(?!at)|flash|laser|opto|(?<!res)cue|^(go|tone|target)(s|on|onset|time)*$"
-)
-_NO_ONSETS = re.compile(
-    r"off|stop|finish|end(time|s?$)|dur(ation|$)|resp|react|delay|latenc|^pos(ition|$)"
-)
 # Trains that differ in one of these were not recorded together. A short word may be a part of another.
 _CONDITIONS = "control|ctrl|drug|baseline|wash|washout|before|after|shuffled?"
 _TRIALS = re.compile(rf"trial|sweep|repeat|^({'|'.join(TRIAL_NAMES)}|tr)(s|id|num)?$")
@@ -79,7 +73,7 @@ def hint(names: Sequence[str]) -> Hint:
     words = [
         word
         for name in names
-        for word in _words(name)
+        for word in plain_words(name)
         if not time_unit_name(word) or word in ("s", "samples", "frames")
     ]
     if not words:
@@ -110,7 +104,7 @@ def says_other_times(name: str) -> bool:
     >>> [says_other_times(name) for name in ("stim_cell", "trigeminal", "opto_1", "sig001a_stim")]
     [False, False, False, False]
     """
-    words = [word for word in _words(name) if not time_unit_name(word)]
+    words = [word for word in plain_words(name) if not time_unit_name(word)]
     if any(word in SITE_NAMES or _SPIKES.search(word) for word in words):
         return False
     found = list(filter(None, map(_HAPPENINGS.fullmatch, words)))
@@ -126,12 +120,13 @@ def says_other_times(name: str) -> bool:
 
 def says_happening(name: str) -> bool:
     """Whether it has no word but such as lick or cue."""
-    return bool(words := _words(name)) and all(map(_HAPPENINGS.fullmatch, words))
+    return bool(words := plain_words(name)) and all(map(_HAPPENINGS.fullmatch, words))
 
 
 def says_instants(name: str) -> bool:
-    """Whether it has a word such as times or onset."""
-    glued = filter(None, map(_HAPPENINGS.fullmatch, words := _words(name)))
+    """Whether it has a word such as times or onset. A leading ts is what many call their spikes."""
+    words = plain_words(re.sub("^ts_", "", name))
+    glued = filter(None, map(_HAPPENINGS.fullmatch, words))
     return any(re.fullmatch(_INSTANTS, word) for word in words) or any(
         own["instant"] for own in glued
     )
@@ -139,37 +134,11 @@ def says_instants(name: str) -> bool:
 
 def says_trials(name: str) -> bool:
     """Or sessions."""
-    return any(map(_TRIALS.search, _words(name))) or says_sessions(name)
+    return any(map(_TRIALS.search, plain_words(name))) or says_sessions(name)
 
 
 def says_sessions(name: str) -> bool:
-    return any(map(_SESSIONS.search, _words(name))) or bool(_DATE.search(name))
-
-
-def says_stimuli(name: str) -> bool:
-    words = _words(name)
-    return any(map(_STIMULI.search, words)) and not any(map(_NO_ONSETS.search, words))
-
-
-def says_onsets(name: str) -> bool:
-    """
-    >>> [says_onsets(name) for name in ("stimOn", "goCue_times", "stimofftime", "stim_direction")]
-    [True, True, False, False]
-    """
-    return says_stimuli(name) and (says_instants(name) or bool(re.search("(?i)time|onset", name)))
-
-
-def names_stimulus_times(names: Sequence[str]) -> bool:
-    """By a variable's path: ``stim_onsets``, ``stim.times`` or ``events.cue``, but not ``stimOri``."""
-    last = [
-        word for word in _words(names[-1]) if word.startswith("frame") or not time_unit_name(word)
-    ]
-    if hint(names) > Hint.NONE or any(word.startswith("frame") for word in last):
-        return False  # Frames may be a camera's.
-    if len(last) == 1 and re.fullmatch(r"times?|timestamps|on|onsets?|starts?", last[0]):
-        return says_stimuli("_".join(names[-2:]))
-    is_bare = len(last) == 1 and _HAPPENINGS.fullmatch(last[0]) and says_stimuli(last[0])
-    return bool(is_bare) or says_onsets("_".join(last))
+    return any(map(_SESSIONS.search, plain_words(name))) or bool(_DATE.search(name))
 
 
 def split_off_trial(name: str) -> tuple[str, str]:
@@ -187,11 +156,11 @@ def is_anonymous(name: str) -> bool:
 
 
 def says_units(name: str) -> bool:
-    return any(word in own for own in _words(name) for word in NEURON_NAMES)
+    return any(word in own for own in plain_words(name) for word in NEURON_NAMES)
 
 
 def says_times(name: str) -> bool:
-    return any(map(_TIMES.search, _words(name)))
+    return any(map(_TIMES.search, plain_words(name)))
 
 
 def series_of(names: Sequence[str]) -> str:
@@ -207,5 +176,5 @@ def stated_unit(name: str) -> TimeUnit | None:
     return TimeUnit(unit, f"the name {name}") if unit else None
 
 
-def _words(name: str) -> list[str]:
+def plain_words(name: str) -> list[str]:
     return [word for own in words_of(name) for word in re.findall(r"[^\W\d]+", own)]

@@ -17,13 +17,13 @@ from spikeid.io.formats.variables._likeness import could_be_train, is_even
 from spikeid.io.formats.variables._names import (
     Hint,
     hint,
-    names_stimulus_times,
     says_happening,
     says_instants,
     says_other_times,
     says_units,
     stated_unit,
 )
+from spikeid.io.formats.variables._stimulus_names import names_stimulus_times
 
 # Under a bare name such as tones, fewer numbers than this may be the stimulus's levels.
 _MOST_LEVELS = 20
