@@ -202,10 +202,11 @@ def _in_folder(folder: Path, request: Request) -> tuple[Format, Path]:
             f"found no spikes among {listed(own.name for own in entries_of(folder)) or 'its files'}. "
             "Pass the folder that the sorter wrote, or the file of spike times."
         )
-    asked = (file for file in entries_of(folder) if [file.name] == request.variables)
-    found = {
-        file.name: (kind, file) for file in asked if file.is_file() and (kind := _recognised(file))
-    } | found
+    if request.variables:
+        asked = (
+            own for own in entries_of(folder) if [own.name] == request.variables and own.is_file()
+        )
+        found = {file.name: (kind, file) for file in asked if (kind := _recognised(file))} | found
     about = {name: row.name if name != row.name else "" for name, (row, _) in found.items()}
     name = request.choose(about, "sortings or files", own)
     if own is None and len(found) == 1:

@@ -34,8 +34,8 @@ from spikeid.io.formats.variables._names import Hint, hint
 from spikeid.io.formats.variables._other_times import doubts_about_units
 
 _MOST_ROWS_JUDGED = 200_000
-# As a share of what independent trains give.
-_LEAST_MINGLING = 0.6
+# Conditions with their own zeros mingle nearly as independent trains do.
+_LEAST_SHARE_OF_CHANCE = 0.6
 # Among the facts, the labels that follow from the units' numbers. No header is blank.
 _BY_NUMBER = ""
 
@@ -201,7 +201,7 @@ def _phase_with_own_clock(
         for at in repeated
         if column_name(header[at]) != "condition"
         or mingling(times, labels[at].codes)
-        > _LEAST_MINGLING * (1 - np.sum((np.bincount(labels[at].codes) / len(times)) ** 2))
+        > _LEAST_SHARE_OF_CHANCE * (1 - np.sum((np.bincount(labels[at].codes) / len(times)) ** 2))
     )
     return next(apart, None)
 

@@ -12,7 +12,7 @@ from spikeid.io._stored import TRIAL, StoredSpikes
 # Trials whose first spike comes within this share of their length started at zero.
 _NEAR_ZERO = 0.05
 # Two trials with their own zeros give a half.
-_LEAST_MINGLING = 0.1
+_MOST_MINGLING_ON_ONE_CLOCK = 0.1
 
 
 def lay_out_trials(
@@ -34,7 +34,7 @@ def lay_out_trials(
         stored.add_epochs(np.array(list(spans.values())), [labels[int(at)] for at in spans])
         return times
     # On one clock a number may recur, as 0 does between trials, but spikes of several never mingle.
-    if window is None and mingling(times, trials) < _LEAST_MINGLING:
+    if window is None and mingling(times, trials) < _MOST_MINGLING_ON_ONE_CLOCK:
         return times
     first, last = window or (times.min().item(), times.max().item())
     if 0 < first < _NEAR_ZERO * last:

@@ -59,9 +59,8 @@ def read(path: Path, request: Request) -> StoredSpikes:
         times = times + np.repeat(shifts, [len(run) for run in runs])
     labels = _electrode_labels(file, start)
     for electrode, own in group_by_unit(np.arange(len(times)), packets["id"]).items():
-        if (
-            not electrode
-        ):  # A digital input, whose packet has its reason where a spike's has its unit.
+        if not electrode:
+            # A digital input, whose packet has its reason where a spike's has its unit.
             own = own[packets["unit"][own] & _DIGITAL_CHANGED > 0]
             stored.marks += marks_of_words("digital", times[own], packets["value"][own])
         elif electrode != _RUN_MARK:

@@ -51,10 +51,10 @@ def read(path: Path, request: Request) -> StoredSpikes:
 
 def _files(path: Path) -> list[Path]:
     """A session may have a folder for each tetrode."""
+    if files := files_of(path, _SUFFIXES):
+        return files
     tetrodes = (own for own in entries_of(path) if _TETRODE.fullmatch(own.name))
-    return files_of(path, _SUFFIXES) or [
-        file for own in tetrodes for file in files_of(own, _SUFFIXES)
-    ]
+    return [file for own in tetrodes for file in files_of(own, _SUFFIXES)]
 
 
 def _words(file: Path) -> Array:

@@ -31,9 +31,8 @@ _MOST_SAMPLED_SPIKES = 200_000
 
 
 def recognises(path: Path) -> bool:
-    if (
-        folder_of(path) / "spike_electrode_indices.npy"
-    ).exists():  # Open Ephys has these names too.
+    # Open Ephys has these names too.
+    if (folder_of(path) / "spike_electrode_indices.npy").exists():
         return False
     has_clusters = any((folder_of(path) / name).exists() for name in (_CLUSTERS, _TEMPLATES))
     if path.is_dir():
@@ -145,8 +144,8 @@ def _peak_rows(folder: Path, clusters: Array, notes: list[str]) -> dict[UnitId, 
     used = used if used is not None and len(used) == len(clusters) else clusters
     commonest: dict[UnitId, int] = {at: at for at in range(len(peaks))}
     # Before any curation, each cluster is a template.
-    is_uncurated = np.array_equal(used, clusters)
-    for cluster, own in ({} if is_uncurated else group_by_unit(used, clusters)).items():
-        values, counts = np.unique(own[:: len(own) // 100 + 1], return_counts=True)
-        commonest[cluster] = int(values[counts.argmax()])
+    if not np.array_equal(used, clusters):
+        for cluster, own in group_by_unit(used, clusters).items():
+            values, counts = np.unique(own[:: len(own) // 100 + 1], return_counts=True)
+            commonest[cluster] = int(values[counts.argmax()])
     return {unit: int(peaks[at]) for unit, at in commonest.items() if 0 <= at < len(peaks)}
