@@ -11,7 +11,7 @@ import numpy as np
 from spikeid._runtime.typing import Floats
 from spikeid._tables.headers import FILLER_WORDS, TIME_WORDS, words_of
 from spikeid._tables.table import Table
-from spikeid._tables.time_units import SAMPLES, TICKS_PER_SECOND, time_unit_name
+from spikeid._tables.time_units import SAMPLES, SECONDS_IN, TICKS_PER_SECOND, time_unit_name
 from spikeid.exceptions import DataWarning, SpikeIdError
 
 _ROLE_WORDS = {
@@ -24,9 +24,6 @@ _ROLE_WORDS = {
     },
     "duration": {"duration", "durations", "dur", "length"},
 }  # fmt: skip
-# Drugs and states are often timed by the minute.
-_SECONDS_IN = dict.fromkeys(("min", "mins", "minute", "minutes"), 60)
-_SECONDS_IN |= dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600)
 # Times in the spike file's unit reach at least this far into the recording. Seconds that were taken
 # for milliseconds would not, unless they ran a hundred times as long as it does.
 _LEAST_SHARE_REACHED = 0.1
@@ -71,7 +68,7 @@ def time_columns(header: list[str]) -> list[TimeColumn]:
     columns = []
     for index, cell in enumerate(header):
         words = words_of(re.sub(r"[?\ufffd](?=s\b)", "µ", cell))
-        units = {word for word in words if time_unit_name(word) or word in _SECONDS_IN}
+        units = {word for word in words if time_unit_name(word, coarse_too=True)}
         roles = [role for role, own in _ROLE_WORDS.items() if own.intersection(words)]
         subject = frozenset(words).difference(
             units, TIME_WORDS, FILLER_WORDS, *_ROLE_WORDS.values()
@@ -84,7 +81,7 @@ def time_columns(header: list[str]) -> list[TimeColumn]:
             roles = ["unit"]
         # Several roles or units in one cell are a whole header, split at the wrong separator.
         if len(roles) == 1 and len(units) < 2 and not re.search(r"[,;|\t]", cell):
-            unit = next((time_unit_name(word) or word for word in units), None)
+            unit = next((time_unit_name(word, coarse_too=True) for word in units), None)
             columns.append(TimeColumn(index, roles[0], unit, subject))
     return columns
 
@@ -191,8 +188,8 @@ def _unstated_ticks_per_second(table: Table, stored: Floats, clock: Clock) -> fl
 
 
 def _converted(times: Floats, unit: str, clock: Clock) -> Floats:
-    if unit in _SECONDS_IN:
-        return times * _SECONDS_IN[unit]
+    if unit in SECONDS_IN:
+        return times * SECONDS_IN[unit]
     if unit != SAMPLES:
         return times / TICKS_PER_SECOND[unit]
     if clock.sampling_rate is None:

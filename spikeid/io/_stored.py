@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spikeid._runtime.typing import Array, UnitId
-from spikeid._tables.time_units import SAMPLES, TICKS_PER_SECOND
+from spikeid._tables.time_units import SAMPLES, SECONDS_IN, TICKS_PER_SECOND
 from spikeid.data.intervals import any_overlap, shifts_end_to_end
 from spikeid.data.labels import label_of_number
 from spikeid.data.unit_columns import facts_of_file
@@ -17,14 +17,13 @@ from spikeid.io._marks import Marks
 TRIAL = "trial"
 # Spikes and the marks of a pause go through different buffers.
 _LAG_OF_RUN_MARKS_S = 0.1
-_COARSE_UNITS = {"min": 1 / 60, "h": 1 / 3600}
 
 
 @dataclass(frozen=True)
 class TimeUnit:
     """The unit of stored times, and how it is known.
 
-    `name` is a key of `TICKS_PER_SECOND`, "min" or "h", or `SAMPLES` with the rate if that is known.
+    `name` is a key of `TICKS_PER_SECOND` or `SECONDS_IN`, or `SAMPLES` with the rate if that is known.
     """
 
     name: str
@@ -48,7 +47,9 @@ class TimeUnit:
     @property
     def ticks_per_second(self) -> float:
         """NaN for samples at an unknown rate."""
-        return self.sampling_rate or (TICKS_PER_SECOND | _COARSE_UNITS).get(self.name, np.nan)
+        if self.name in SECONDS_IN:
+            return 1 / SECONDS_IN[self.name]
+        return self.sampling_rate or TICKS_PER_SECOND.get(self.name, np.nan)
 
 
 @dataclass

@@ -8,7 +8,7 @@ import numpy as np
 
 from spikeid._tables.delimited import Delimited, is_number, parse_numbers
 from spikeid._tables.text import load_text, text_head
-from spikeid._tables.time_units import time_unit_name
+from spikeid._tables.time_units import unit_in_cell
 from spikeid.exceptions import ReadError
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
@@ -39,8 +39,8 @@ def read(path: Path, request: Request) -> StoredSpikes:
                     f"it holds {row.cells[1]!r}, and no spikes. Export the spike stream."
                 )
             blocks.append(_Block(row.cells[1].split()[-1]))
-        elif unit := re.fullmatch(r"\[(.*)\]", first):
-            if name := time_unit_name(unit[1]):
+        elif re.fullmatch(r"\[.*\]", first):
+            if name := unit_in_cell(first):
                 stored.time_unit = TimeUnit(name, f"the header {first}")
         elif blocks and is_number(first):
             blocks[-1].n_rows += 1

@@ -16,14 +16,13 @@ from spikeid._tables.headers import (
     column_name,
     words_of,
 )
-from spikeid._tables.time_units import time_unit_name
+from spikeid._tables.time_units import SECONDS_IN, time_unit_name
 from spikeid.data.labels import is_coded_verdict
 from spikeid.data.unit_columns import is_about_units
 from spikeid.exceptions import ReadError
 
 _TIME_WORDS = TIME_WORDS | {"spiketime", "spiketimes"}
 _FILLER_WORDS = FILLER_WORDS | {"idx", "number", "event", "peak"}
-_COARSE_UNITS = {"min", "mins", "minutes", "h", "hours"}
 # fmt: off
 # Unit numbers may start again in each of these.
 _GROUP_NAMES = ("population", "region", "brainregion", "area", "well", "probe", "shank", *SITE_NAMES)
@@ -146,15 +145,16 @@ def find_columns(header: list[str], asked: list[str]) -> Columns | None:
 def unit_of_time_column(cell: str) -> str | None:
     """The unit of a time column, None if it states none, and "" for any other column."""
     words = words_of(re.sub(r"[?\ufffd](?=s\b)", "µ", cell))
-    units = {name for word in words if (name := time_unit_name(word))}
-    rest = {word for word in words if not time_unit_name(word)}
+    named = {word: time_unit_name(word, not _TIME_WORDS.isdisjoint(words)) for word in words}
+    units = {name for name in named.values() if name}
+    rest = {word for word, name in named.items() if not name}
     known = _TIME_WORDS | SPIKE_WORDS | _FILLER_WORDS
     if len(units) > 1:
         return ""
-    if words[:1] == ["time"] and rest & {"since", "from", "relative", "rel"}:
+    if words[:1] == ["time"] and (
+        rest & {"since", "from", "relative", "rel"} or units & SECONDS_IN.keys()
+    ):
         return units.pop() if units else None
     if rest <= known and (units or rest & _TIME_WORDS or rest == {"spikes"}):
         return units.pop() if units else None
-    if words and words[0] in _TIME_WORDS and (odd := rest - known) and odd <= _COARSE_UNITS:
-        return "h" if odd & {"h", "hours"} else "min"
     return ""

@@ -10,7 +10,7 @@ from spikeid._runtime.typing import Array, Bools, UnitId
 from spikeid._tables.cells import as_ids, unguard
 from spikeid._tables.delimited import SEPARATORS, Delimited, Row, is_number, parse_numbers
 from spikeid._tables.headers import join_bracketed
-from spikeid._tables.time_units import time_unit_name
+from spikeid._tables.time_units import unit_in_cell
 from spikeid.exceptions import ReadError
 from spikeid.io._request import Request, SpikeTableError
 from spikeid.io._stored import StoredSpikes
@@ -105,7 +105,7 @@ def _under_header(text: Delimited, rows: list[Row], asked: list[str]) -> _Layout
 def _stated_below(layout: _Layout, row: Row) -> str | None:
     """The unit of time, if this is a row of units under the header."""
     cell = "".join(row.cells[layout.columns.time : layout.columns.time + 1])
-    return None if any(map(is_number, row.cells)) else time_unit_name(cell.strip("()[]"))
+    return None if any(map(is_number, row.cells)) else unit_in_cell(cell)
 
 
 def _without_header(text: Delimited, rows: list[Row]) -> _Layout | None:

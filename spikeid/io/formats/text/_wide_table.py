@@ -6,11 +6,11 @@ from itertools import zip_longest
 
 import numpy as np
 
-from spikeid._runtime.typing import Floats, UnitId
+from spikeid._runtime.typing import Floats
 from spikeid._runtime.wording import listed
 from spikeid._tables.cells import unguard
 from spikeid._tables.delimited import SEPARATORS, Delimited, Row, is_number, parse_numbers
-from spikeid._tables.time_units import time_unit_name
+from spikeid._tables.time_units import unit_in_cell
 from spikeid.data.unit_ids import distinct
 from spikeid.exceptions import ReadError
 from spikeid.io._request import COLUMNS, ROWS, Request, SpikeTableError
@@ -56,7 +56,7 @@ def parse(
     if first is None:
         return None
     header, body = rows[first - 1].cells if first else [], rows[first:]
-    if first > 1 and all(units := [time_unit_name(cell.strip("()[]")) for cell in header]):
+    if first > 1 and all(units := [unit_in_cell(cell) for cell in header]):
         header = [
             f"{title} ({unit})" for title, unit in zip(rows[first - 2].cells, units, strict=False)
         ]
@@ -192,33 +192,40 @@ def _is_sampled(columns: list[Floats]) -> bool:
     return is_clock and not all(map(is_even, columns)) and not np.isnan(columns).any()
 
 
+def _stated_units(header: list[str]) -> list[str | None]:
+    """As in ``a (ms)`` or ``a_ms``. Capitals, such as NS, are a cell's type unless all is in capitals."""
+    found = (re.search(r"[(\[](\w+)[)\]]$|_(ms|us|s|sec)$", cell) for cell in header)
+    words = [own[1] or own[2] if own else "" for own in found]
+    are_all_capitals = "".join(header).isupper() and len(set(words) - {""}) == 1
+    return [
+        unit_in_cell(word) if are_all_capitals or not word.isupper() else None for word in words
+    ]
+
+
 def _as_units(
     trains: list[Floats], names: list[str], lone_name: str, header: list[str], request: Request
 ) -> StoredSpikes:
     stored = StoredSpikes({}, None)
-    brackets = (re.search(r"\s*[(\[](\w+)[)\]]$|_(ms|us|s|sec)$", cell) for cell in header)
-    stated = [found and time_unit_name(found[1] or found[2]) for found in brackets]
+    stated = _stated_units(header)
     if len(header) == 1 and unit_of_time_column(header[0]) != "":
         stated, names = [unit_of_time_column(header[0])], [""] * len(names)
-    ids: list[UnitId] = [
+    ids = distinct(
         int(text)
         if text.isdigit() and str(int(text)) == text
         else text or (lone_name if len(trains) == 1 else index)
         for index, text in enumerate(
             re.sub(r"\s*[(\[]\w+[)\]]$", "", unguard(name)) for name in names
         )
-    ]
-    for unit, name, train in zip(distinct(ids), names, trains, strict=True):
+    )
+    for unit, name, train in zip(ids, names, trains, strict=True):
         is_index = not name and len(train) > 2 and np.array_equal(train, np.arange(len(train)))
         if name or (not is_index and np.isfinite(train).any()):
             stored.trains[unit] = train[~np.isnan(train)]
     drop_padding(stored)
     units = {
-        unit: TimeUnit(own, "the header")
-        for unit, own in zip(distinct(ids), stated, strict=False)
-        if own
+        unit: TimeUnit(own, "the header") for unit, own in zip(ids, stated, strict=False) if own
     }
-    named = [unit for unit, name in zip(distinct(ids), names, strict=True) if name]
+    named = [unit for unit, name in zip(ids, names, strict=True) if name]
     markers = [unit for unit in named if _MARKERS.fullmatch(str(unit))]
     others = [unit for unit in named if unit in markers or says_other_times(str(unit))]
     others = others if len(others) < len(stored.trains) else markers

@@ -8,7 +8,7 @@ import numpy as np
 
 from spikeid._runtime.typing import Array, UnitId
 from spikeid._runtime.wording import listed
-from spikeid._tables.time_units import SAMPLES, time_unit_name
+from spikeid._tables.time_units import SAMPLES, unit_in_cell
 from spikeid.data.labels import label_of_number, verdict
 from spikeid.data.unit_columns import as_columns
 from spikeid.data.unit_ids import as_unit_id, distinct
@@ -41,17 +41,16 @@ _MOST_UNITS = 20_000
 
 def assemble(reading: list[Candidate], variables: list[Variable], request: Request) -> StoredSpikes:
     first = reading[0]
-    families = by_parent(variables)
-    beside = [own for own in families[first.times.names[:-1]] if own is not first.times]
-    stored = StoredSpikes({}, _time_unit(first.times, beside))
+    beside = [own for own in by_parent(variables)[first.times.names[:-1]] if own is not first.times]
+    stored = StoredSpikes({}, _time_unit(first.times, _by_path(variables)))
     if len(reading) > 1:
-        _add_several(stored, reading, families, request)
+        _add_several(stored, reading, variables, request)
     elif first.is_named_table:
         stored = replace(_of_table(first, request), time_unit=stored.time_unit)
         _add_facts(stored, list(first.trains), beside, are_labelled=True)
     else:
         _add_one(stored, first, beside, request)
-    numbers = [own for own in variables if own.is_lone and own.is_numeric and len(own.first) == 1]
+    numbers = (own for own in variables if own.is_lone and own.is_numeric and len(own.first) == 1)
     low, high = _SAMPLING_RATES_HZ
     stored.rate_hints = {
         own.title: float(own.first[0]) for own in numbers if low <= own.first[0] <= high
@@ -61,14 +60,13 @@ def assemble(reading: list[Candidate], variables: list[Variable], request: Reque
 
 def add_surroundings(stored: StoredSpikes, variables: list[Variable]) -> None:
     """The stimuli and the duration, among the other variables of the session that was read."""
-    families, lengths = by_parent(variables), set()
+    by_path, lengths = _by_path(variables), set()
     for own in (own for own in variables if own.is_numeric):
         if own.is_lone and len(own.first) == 1:
             if "duration" in own.name.lower() and hint(own.names) > Hint.OTHER:
                 lengths.add(float(own.first[0]))
         elif names_stimulus_times(own.names) and (times := _as_one_vector(own)) is not None:
-            unit = _time_unit(own, families[own.names[:-1]])
-            add_if_stimuli(stored, own.names, own.title, times, unit)
+            add_if_stimuli(stored, own.names, own.title, times, _time_unit(own, by_path))
     # The recording's duration ends shortly after the last spike.
     ends = [np.nanmax(own) for own in stored.trains.values() if len(own)] if lengths else []
     if (
@@ -164,10 +162,7 @@ def _check_not_trials(
 
 
 def _add_several(
-    stored: StoredSpikes,
-    reading: list[Candidate],
-    families: dict[tuple[str, ...], list[Variable]],
-    request: Request,
+    stored: StoredSpikes, reading: list[Candidate], variables: list[Variable], request: Request
 ) -> None:
     """Variables differ in their paths as the members of one do in their indices."""
     paths = {
@@ -176,7 +171,8 @@ def _add_several(
         for key, train in _axes.without_placeholders(own.trains).items()
     }
     trains, trials = {key: train for key, (_, train) in paths.items()}, request.take_trials()
-    stated = {own.times: _time_unit(own.times, families[own.times.names[:-1]]) for own in reading}
+    by_path = _by_path(variables)
+    stated = {own.times: _time_unit(own.times, by_path) for own in reading}
     units = {key: unit for key, (variable, _) in paths.items() if (unit := stated[variable])}
     stored.time_unit = to_one_unit(trains, units)
     for axis in _axes.varying_axes(trains) if trials is None else ():
@@ -204,6 +200,7 @@ def _add_several(
     _axes.arrange(stored, trains, trials, name)
     # Where each unit has a struct or a group to itself, the single values in it are facts about it.
     if len({own.times.names[:-1] for own in reading}) == len(reading) == len(stored.trains):
+        families = by_parent(variables)
         rows = [
             {
                 own.name.rpartition("@")[2]: own.first
@@ -248,9 +245,13 @@ def _add_facts(
     stored.add_columns(columns, list(map(as_unit_id, units)))
 
 
-def _time_unit(times: Variable, beside: list[Variable]) -> TimeUnit | None:
-    wanted = (f"{times.name}@units", f"{times.name}@unit")
-    for own in beside:
-        if own.name in wanted and (name := time_unit_name(str(own.first[0]))):
+def _by_path(variables: list[Variable]) -> dict[tuple[str, ...], Variable]:
+    return {own.names: own for own in variables}
+
+
+def _time_unit(times: Variable, by_path: dict[tuple[str, ...], Variable]) -> TimeUnit | None:
+    for attribute in ("units", "unit"):
+        own = by_path.get((*times.names[:-1], f"{times.name}@{attribute}"))
+        if own and (name := unit_in_cell(str(own.first[0]))):
             return TimeUnit(name, f"the attribute {own.title}")
     return stated_unit(next((name for name in reversed(times.names) if not name.isdigit()), ""))

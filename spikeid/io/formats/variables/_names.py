@@ -170,9 +170,12 @@ def series_of(names: Sequence[str]) -> str:
 
 def stated_unit(name: str) -> TimeUnit | None:
     *rest, last = words_of(name) or [""]
+    is_bracketed, is_timed = name.endswith((")", "]")), says_times(name)
     # In capitals, NS and MS are narrow-spiking and medial septum.
-    is_abbreviation = name.endswith(last.upper()) and not says_times(name)
-    unit = time_unit_name(last) if rest and not is_abbreviation else None
+    is_abbreviation = name.rstrip(")]").endswith(last.upper()) and not is_timed
+    # A bare h is one of a series of letters.
+    coarse_too = is_bracketed or (is_timed and len(last) > 2)
+    unit = time_unit_name(last, coarse_too) if rest and not is_abbreviation else None
     return TimeUnit(unit, f"the name {name}") if unit else None
 
 
