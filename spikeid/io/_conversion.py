@@ -19,6 +19,10 @@ _COARSE_ROUNDING_S = 1e-4
 # they ever are in between, and for this share of the time in between.
 _LONGEST_SILENCE = 5.0
 _LEAST_SHARE_TO_DOUBT = 0.05
+# Spikes and the marks of a pause go through different buffers.
+_LAG_OF_RUN_MARKS_S = 0.1
+# A run without a spike was not sorted, if at the rate of the others it would have had this many.
+_FEWEST_SPIKES_MISSED = 20
 
 
 def to_recording(stored: StoredSpikes, asked_unit: str | None, rate_hz: float | None) -> Recording:
@@ -26,7 +30,14 @@ def to_recording(stored: StoredSpikes, asked_unit: str | None, rate_hz: float | 
     _drop_nan(stored)
     stored.time_unit = unit = settle_time_unit(stored, asked_unit, rate_hz)
     _note_oddities(stored, unit, rate_hz)
-    return _without_invalid_time(_in_seconds(stored, unit, rate_hz), stored, unit.ticks_per_second)
+    n_given = sum(map(len, stored.trains.values()))
+    recording = _in_seconds(stored, unit, rate_hz)
+    if (n_repeats := n_given - recording.n_spikes) > 2 * recording.n_spikes:
+        stored.warnings.append(
+            f"{n_repeats:,} of its {n_given:,} times repeat within a unit, and were dropped. They may "
+            "be bins or trials' starts: choose the spikes' own times with --variable."
+        )
+    return _without_invalid_time(recording, stored, unit.ticks_per_second)
 
 
 def _drop_nan(stored: StoredSpikes) -> None:
@@ -95,9 +106,9 @@ def _in_seconds(stored: StoredSpikes, unit: TimeUnit, rate_hz: float | None) -> 
     stored.trains.clear()  # Frees them before the recording makes its own copies.
     intervals = None
     if stored.intervals is not None:
-        intervals = _covering(
-            stored.intervals / scale, list(trains.values()), stored.warnings, stored.slack_s
-        )
+        intervals = _covering(stored.intervals / scale, list(trains.values()), stored.warnings)
+    elif stored.runs is not None:
+        intervals = _sorted_runs(stored.runs / scale, list(trains.values()), stored)
     elif stored.span is not None:
         intervals = _borne_out(np.divide(stored.span, scale), list(trains.values()), stored.notes)
     own = {} if intervals is None else _own_intervals(stored, trains, scale)
@@ -165,6 +176,25 @@ def _covering(
     np.minimum.at(edges, nearest[is_start], strays[is_start])
     np.maximum.at(edges, nearest[~is_start], strays[~is_start])
     return edges.reshape(-1, 2)
+
+
+def _sorted_runs(runs: Floats, trains: list[Floats], stored: StoredSpikes) -> Floats | None:
+    """A rig marks every run, and a laboratory may sort only some, such as the task between two sleeps."""
+    counts = sum(np.histogram(train, runs.ravel())[0][::2] for train in trains)
+    lengths, is_empty = runs[:, 1] - runs[:, 0], np.equal(counts, 0)
+    expected = lengths * sum(map(len, trains)) / (lengths[~is_empty].sum() or np.inf)
+    if (is_unsorted := is_empty & (expected > _FEWEST_SPIKES_MISSED)).any():
+        stored.notes.append(
+            f"Left out {counted(int(is_unsorted.sum()), 'run')} of the recording with no spike, "
+            f"{lengths[is_unsorted].sum():g} s in all."
+        )
+        runs = runs[~is_unsorted]
+    if len(runs) == 1:
+        return _borne_out(runs[0], trains, stored.notes)
+    covered = _covering(runs, trains, stored.warnings, _LAG_OF_RUN_MARKS_S)
+    if covered is None:
+        return None
+    return intersection(covered, _borne_out(covered.ravel()[[0, -1]], trains, stored.notes))
 
 
 def _borne_out(span: Floats, trains: list[Floats], notes: list[str]) -> Floats:

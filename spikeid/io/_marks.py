@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spikeid._runtime.typing import Array, Floats
+from spikeid._runtime.typing import Array, Bools, Floats
 from spikeid._runtime.wording import counted, listed
 
 # Marks that keep coming faster than this are a camera's frames, a tracker or a clock. As events they
@@ -16,6 +16,10 @@ _FEWEST_MARKS_OF_A_CLOCK = 100
 # recording.
 _LEAST_REACH = 0.1
 _SHARE_OF_LONE_CHANGES = 0.9
+# A port of levels is logged when it changes, and so repeats a word only by accident.
+_MOST_REPEATS_OF_LEVELS = 0.1
+# Inputs that are not wired float high, and the last line is the first to go unused.
+_LAST_LINE = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -34,21 +38,38 @@ class Marks:
 
 
 def marks_of_words(name: str, times: Array, words: Array) -> list[Marks]:
-    """A digital port's word at each change: lines that rise one at a time, or else codes between rests."""
+    """A digital port's words are the levels of its lines at each change, or else each is a code."""
     words = words.astype(np.int64)
-    rest = np.bitwise_and.reduce(words)
-    before = np.r_[rest, words][:-1]
-    changes = words ^ before
-    if np.sum((changes > 0) & (changes & (changes - 1) == 0)) > _SHARE_OF_LONE_CHANGES * len(words):
-        rises = {1 << bit: words & ~before & (1 << bit) > 0 for bit in range(16)}
-    else:
-        # A rest comes between any two codes, or has no line high.
-        is_rest = not rest or 0.4 * len(words) < np.sum(words == rest) < len(words)
-        codes = (code for code in np.unique(words).tolist() if code != rest or not is_rest)
-        rises = {code: words == code for code in codes}
+    codes = np.unique(words[words > 0]).tolist()
+    rises = _rises_of_levels(words) or {code: words == code for code in codes}
     return [
         Marks(f"{name} {code}", times[is_own]) for code, is_own in rises.items() if is_own.any()
     ]
+
+
+def _rises_of_levels(words: Array) -> dict[int, Bools]:
+    """Those of lines that change alone, and the codes that the others show between rests; or none."""
+    rest = np.bitwise_and.reduce(words)
+    changes = words ^ np.r_[rest, words][:-1]
+    n_repeats = np.count_nonzero((changes == 0)[1:] & (words > 0)[1:])
+    # Of two words in turn, such as 10 and 30, the one may lie within the other by chance.
+    is_pair = 0 < rest < _LAST_LINE and len(np.unique(words)) <= 2
+    if is_pair or n_repeats > _MOST_REPEATS_OF_LEVELS * len(words):
+        return {}
+    is_lone = changes & (changes - 1) == 0
+    lines = [
+        line
+        for line in (1 << bit for bit in range(16))
+        if (own := changes & line > 0).any() and is_lone[own].mean() > _SHARE_OF_LONE_CHANGES
+    ]
+    codes, is_new = words & ~sum(lines), changes & ~sum(lines) > 0
+    has_rests = np.sum(is_new & (codes == rest)) >= 0.4 * is_new.sum()
+    if not has_rests and is_lone.mean() <= _SHARE_OF_LONE_CHANGES:
+        return {}
+    shown = np.unique(codes[is_new & (codes != rest)]).tolist()
+    return {line: changes & words & line > 0 for line in lines} | {
+        code: is_new & (codes == code) for code in shown
+    }
 
 
 def events_among(

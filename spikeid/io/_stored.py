@@ -15,8 +15,6 @@ from spikeid.data.unit_ids import group_by_unit
 from spikeid.io._marks import Marks
 
 TRIAL = "trial"
-# Spikes and the marks of a pause go through different buffers.
-_LAG_OF_RUN_MARKS_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ class StoredSpikes:
     """Trains and all other times in the file's own unit and order. `time_unit` is None if unstated.
 
     `span` is the start and stop that a header gives, which count only if the spikes bear them out.
-    `slack_s` is how far a spike may lie outside the `intervals`, which then stretch to it.
+    `runs` are when the rig was recording, as rows of start and stop. The spikes must bear them out too.
     `invalid` is time to leave out, each with the units that it concerns, or None for all.
     `events` and `epochs` are rows of one or two times and a label. `marks` may become further events.
     `spare` are vectors that were left out as no spikes, and that ``units=`` can still ask for.
@@ -71,7 +69,7 @@ class StoredSpikes:
     metadata: dict[UnitId, dict[str, Any]] = field(default_factory=dict)
     unit_intervals: dict[UnitId, Array] = field(default_factory=dict)
     span: tuple[float, float] | None = None
-    slack_s: float = 0.0
+    runs: Array | None = None
     invalid: list[tuple[Array, Collection[UnitId] | None]] = field(default_factory=list)
     events: list[list[Any]] = field(default_factory=list)
     epochs: list[list[Any]] = field(default_factory=list)
@@ -113,13 +111,8 @@ class StoredSpikes:
             ends = (own.max() for own in self.trains.values() if len(own))
             stops = np.r_[stops, max([starts[-1], *ends])]
         edges = np.column_stack([starts, stops]) if len(starts) == len(stops) else np.empty((0, 2))
-        if not len(edges) or np.any(np.diff(edges.ravel()) < 0):
-            return
-        edges = edges.astype(float)
-        if len(edges) == 1:
-            self.span = (edges[0, 0], edges[0, 1])
-        else:
-            self.intervals, self.slack_s = edges, _LAG_OF_RUN_MARKS_S
+        if len(edges) and np.all(np.diff(edges.ravel()) >= 0):
+            self.runs = edges.astype(float)
 
     def add_epochs(self, spans: Array, labels: str | Sequence[str]) -> None:
         spans = np.asarray(spans, dtype=float).reshape(-1, 2)

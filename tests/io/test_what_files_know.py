@@ -149,7 +149,8 @@ def test_fieldtrips_trials_are_labelled_by_their_codes(tmp_path):
 
 def test_neuroscopes_events_are_kept_when_the_rate_is_given(tmp_path):
     (samples.klusters(tmp_path) / "s.xml").unlink()
-    (tmp_path / "s.evt.stm").write_text("1250.0\tlight on\n")
+    (tmp_path / "s.evt.stm").write_text("1250.0\tlight on\n1300.0\tlight off\n")
+    (tmp_path / "s.cat.evt").write_text("0\tbeginning of s-01\n2000\tend of s-01\n")
     assert rows(spikeid.read(tmp_path, sampling_rate=20_000).events) == [[1.25, "light on"]]
 
 
@@ -293,6 +294,12 @@ def test_a_spike_just_outside_a_block_keeps_the_pause_also_in_a_sorted_copy(tmp_
         ([5, 0, 6, 0, 5], {"TTL 5": [0, 4], "TTL 6": [2]}),
         ([1, 3, 5, 7, 7], {"TTL 1": [0], "TTL 3": [1], "TTL 5": [2], "TTL 7": [3, 4]}),
         ([4, 4], {"TTL 4": [0, 1]}),
+        ([2, 3, 3, 2, 2, 3], {"TTL 2": [0, 3, 4], "TTL 3": [1, 2, 5]}),
+        ([10, 30, 10, 30], {"TTL 10": [0, 2], "TTL 30": [1, 3]}),
+        (
+            [128, 131, 3, 0, 128, 133, 128, 0, 5, 0],
+            {"TTL 128": [0, 4], "TTL 3": [1], "TTL 5": [5, 8]},
+        ),
         ([], {}),
     ],
 )
@@ -312,6 +319,61 @@ def test_neuralynx_reads_an_electrodes_spikes_once_and_joins_its_parts(tmp_path)
     later = samples.records(304, 1, time=("<u8", 0, [2_400_000]), cell=("<u4", 12, [1]))
     (tmp_path / "TT1_0001.ntt").write_bytes(header + later)
     assert spikeid.read(tmp_path).spike_counts.tolist() == [4, 3]
+
+
+def write_tetrodes(folder, **times):
+    header = (samples.neuralynx(folder) / "TT1.ntt").read_bytes()[:16384]
+    for name in ("TT1.ntt", "Events.nev"):
+        (folder / name).unlink()
+    for name, own in times.items():
+        fields = {"time": ("<u8", 0, 1e6 * own), "cell": ("<u4", 12, np.ones(len(own)))}
+        (folder / f"{name}.ntt").write_bytes(header + samples.records(304, len(own), **fields))
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        ({"TT1_sorted": FIRST, "TT1_0001_sorted": TIMES + 5}, {(): [10]}),
+        ({"TT_0001": FIRST, "TT_0002": TIMES}, {(): [4, 6]}),
+        ({"TT1": FIRST, "TT1_0001": TIMES + 0.01}, {("0000",): [4], ("0001",): [6]}),
+    ],
+)
+def test_neuralynx_parts_are_joined_only_if_they_follow_each_other(
+    tmp_path, follow, times, expected
+):
+    found = follow(write_tetrodes(tmp_path, **times))
+    assert {choice: own.spike_counts.tolist() for choice, own in found.items()} == expected
+
+
+@pytest.mark.parametrize(
+    ("runs", "expected"),
+    [
+        ([(0, 90), (100, 130), (140, 230)], [[100, 130]]),
+        (
+            [(100, 115), (115.02, 115.04), (115.06, 900)],
+            [[100, 115], [115.02, 115.04], [115.06, 129.9]],
+        ),
+    ],
+)
+def test_time_that_the_rig_recorded_and_nobody_sorted_is_not_observed(tmp_path, runs, expected):
+    header = (samples.neuralynx(tmp_path) / "Events.nev").read_bytes()[:16384]
+    write_tetrodes(tmp_path, TT1=np.arange(1001, 1300, 2) / 10)
+    texts = ["Starting Recording", "Stopping Recording"] * len(runs)
+    marks = samples.records(
+        184, len(texts), time=("<i8", 6, np.round(1e6 * np.ravel(runs))), text=("S128", 56, texts)
+    )
+    (tmp_path / "Events.nev").write_bytes(header + marks)
+    assert spikeid.read(tmp_path).intervals == pytest.approx(np.array(expected))
+
+
+def test_spike2_gives_a_levels_rises_and_a_discriminators_pulses_as_a_unit(tmp_path):
+    marks = {"times": TIMES, "codes": np.ones((6, 4)), "values": np.ones((6, 9)), "title": "nw"}
+    light = {"title": "Light", "times": [0.5, 0.7, 1.5, 1.7], "level": [1, 0, 1, 0]}
+    write = matlab(Ch1=marks, Ch2=light, Ch3={"title": "unit3", "times": FIRST})
+    recording = spikeid.read(write(tmp_path))
+    assert recording.spike_counts.tolist() == [6, 4]
+    assert rows(recording.events) == [[0.5, "Light"], [1.5, "Light"]]
 
 
 def test_mclust_takes_its_events_from_neuralynx_even_without_the_last_stop(tmp_path):

@@ -79,7 +79,7 @@ def read(path: Path, request: Request) -> StoredSpikes:
         )
     if len(runs) == 1:
         stored.add_runs(*_signal_blocks(file, clock_hz).T)
-    if stored.intervals is None and (is_mark := packets["id"] == _RUN_MARK).any():
+    if len(runs) == 1 and stored.runs is None and (is_mark := packets["id"] == _RUN_MARK).any():
         is_start = np.isin(packets["unit"][is_mark], _START_OR_RESUME)
         starts = times[is_mark][is_start]
         stored.add_runs(

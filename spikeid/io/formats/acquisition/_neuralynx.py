@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from spikeid._runtime.typing import Array
+from spikeid.data.intervals import any_overlap
 from spikeid.data.unit_ids import group_by_unit
 from spikeid.exceptions import ReadError
 from spikeid.io._marks import marks_of_words
@@ -19,7 +20,7 @@ _SPIKE = {"time": ("<i8", 0), "cell": ("<u4", 12)}
 _EVENT_BYTES, _EVENT = 184, {"time": ("<i8", 6), "ttl": ("<u2", 16), "text": ("S128", 56)}
 _STARTS, _STOPS = "Starting Recording", "Stopping Recording"
 # Each time that Cheetah is started again, it goes on in TT1_0001.ntt and Events_0001.nev.
-_PART = re.compile(r"(.+?)(_0[0-9]{3})?")
+_PART, _FIRST_PART = re.compile(r"_(0[0-9]{3})(?![0-9])"), "0000"
 
 
 def recognises(path: Path) -> bool:
@@ -33,9 +34,10 @@ def read(path: Path, request: Request) -> StoredSpikes:
         if load_head(file, 1) != b"#":
             raise ReadError(f"{file.name} is no Neuralynx spike file. Name its --format.")
         found[file] = load_records(file, _HEADER_BYTES, _RECORD_BYTES[file.suffix.lower()], _SPIKE)
+    places = _places({file: found[file] for file in _without_copies(found, stored.notes)}, request)
     electrodes: dict[str, list[Path]] = {}
-    for file in _without_copies(found, stored.notes):
-        electrodes.setdefault(_name_and_part(file)[0], []).append(file)
+    for file, (electrode, _) in places.items():
+        electrodes.setdefault(electrode, []).append(file)
     for electrode, parts in electrodes.items():
         name = electrode if len(parts) > 1 else parts[0].stem
         times, cells = (np.concatenate([found[part][field] for part in parts]) for field in _SPIKE)
@@ -44,7 +46,7 @@ def read(path: Path, request: Request) -> StoredSpikes:
         stored.notes.append(
             "Joined each electrode's files by cell number. If they were sorted apart, pass one."
         )
-    add_events(stored, folder_of(path), {_name_and_part(file)[1] for file in found})
+    add_events(stored, folder_of(path), {part for _, part in places.values()})
     return stored
 
 
@@ -82,8 +84,23 @@ def add_events(stored: StoredSpikes, folder: Path, parts: set[str] | None = None
 
 
 def _name_and_part(file: Path) -> tuple[str, str]:
-    name = _PART.fullmatch(file.stem)
-    return (name[1], name[2] or "") if name else (file.stem, "")
+    part = _PART.search(file.stem)
+    return _PART.sub("", file.stem, count=1), part[1] if part else _FIRST_PART
+
+
+def _places(found: dict[Path, dict[str, Array]], request: Request) -> dict[Path, tuple[str, str]]:
+    """The electrode and the part of each file to read. Parts are joined only if they follow each other."""
+    places = {file: _name_and_part(file) for file in found}
+    ends: dict[str, list[int]] = {}
+    for file, (_, part) in places.items():
+        if len(times := found[file]["time"]):
+            ends.setdefault(part, []).extend((times.min(), times.max()))
+    if not any_overlap([(min(own), max(own)) for own in ends.values()]):
+        return places
+    if _FIRST_PART not in ends:  # The numbers are the electrodes'.
+        return {file: (file.stem, _FIRST_PART) for file in found}
+    chosen = request.choose(dict.fromkeys(sorted(ends), ""), "parts on clocks of their own")
+    return {file: place for file, place in places.items() if place[1] == chosen}
 
 
 def _without_copies(found: dict[Path, dict[str, Array]], notes: list[str]) -> list[Path]:

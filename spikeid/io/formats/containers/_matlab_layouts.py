@@ -16,6 +16,7 @@ from spikeid.io._stored import TRIAL, StoredSpikes, TimeUnit, join_segments
 from spikeid.io.formats._electrodes import add_grid_positions
 from spikeid.io.formats._trials import mark_trials
 from spikeid.io.formats.variables._likeness import are_labels, is_fractional
+from spikeid.io.formats.variables._names import Hint, hint
 
 Struct = dict[str, Any]
 Reader = Callable[[Request], StoredSpikes]
@@ -243,7 +244,11 @@ def spike2(tree: Struct, request: Request) -> StoredSpikes:
             codes = np.reshape(channel["codes"], (len(times), 4))[:, 0]
             stored.add_electrode(f"{name}#{{}}", times, codes, channel=name)
         elif len(times) and "values" not in channel:
-            stored.add_events(str(channel.get("title") or name), times)
+            title, levels = str(channel.get("title") or name), _vector(channel.get("level"))
+            if hint([title]) <= Hint.NONE:  # A channel of levels has both edges.
+                stored.add_events(title, times[levels > 0] if len(levels) == len(times) else times)
+            elif name in asked or not asked:  # A window discriminator's pulses.
+                stored.trains[name], stored.metadata[name] = times, {"channel": name, "name": title}
     return stored
 
 

@@ -12,6 +12,7 @@ from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit, join_segments
 from spikeid.io.formats._electrodes import add_grid_positions
 from spikeid.io.formats._hdf5 import Hdf5Group, has_members, open_hdf5
+from spikeid.io.formats.variables._stimulus_names import says_end
 
 # Each kind of stream's table, its id column, and its datasets. Cut-outs repeat the time stamps.
 _STREAMS = {
@@ -98,8 +99,7 @@ def _add_events(stored: StoredSpikes, recording: Hdf5Group, shift: float) -> Non
         for row in map(_fields, () if table is None else table):
             entity = stream.values(f"EventEntity_{row['EventID']}")
             source = row.get("SourceChannelLabels") or row["EventID"]
-            is_end = row.get("Label", "").lower().endswith((" stop", " off"))
-            if entity is not None and entity.size and not is_end:
+            if entity is not None and entity.size and not says_end(row.get("Label", "")):
                 stored.add_events(
                     row.get("Label") or f"event {source}", np.atleast_2d(entity)[0] + shift
                 )

@@ -16,9 +16,12 @@ from spikeid.io._numpy_files import parallel_vectors
 from spikeid.io._request import Request
 from spikeid.io._stored import StoredSpikes, TimeUnit
 from spikeid.io.formats._folders import entries_of, folder_of
+from spikeid.io.formats.variables._stimulus_names import says_end
 
 _NAME = re.compile(r"(.+)\.(?:(?:clu|res|fet)\.([0-9]+)|([0-9]+)\.(?:clu|res|fet))")
 _RATE = re.compile(r"<acquisitionSystem>.*?<samplingRate>\s*([0-9]+\.?[0-9]*)\s*<", re.DOTALL)
+# Ripples, spindles and the seams of joined files are marked as stimuli are.
+_NO_STIMULI = re.compile("(?i)rip|spindle|delta|swr|^beginning of")
 
 
 def recognises(path: Path) -> bool:
@@ -56,10 +59,9 @@ def read(path: Path, request: Request) -> StoredSpikes:
 def _add_events(stored: StoredSpikes, folder: Path, session: str) -> None:
     """Neuroscope's event files have a time in ms and a description on each line."""
     for file in entries_of(folder):
-        # Ripples and spindles are marked in the same way, and are no stimuli.
         if re.fullmatch(rf"{re.escape(session)}\.(evt\.\w{{3}}|\w{{3}}\.evt)", file.name):
             rows = re.findall(r"(?m)^\s*([0-9]+\.?[0-9]*)\s+(.*?)\s*$", load_text(file).decode())
-            rows = [row for row in rows if not re.search("(?i)rip|spindle|delta|swr", row[1])]
+            rows = [row for row in rows if not (_NO_STIMULI.search(row[1]) or says_end(row[1]))]
             times = np.array([time for time, _ in rows], dtype=float)
             stored.add_events("", times, [label for _, label in rows], ticks_per_second=1e3)
 

@@ -25,6 +25,15 @@ def says_stimuli(name: str) -> bool:
     return any(map(_STIMULI.search, words)) and not any(map(_NO_ONSETS.search, words))
 
 
+def says_end(label: str) -> bool:
+    """Whether an event's label marks where something stops.
+
+    >>> [says_end(label) for label in ("stim stop", "End of trial", "LED_off", "Offline sorter")]
+    [True, True, True, False]
+    """
+    return not {"off", "offset", "stop", "end"}.isdisjoint(plain_words(label))
+
+
 def says_onsets(name: str) -> bool:
     """
     >>> [says_onsets(name) for name in ("stimOn", "goCue_times", "stimofftime", "stim_direction")]
