@@ -156,11 +156,28 @@ ONE_READING = {
         npz(t=TIMES, cell=IDS)(folder).rename(folder / "spikes.npz")
         and files(stim_times_txt=LICKS, lick_times_txt=LICKS)(folder)
     ),
-    "columns that are named for their answers": table("TT1_2_opto,n3_laser,ON_onset", *PADDED),
+    "columns that are named for their answers": table("TT1_2_opto,cell3_laser,ON_onset", *PADDED),
     "files that are named for their task": lambda folder: (
         matlab(pos=WALK)(folder)
         and files(**{f"lineartrack_TT{k}_1_txt": own for k, own in enumerate(UNITS)})(folder)
     ),
+    "files whose names hide a task's words": files(
+        asynchronous_txt=UNITS[0], suppressed_txt=UNITS[1], tt1_01_rewarded_txt=UNITS[2]
+    ),
+    "numbered lists of events": files(
+        u1_txt=UNITS[0],
+        u2_txt=UNITS[1],
+        u3_txt=UNITS[2],
+        events1_txt=LICKS,
+        events2_txt=LICKS + 1,
+        onsets_txt=LICKS,
+    ),
+    "columns of onsets": table(
+        "light_responsive,b,c,CS_onset,LED_on,shock_times",
+        *PADDED,
+        *[np.pad(LICKS, (0, 700))] * 3,
+    ),
+    "a list of times and one of labels": files(spike_times_txt=TIMES, spike_clusters_txt=IDS),
     "cell types that spell units of time": matlab(
         unit1_S=UNITS[0], unit2_NS=UNITS[1], unit3_MS=UNITS[2]
     ),
@@ -323,6 +340,35 @@ QUESTIONS = {
         table("dose,unit,time", np.tile([0, 10], len(IDS)), np.repeat(IDS, 2), np.repeat(TIMES, 2)),
         COUNTS,
     ),
+    "a short baseline and a long drug, each from zero": (
+        table(
+            "condition,unit,time",
+            ["baseline"] * 60 + ["drug"] * len(IDS),
+            np.r_[IDS[:60], IDS],
+            np.r_[train(60, 5.0), TIMES],
+        ),
+        COUNTS,
+    ),
+    "two doses of a culture that only bursts": (
+        table(
+            "dose,unit,time",
+            np.repeat([0, 10], len(IDS)),
+            np.tile(IDS, 2),
+            np.r_[(bursts := TIMES // 25 * 25 + TIMES % 25 / 50), bursts + 7],
+        ),
+        COUNTS,
+    ),
+    "other units in another experiment": (
+        table("experiment,unit,time", np.where(IDS < 3, "e1", "e2"), IDS, TIMES),
+        COUNTS[:2],
+    ),
+    "a table of units beside one of events": (
+        lambda folder: (
+            table("unit,time", IDS, TIMES)(folder).rename(folder / "events.csv")
+            and text("unit,depth\n1,100\n2,250\n3,420\n", "units.csv")(folder).parent
+        ),
+        COUNTS,
+    ),
     "a group for each session, with its stimuli": (
         hdf5(
             "a.h5",
@@ -385,7 +431,11 @@ def test_a_feature_of_each_spike_does_not_split_a_neuron(tmp_path, name):
         (matlab(EVENTS=cells(*UNITS)), "Nothing in the names"),
         (table("unit,time", np.where(IDS < 3, IDS.astype(str), "reward"), TIMES), "task's event"),
         (table("opto_1,a,b", *PADDED), "task's event"),
+        (table("PFC_events,n3_laser,b", *PADDED), "PFC_events, n3_laser was read as a unit"),
         (table("a,opto,b", *PADDED), "Left out, as the times of something else: opto"),
+        (files(tt1_01_txt=UNITS[0], tt2_02_ripple_txt=UNITS[1]), "task's event"),
+        (files(a_txt=UNITS[0], left_chan_txt=UNITS[1]), "Left out, as the times of something else"),
+        (table("unit,Time (min),Spike", IDS, TIMES // 10, TIMES), "repeat within a unit"),
         (matlab(odometer=UNITS[1]), "Nothing in the names"),
         (matlab(spikes=cells(*(train(200, 20.0) for _ in range(8)))), "--trials columns"),
     ],
@@ -393,6 +443,11 @@ def test_a_feature_of_each_spike_does_not_split_a_neuron(tmp_path, name):
 def test_a_reading_that_rests_on_the_numbers_alone_is_warned_of(tmp_path, write, words):
     with pytest.warns(spikeid.DataWarning, match=words):
         spikeid.read(write(tmp_path), time_unit="s")
+
+
+def test_one_cells_list_is_read_beside_a_file_of_settings(tmp_path):
+    matlab(fs=30_000)(tmp_path).rename(tmp_path / "params.mat")
+    assert spikeid.read(files(cellA_txt=UNITS[0])(tmp_path)).spike_counts.tolist() == COUNTS[:1]
 
 
 def test_sparse_units_are_no_trials(tmp_path):
@@ -466,6 +521,7 @@ IN_SAMPLES = cells(*(np.round(30_000 * own) for own in UNITS))
             ),
             {"variable": "spikes_post"},
         ),
+        (matlab(spikes=cells(*UNITS), stimTimes=cells(ONSETS[::2], ONSETS[1::2])), {}),
         (matlab(spikes=IN_SAMPLES, stim_times=ONSETS), {"sampling_rate": 30_000}),
         (matlab(spikes=IN_SAMPLES, stim_times=30_000 * ONSETS), {"sampling_rate": 30_000}),
         (files(u1_txt=UNITS[0], u2_txt=UNITS[1], u3_txt=UNITS[2], stim_txt=ONSETS), {}),
@@ -502,6 +558,8 @@ def test_other_numbers_and_other_clocks_give_no_events(tmp_path, others):
 )
 def test_a_duration_counts_if_the_spikes_end_shortly_before_it(tmp_path, stated, stop):
     assert spikeid.read(matlab(s=cells(*UNITS), duration=stated)(tmp_path)).intervals[-1, 1] == stop
+    in_ms = matlab(s_ms=cells(*(1e3 * own for own in UNITS)), duration_s=101)(tmp_path)
+    assert spikeid.read(in_ms).intervals[-1, 1] == 101
 
 
 @pytest.mark.parametrize(
@@ -527,6 +585,11 @@ def test_a_duration_counts_if_the_spikes_end_shortly_before_it(tmp_path, stated,
         files(**{f"{at}_txt": ["Spike time (min)", *own / 60] for at, own in enumerate(UNITS)}),
         matlab(spike_times_min=cells(*(own / 60 for own in UNITS))),
         parquet(unit=IDS, spike_time_minutes=TIMES / 60),
+        matlab(spike_times_in_hours=cells(*(own / 3600 for own in UNITS))),
+        # A length is no unit of time.
+        matlab(spiketimes_30_min=cells(*UNITS)),
+        matlab(spikeTimesFirstHour=cells(*UNITS)),
+        table("U1 (NS),U2 (NS),U3", *PADDED),
         # A letter or an abbreviation that names a unit is no unit of time.
         table("cell_f,cell_g,cell_h", *PADDED),
         table("cell (F),cell (G),cell (H)", *PADDED),
@@ -552,6 +615,19 @@ def test_two_columns_of_times_that_are_asked_for_are_two_units(tmp_path, write):
 def test_conditions_on_one_clock_or_of_whole_units_are_no_sessions(tmp_path, conditions):
     path = table("condition,unit,time", conditions, IDS, TIMES)(tmp_path)
     assert spikeid.read(path).spike_counts.tolist() == COUNTS
+
+
+def test_a_drug_that_is_washed_out_on_one_clock_gives_epochs(tmp_path):
+    drugs = np.where((TIMES > 30) & (TIMES < 60), "TTX", "ACSF")
+    epochs = spikeid.read(table("treatment,unit,time", drugs, IDS, TIMES)(tmp_path)).epochs
+    assert epochs["label"].tolist() == ["ACSF", "TTX", "ACSF"]
+    assert epochs.iloc[1, :2].tolist() == TIMES[drugs == "TTX"][[0, -1]].tolist()
+
+
+def test_two_conditions_that_alternate_are_no_starts_and_stops(tmp_path):
+    write = matlab(spikes=cells(*UNITS), stimTimes=cells(ONSETS[:24:2], ONSETS[1::2]))
+    labels = spikeid.read(write(tmp_path)).events["label"]
+    assert labels.tolist() == ["stimTimes 1", "stimTimes 2"] * 12
 
 
 def test_units_that_were_split_by_a_column_are_joined_by_the_flag_that_the_note_gives(tmp_path):

@@ -196,7 +196,7 @@ def _in_folder(folder: Path, request: Request) -> tuple[Format, Path]:
             for file in files
             if (file.is_file() or is_zarr(file)) and (kind := _recognised(file))
         }
-        own = _tables.named_as_spikes(found) if len(found) > 1 else None
+        own = _tables.named_as_spikes(found, folder) if len(found) > 1 else None
     if not found:
         raise ReadError(
             f"found no spikes among {listed(own.name for own in entries_of(folder)) or 'its files'}. "

@@ -22,7 +22,7 @@ from spikeid.exceptions import ReadError
 from spikeid.io._request import NO_TRIALS, Request
 from spikeid.io._stored import TRIAL, StoredSpikes, TimeUnit
 from spikeid.io.formats._electrodes import add_grid_positions
-from spikeid.io.formats._trials import lay_out_trials, mingling
+from spikeid.io.formats._trials import have_own_clocks, lay_out_trials, mark_phases
 from spikeid.io.formats.text._headers import Columns
 from spikeid.io.formats.variables._likeness import (
     SHORT_TRAIN,
@@ -34,8 +34,6 @@ from spikeid.io.formats.variables._names import Hint, hint
 from spikeid.io.formats.variables._other_times import doubts_about_units
 
 _MOST_ROWS_JUDGED = 200_000
-# Conditions with their own zeros mingle nearly as independent trains do.
-_LEAST_SHARE_OF_CHANCE = 0.6
 # Among the facts, the labels that follow from the units' numbers. No header is blank.
 _BY_NUMBER = ""
 
@@ -77,8 +75,8 @@ def from_rows(
         stored.time_unit = TimeUnit(columns.time_unit, f"the header {header[columns.time]}")
     if columns.is_unit_in_doubt:
         _check_are_units(header, columns, times, labels[columns.owner])
-    if (columns.trial, columns.session) == (None, None) and request.trials != NO_TRIALS:
-        columns = replace(columns, session=_phase_with_own_clock(times, labels, columns, header))
+    if (columns.trial, columns.session) == (None, None):
+        columns = replace(columns, session=_phases(stored, times, labels, columns, header, request))
     asked = request.take_trials() if (columns.trial, columns.session) != (None, None) else None
     levels = (
         [] if columns.trial is None or asked == NO_TRIALS else [columns.condition, columns.trial]
@@ -187,23 +185,29 @@ def _are_apart(times: Array, labels: dict[int, Labels], columns: Columns, title:
     return any_overlap([(own.min(), own.max()) for own in each if len(own)])
 
 
-def _phase_with_own_clock(
-    times: Array, labels: dict[int, Labels], columns: Columns, header: list[str]
+def _phases(
+    stored: StoredSpikes,
+    times: Array,
+    labels: dict[int, Labels],
+    columns: Columns,
+    header: list[str],
+    request: Request,
 ) -> int | None:
-    """The column of doses or conditions under which the same units were recorded anew."""
+    """Return the column of doses or conditions that were each recorded anew, or else mark their epochs."""
     if not columns.phases:
         return None
     units = _joint([labels[columns.owner], *(labels[at] for _, at in columns.groups)])
-    repeated = (at for at in columns.phases if len(_pairs(units, labels[at])[0]) > len(units.names))
-    # Conditions may alternate on one clock, so quickly that only chance would mingle them more.
-    apart = (
-        at
-        for at in repeated
-        if column_name(header[at]) != "condition"
-        or mingling(times, labels[at].codes)
-        > _LEAST_SHARE_OF_CHANCE * (1 - np.sum((np.bincount(labels[at].codes) / len(times)) ** 2))
-    )
-    return next(apart, None)
+    repeated = [at for at in columns.phases if len(_pairs(units, labels[at])[0]) > len(units.names)]
+    for at in repeated if request.trials != NO_TRIALS else ():
+        if have_own_clocks(times, labels[at].codes, column_name(header[at]) != "condition"):
+            return at
+    for at in repeated[:1]:
+        names = [
+            name if name and isinstance(name, str) else f"{header[at]} {name}".strip()
+            for name in labels[at].names
+        ]
+        mark_phases(stored, times, labels[at].codes, names)
+    return None
 
 
 def _one_session(sessions: Labels, title: str, is_phase: bool, request: Request) -> Bools:

@@ -13,6 +13,11 @@ from spikeid.io._stored import TRIAL, StoredSpikes
 _NEAR_ZERO = 0.05
 # Two trials with their own zeros give a half.
 _MOST_MINGLING_ON_ONE_CLOCK = 0.1
+# Phases with their own zeros mingle nearly as independent trains do. Conditions on one clock may
+# alternate almost that quickly, and drugs cannot.
+_LEAST_SHARE_OF_CHANCE, _LEAST_SHARE_FOR_DRUGS = 0.6, 0.05
+# Cultures that fire only in bursts mingle little, but go from one dose to another across a silence.
+_LONGEST_GAP_AT_A_SWITCH = 10
 
 
 def lay_out_trials(
@@ -34,7 +39,7 @@ def lay_out_trials(
         stored.add_epochs(np.array(list(spans.values())), [labels[int(at)] for at in spans])
         return times
     # On one clock a number may recur, as 0 does between trials, but spikes of several never mingle.
-    if window is None and mingling(times, trials) < _MOST_MINGLING_ON_ONE_CLOCK:
+    if window is None and _mingling(times, trials) < _MOST_MINGLING_ON_ONE_CLOCK:
         return times
     first, last = window or (times.min().item(), times.max().item())
     if 0 < first < _NEAR_ZERO * last:
@@ -50,7 +55,33 @@ def lay_out_trials(
     return times + shifts[trials]
 
 
-def mingling(times: Array, trials: Ints) -> float:
+def have_own_clocks(times: Array, phases: Ints, are_drugs: bool) -> bool:
+    """Whether doses or conditions were each recorded anew, by the time in which two of them have spikes."""
+    order = np.argsort(times, kind="stable")[: np.count_nonzero(np.isfinite(times))]
+    times, phases = times[order], phases[order]
+    firsts = np.sort(np.unique(phases, return_index=True)[1])
+    lasts = np.sort(len(phases) - np.unique(phases[::-1], return_index=True)[1])
+    shared = slice(firsts[1], lasts[-2]) if len(firsts) > 1 else slice(0)
+    gaps, is_switch = np.diff(times[shared]), np.diff(phases[shared]) != 0
+    if not is_switch.any():
+        return False
+    chance = 1 - np.sum((np.bincount(phases[shared]) / len(phases[shared])) ** 2)
+    if not are_drugs:
+        return bool(is_switch.mean() > _LEAST_SHARE_OF_CHANCE * chance)
+    cross_silences = np.median(gaps[is_switch]) > _LONGEST_GAP_AT_A_SWITCH * np.median(gaps)
+    return bool(cross_silences or is_switch.mean() > _LEAST_SHARE_FOR_DRUGS * chance)
+
+
+def mark_phases(stored: StoredSpikes, times: Array, phases: Ints, labels: Sequence[str]) -> None:
+    """On one clock, each stretch of spikes under one label is an epoch, from its first to its last."""
+    order = np.argsort(times, kind="stable")[: np.count_nonzero(np.isfinite(times))]
+    starts = np.flatnonzero(np.diff(phases[order], prepend=-1))
+    if 1 < len(starts) <= _MOST_MINGLING_ON_ONE_CLOCK * len(order):
+        firsts, lasts = order[starts], order[np.r_[starts[1:], len(order)] - 1]
+        stored.add_epochs(np.c_[times[firsts], times[lasts]], [labels[at] for at in phases[firsts]])
+
+
+def _mingling(times: Array, trials: Ints) -> float:
     """The share of spikes that follow one of another trial."""
     return float(np.mean(np.diff(trials[np.argsort(times, kind="stable")]) != 0))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from spikeid._runtime.typing import Array, UnitId
 from spikeid._runtime.wording import counted
+from spikeid._tables.headers import NEURON_NAMES
 from spikeid._tables.time_units import SAMPLES, time_unit_name
 from spikeid.data.labels import label_of_number, verdict
 from spikeid.data.unit_ids import as_unit_id, distinct, group_by_unit
@@ -16,7 +17,7 @@ from spikeid.io._stored import TRIAL, StoredSpikes, TimeUnit, join_segments
 from spikeid.io.formats._electrodes import add_grid_positions
 from spikeid.io.formats._trials import mark_trials
 from spikeid.io.formats.variables._likeness import are_labels, is_fractional
-from spikeid.io.formats.variables._names import Hint, hint
+from spikeid.io.formats.variables._names import plain_words, says_spikes
 
 Struct = dict[str, Any]
 Reader = Callable[[Request], StoredSpikes]
@@ -245,7 +246,8 @@ def spike2(tree: Struct, request: Request) -> StoredSpikes:
             stored.add_electrode(f"{name}#{{}}", times, codes, channel=name)
         elif len(times) and "values" not in channel:
             title, levels = str(channel.get("title") or name), _vector(channel.get("level"))
-            if hint([title]) <= Hint.NONE:  # A channel of levels has both edges.
+            if not says_spikes(title) and set(plain_words(title)).isdisjoint(NEURON_NAMES):
+                # A channel of levels has both edges.
                 stored.add_events(title, times[levels > 0] if len(levels) == len(times) else times)
             elif name in asked or not asked:  # A window discriminator's pulses.
                 stored.trains[name], stored.metadata[name] = times, {"channel": name, "name": title}

@@ -28,7 +28,7 @@ _FILLER_WORDS = FILLER_WORDS | {"idx", "number", "event", "peak"}
 _GROUP_NAMES = ("population", "region", "brainregion", "area", "well", "probe", "shank", *SITE_NAMES)
 _LABEL_NAMES = ("quality", "kslabel", "label", "group", "unit", "cluster", "bcunittype", "isolation")
 # These hold for a unit, for stretches of one recording, or for recordings on clocks of their own.
-_PHASE_NAMES = ("dose", "dosepm", "compound", "drug", "treatment", "condition", "experiment")
+_PHASE_NAMES = ("dose", "dosepm", "compound", "drug", "treatment", "condition")
 _TRIAL_NAMES = (*TRIAL_NAMES, "stimuluspresentation")
 _CONDITION_NAMES = ("condition", "stimulu", "stim", "trialtype")
 # As headers, these say sessions too. As the names of variables, they say nothing.
@@ -128,6 +128,10 @@ def find_columns(header: list[str], asked: list[str]) -> Columns | None:
             or is_about_units(header[at])
         )
     )
+    # On a plate, an experiment is a group of wells.
+    is_plate = "well" in groups
+    sessions = (*_SESSION_NAMES, *["experiment"] * (not is_plate))
+    phases = (*_PHASE_NAMES, *["experiment"] * is_plate)
     return Columns(
         time,
         unit,
@@ -136,8 +140,8 @@ def find_columns(header: list[str], asked: list[str]) -> Columns | None:
         tuple(facts),
         None if trial == unit else trial,
         first_of(_CONDITION_NAMES, but=unit),
-        first_of(_SESSION_NAMES, but=unit),
-        tuple(at for name in _PHASE_NAMES if (at := first_of((name,), but=unit)) is not None),
+        first_of(sessions, but=unit),
+        tuple(at for name in phases if (at := first_of((name,), but=unit)) is not None),
         is_in_doubt,
     )
 

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from spikeid._runtime.typing import Array
 from spikeid._runtime.wording import counted, listed
 from spikeid._tables.spreadsheet import sheets_as_text
 from spikeid._tables.text import is_text, load_text, text_head
@@ -18,8 +20,10 @@ from spikeid.io.formats._folders import entries_of, files_of, plain_stem
 from spikeid.io.formats.electrode_arrays import _axion
 from spikeid.io.formats.text import _long_table, _wide_table
 from spikeid.io.formats.variables._axes import as_units_or_trials
-from spikeid.io.formats.variables._names import Hint, hint
+from spikeid.io.formats.variables._likeness import are_labels
+from spikeid.io.formats.variables._names import Hint, hint, role_of, says_spikes
 from spikeid.io.formats.variables._other_times import named_otherwise, set_aside, strangers
+from spikeid.io.formats.variables._search import read_variables
 
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc", ".spk", ".times")
 _CONTAINERS = (".mat", ".npz", ".xlsx", ".parquet", ".h5", ".hdf5")
@@ -59,15 +63,21 @@ def is_folder_of_units(path: Path) -> bool:
     return len(lists) > max(len(tables), bool(containers))
 
 
-def named_as_spikes(names: Iterable[str]) -> str | None:
+def named_as_spikes(names: Iterable[str], folder: Path | None = None) -> str | None:
     """Of several files or sheets, the one that is called spikes, if the rest are called something else."""
     stems = {name: Path(name).stem for name in names}
     others = named_otherwise(stems.values())
     left = [name for name in stems if stems[name] not in others]
-    return left[0] if len(left) == 1 and hint([stems[left[0]]]) > Hint.NONE else None
+    if len(left) != 1 or hint([stem := stems[left[0]]]) <= Hint.NONE:
+        return None
+    # A table that is called units or cells may hold only facts about them.
+    is_list = folder is not None and len(_cells_of_list(folder / left[0])) > 0
+    return left[0] if is_list or says_spikes(stem) else None
 
 
 def read_folder_of_units(path: Path, request: Request) -> StoredSpikes:
+    if vectors := _times_with_labels(path):
+        return read_variables(vectors, request)
     parts, others = {}, []
     for file in files_of(path, ("",)):
         part = _one_unit(file) if _is_list_of_times(file) else None
@@ -147,6 +157,26 @@ def _is_list_of_times(file: Path) -> bool:
     body = lines[len(lines) // 2 : max(len(lines) - 1, len(lines) // 2 + 1)]
     is_row = len(lines) <= 2 and _ROW_OF_NUMBERS.fullmatch(lines[-1])
     return bool(is_row) or sum(bool(_ONE_NUMBER.fullmatch(line)) for line in body) > 0.7 * len(body)
+
+
+def _times_with_labels(folder: Path) -> dict[str, Array]:
+    """A folder's lists by name, if one such as spike_clusters labels the numbers of another."""
+    files = {plain_stem(file): file for file in files_of(folder, _TEXT_SUFFIXES)}
+    named = [name for name in files if role_of(name) and not re.search("[0-9]", name)]
+    labels = [own for name in named if are_labels(own := _cells_of_list(files[name]))]
+    vectors = {name: _cells_of_list(file) for name, file in files.items() if labels}
+    lengths = [len(own) for own in vectors.values()]
+    is_labelled = any(lengths.count(len(own)) > 1 for own in labels)
+    return {name: own for name, own in vectors.items() if len(own)} if is_labelled else {}
+
+
+def _cells_of_list(file: Path) -> Array:
+    """The numbers of a plain list, below any header. Empty for any other file."""
+    cells = load_text(file).split() if _is_list_of_times(file) else []
+    for first in (0, 1):
+        with suppress(ValueError):
+            return np.array(cells[first:], dtype=float)
+    return np.empty(0)
 
 
 def _one_unit(file: Path) -> StoredSpikes | None:

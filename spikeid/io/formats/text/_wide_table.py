@@ -196,7 +196,7 @@ def _stated_units(header: list[str]) -> list[str | None]:
     """As in ``a (ms)`` or ``a_ms``. Capitals, such as NS, are a cell's type unless all is in capitals."""
     found = (re.search(r"[(\[](\w+)[)\]]$|_(ms|us|s|sec)$", cell) for cell in header)
     words = [own[1] or own[2] if own else "" for own in found]
-    are_all_capitals = "".join(header).isupper() and len(set(words) - {""}) == 1
+    are_all_capitals = "".join(header).isupper() and len(set(words)) == 1
     return [
         unit_in_cell(word) if are_all_capitals or not word.isupper() else None for word in words
     ]

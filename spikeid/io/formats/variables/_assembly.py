@@ -58,31 +58,43 @@ def assemble(reading: list[Candidate], variables: list[Variable], request: Reque
     return stored
 
 
-def add_surroundings(stored: StoredSpikes, variables: list[Variable]) -> None:
+def add_surroundings(stored: StoredSpikes, variables: list[Variable], request: Request) -> None:
     """The stimuli and the duration, among the other variables of the session that was read."""
-    by_path, lengths = _by_path(variables), set()
+    by_path, durations = _by_path(variables), []
     for own in (own for own in variables if own.is_numeric):
         if own.is_lone and len(own.first) == 1:
             if "duration" in own.name.lower() and hint(own.names) > Hint.OTHER:
-                lengths.add(float(own.first[0]))
-        elif names_stimulus_times(own.names) and (times := _as_one_vector(own)) is not None:
-            add_if_stimuli(stored, own.names, own.title, times, _time_unit(own, by_path))
+                durations.append((float(own.first[0]), _time_unit(own, by_path)))
+        elif names_stimulus_times(own.names):
+            for title, times in _streams_of(own).items():
+                add_if_stimuli(stored, own.names, title, times, _time_unit(own, by_path))
+    trains = list(filter(len, map(unpadded, stored.trains.values()))) if durations else []
+    if not trains:
+        return
+    ticks, last = _axes.ticks_of(stored, trains, request), max(train.max() for train in trains)
+    lengths = {
+        length * scale
+        for length, unit in durations
+        for scale in (1, ticks / (unit.ticks_per_second if unit else 1))
+    }
     # The recording's duration ends shortly after the last spike.
-    ends = [np.nanmax(own) for own in stored.trains.values() if len(own)] if lengths else []
-    if (
-        ends
-        and len(fitting := [own for own in lengths if max(ends) <= own <= 1.25 * max(ends)]) == 1
-    ):
+    if len(fitting := [own for own in lengths if last <= own <= 1.25 * last]) == 1:
         stored.span = (0, fitting[0])
 
 
-def _as_one_vector(variable: Variable) -> Array | None:
-    """Each trial's struct may hold one time, each unit's may repeat all, or a second column their ends."""
+def _streams_of(variable: Variable) -> dict[str, Array]:
+    """Each trial's struct may hold one time, each unit's may repeat all, a second column may be their
+    ends, and each cell may be a condition.
+    """
     members = list(variable.members.values())
     if all(len(own) <= 1 for own in members):
-        return np.concatenate(members)
+        return {variable.title: np.concatenate(members)}
     is_repeated = all(np.array_equal(members[0], own, equal_nan=True) for own in members)
-    return members[0] if is_repeated or (len(members) == 2 and are_spans(members)) else None
+    if is_repeated or (variable.is_matrix and len(members) == 2 and are_spans(members)):
+        return {variable.title: members[0]}
+    if variable.is_matrix or variable.axes != (variable.name,):
+        return {}
+    return {f"{variable.title} {at}": own for (at,), own in variable.members.items()}
 
 
 def of_raster(variable: Variable, request: Request) -> StoredSpikes:

@@ -45,6 +45,13 @@ def id_of(key: Key, axes: Sequence[int], title: str) -> UnitId:
     return parts[0] if len(parts) == 1 else "_".join(map(str, parts)) or title
 
 
+def ticks_of(stored: StoredSpikes, trains: list[Array], request: Request) -> float:
+    """The trains' ticks a second: as the file states, as the user does, or as is likely; else NaN."""
+    stated = stored.time_unit.ticks_per_second if stored.time_unit else np.nan
+    ticks = request.ticks_per_second if np.isnan(stated) else stated
+    return likely_ticks(trains) if np.isnan(ticks) else ticks
+
+
 def check_not_trials(
     stored: StoredSpikes, trains: Trains, names: Sequence[str], subject: str, request: Request
 ) -> None:
@@ -55,10 +62,7 @@ def check_not_trials(
     # One session's name, such as day2, says nothing of what its variable holds.
     is_named = any(says_trials(name) and not re.search("[0-9]", name) for name in names)
     typical = np.median([len(own) for own in filled])
-    ticks = stored.time_unit.ticks_per_second if stored.time_unit else request.ticks_per_second
-    duration_s = np.ptp(np.concatenate(filled)) / (
-        likely_ticks(filled) if np.isnan(ticks) else ticks
-    )
+    duration_s = np.ptp(np.concatenate(filled)) / ticks_of(stored, filled, request)
     are_brief = len(filled) >= _FEWEST_TRIALS and duration_s <= _LONGEST_TRIAL_S
     if len(axes) > 1:
         # Electrodes have different numbers of units, but every unit has every trial.

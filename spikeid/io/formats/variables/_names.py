@@ -33,7 +33,12 @@ _OCCASIONS = re.compile(
 _OF_A_RIG = r"stim(ulus|uli|ulation)?|trig(ger)?|ttl|sync|strobed?|kbd|keyboard"
 _OF_A_TASK = r"flash(es)?|laser|opto|cue|tone|lick|reward|juice|poke|press(es)?|saccade|burst"
 _INSTANTS = r"(on|off|onset|offset|start|stop|end|time|timestamp|ts)+s?"
-_HAPPENINGS = re.compile(rf"((?P<rig>{_OF_A_RIG})|{_OF_A_TASK})s?(?P<instant>{_INSTANTS})?")
+# Beside any other word these may describe a neuron, as in light_responsive or PFC_events.
+_ONLY_ALONE = r"(?P<marker>event|evt)|light|led|sound|odou?r|shock|(air)?puff"
+_HAPPENINGS = re.compile(
+    rf"((?P<rig>{_OF_A_RIG})|{_OF_A_TASK}|(?P<alone>{_ONLY_ALONE}))s?(?P<instant>{_INSTANTS})?"
+)
+_WHOLE_OCCASION = re.compile(rf"({_OCCASIONS.pattern})(s|es|ing|iou?r)?({_INSTANTS})?")
 # Trains that differ in one of these were not recorded together. A short word may be a part of another.
 _CONDITIONS = "control|ctrl|drug|baseline|wash|washout|before|after|shuffled?"
 _TRIALS = re.compile(rf"trial|sweep|repeat|^({'|'.join(TRIAL_NAMES)}|tr)(s|id|num)?$")
@@ -83,13 +88,13 @@ def hint(names: Sequence[str]) -> Hint:
         is_condition = len(names) > 1 and hint(names[:-1]) == Hint.SPIKE_TIMES
         if says_instants(names[-1]) or not is_condition:
             return Hint.OTHER
-    says_spikes = any(map(_SPIKES.search, words[:1] + [word for word in words[1:] if word != "s"]))
+    is_of_spikes = any(map(_SPIKES.search, words[:1] + [word for word in words[1:] if word != "s"]))
     last = next((word for word in reversed(words) if word != "s"), "s")
     # A channel may name the unit itself, as chan12 does.
     is_numbered = bool(re.search(r"[0-9][a-z]?$", names[-1])) and not names[-1].isdigit()
     if (_QUANTITIES.fullmatch(last) and not is_numbered) or {"at", "wf"}.intersection(words):
         return Hint.OTHER
-    if says_spikes:
+    if is_of_spikes:
         return (
             Hint.SPIKE_TIMES if _TIMES.search(last) or last in ("spikes", "spks") else Hint.SPIKES
         )
@@ -111,11 +116,26 @@ def says_other_times(name: str) -> bool:
     rest = [
         word for word in words if not (_HAPPENINGS.fullmatch(word) or re.fullmatch(_INSTANTS, word))
     ]
-    if not found:
-        return bool({"start", "stop", "end"} & set(words)) and all(map(says_trials, rest))
-    if not re.search("[0-9]", name):
-        return True
-    return not rest and (says_instants(name) or any(own["rig"] for own in found))
+    if re.search("[0-9]", name):
+        is_certain = says_instants(name) or any(own["rig"] or own["marker"] for own in found)
+        return bool(found) and not rest and is_certain
+    # A cell may be named for its answer, as in ON_onset.
+    is_onset = bool(rest) and bool(re.fullmatch("(on|off)sets?", words[-1]))
+    is_edge = bool({"start", "stop", "end"} & set(words)) and all(map(says_trials, rest))
+    return is_onset or is_edge or any(not (own["alone"] and rest) for own in found)
+
+
+def other_things_in(name: str) -> list[bool]:
+    """For each word of a name that is not one of spikes, whether it is wholly such as position or video.
+
+    >>> [other_things_in(name) for name in ("video_frames", "tt2_ripple", "trigeminal", "chan3")]
+    [[True, True], [False, True], [False], []]
+    """
+    if hint([name]) > Hint.OTHER or says_units(name):
+        return []
+    words = plain_words(name)
+    words = [word for word in words if len(words) == 1 or not re.fullmatch(_INSTANTS, word)]
+    return [bool(_WHOLE_OCCASION.fullmatch(own) or _QUANTITIES.fullmatch(own)) for own in words]
 
 
 def says_happening(name: str) -> bool:
@@ -155,6 +175,11 @@ def is_anonymous(name: str) -> bool:
     return bool(_ANONYMOUS.fullmatch(name))
 
 
+def says_spikes(name: str) -> bool:
+    """Which units and cells do not: they may name a table of facts."""
+    return bool(re.search("spi?ke|spk", name.lower())) and hint([name]) > Hint.NONE
+
+
 def says_units(name: str) -> bool:
     return any(word in own for own in plain_words(name) for word in NEURON_NAMES)
 
@@ -173,8 +198,9 @@ def stated_unit(name: str) -> TimeUnit | None:
     is_bracketed, is_timed = name.endswith((")", "]")), says_times(name)
     # In capitals, NS and MS are narrow-spiking and medial septum.
     is_abbreviation = name.rstrip(")]").endswith(last.upper()) and not is_timed
-    # A bare h is one of a series of letters.
-    coarse_too = is_bracketed or (is_timed and len(last) > 2)
+    # A bare h is one of a series of letters, and 30_min or first_hour is how long it lasted.
+    follows_times = any(own == "in" or _TIMES.search(own) for own in rest[-1:])
+    coarse_too = is_bracketed or (is_timed and follows_times and len(last) > 2)
     unit = time_unit_name(last, coarse_too) if rest and not is_abbreviation else None
     return TimeUnit(unit, f"the name {name}") if unit else None
 

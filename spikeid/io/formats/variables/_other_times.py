@@ -17,10 +17,11 @@ from spikeid.io.formats.variables._likeness import could_be_train, is_even
 from spikeid.io.formats.variables._names import (
     Hint,
     hint,
+    other_things_in,
     says_happening,
     says_instants,
     says_other_times,
-    says_units,
+    says_trials,
     stated_unit,
 )
 from spikeid.io.formats.variables._stimulus_names import names_stimulus_times
@@ -29,6 +30,8 @@ from spikeid.io.formats.variables._stimulus_names import names_stimulus_times
 _MOST_LEVELS = 20
 # More even times than this, from zero on, are the clock of a stimulus's waveform.
 _MOST_STIMULI = 2000
+# As NeuroExplorer and Plexon name them.
+_MARKERS = re.compile("(?i)event|evt|strobed")
 
 
 def add_if_stimuli(
@@ -48,16 +51,14 @@ def add_if_stimuli(
 def named_otherwise(names: Iterable[str]) -> list[str]:
     """Of files or sheets. A numbered series is units or trials, whatever else its names say."""
     series = Counter(map(_without_numbers, names := list(names)))
-    return [
-        name
-        for name in names
-        if says_other_times(name)
-        or (
-            hint([name]) == Hint.OTHER
-            and series[_without_numbers(name)] == 1
-            and not says_units(name)
+
+    def is_other(name: str) -> bool:
+        words, is_numbered = other_things_in(name), re.search("[0-9]", name)
+        return (
+            any(words) and (all(words) or not is_numbered) and series[_without_numbers(name)] == 1
         )
-    ]
+
+    return [name for name in names if says_other_times(name) or is_other(name)]
 
 
 def strangers(trains: Mapping[UnitId, Array]) -> list[UnitId]:
@@ -66,7 +67,7 @@ def strangers(trains: Mapping[UnitId, Array]) -> list[UnitId]:
     has_series, named = max(series.values(), default=0) > 1, named_otherwise(map(str, trains))
 
     def is_stranger(name: str, train: Array) -> bool:
-        is_odd = hint([name]) == Hint.NONE and series[_without_numbers(name)] == 1
+        is_odd = hint([name]) <= Hint.NONE and series[_without_numbers(name)] == 1
         is_setting = has_series and len(train) == 1 and not re.search("[0-9]", name)
         return name in named or (is_odd and (is_setting or is_even(train)))
 
@@ -79,7 +80,9 @@ def doubts_about_units(units: Collection[UnitId], request: Request) -> list[str]
     odd = [
         own
         for own in units
-        if isinstance(own, str) and (says_happening(own) or says_other_times(own))
+        if isinstance(own, str)
+        and (says_happening(own) or says_other_times(own) or any(other_things_in(own)))
+        and not says_trials(own)
     ]
     if request.units or not 0 < len(odd) < len(units):
         return []
@@ -99,9 +102,10 @@ def set_aside(
     if others:
         stored.spare = {name: stored.trains.pop(name) for name in others}
         typical = np.median([len(own) for own in stored.trains.values()] or [0])
-        # A bare word, such as opto, may name a neuron.
+        # A name such as opto may be a neuron's.
         could_be_unit = any(
-            says_happening(str(name)) and not says_instants(str(name)) and len(own) >= typical / 2
+            not (says_instants(str(name)) or _MARKERS.match(str(name)) or is_even(own))
+            and len(own) >= typical / 2
             for name, own in stored.spare.items()
         )
         (stored.warnings if could_be_unit else stored.notes).append(
@@ -110,8 +114,7 @@ def set_aside(
     stored.warnings += doubts_about_units(stored.trains, request)
     for name, times in stored.spare.items():
         unit = units.get(name) or stated_unit(str(name))
-        # As NeuroExplorer and Plexon name them.
-        if re.match("(?i)event|evt|strobed", str(name)) and len(times := unpadded(times)):
+        if _MARKERS.match(str(name)) and len(times := unpadded(times)):
             stored.marks.append(Marks(str(name), times, None, _ticks(unit), is_inferred=True))
         else:
             add_if_stimuli(stored, [str(name)], str(name), times, unit)

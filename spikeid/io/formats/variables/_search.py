@@ -71,7 +71,7 @@ def read_variables(tree: dict[str, Any], request: Request, separator: str = ".")
             f"{request.options(about | {first.title: 'without it'})}."
         )
     stored = assemble(reading, variables, request)
-    add_surroundings(stored, _of_same_session(reading, variables, candidates))
+    add_surroundings(stored, _of_same_session(reading, variables, candidates), request)
     # A lone vector has no structure to speak for it, and one with a name is likelier what it is called.
     are_unnamed = len(_unnamed(reading)) == len(reading) and (
         len(reading) > 1 or (first.is_lone and not _is_called_times(first.times.name))

@@ -13,7 +13,8 @@ from spikeid.io.formats.variables._names import (
 )
 
 _STIMULI = re.compile(
-    r"stim(?!at)|flash|laser|opto|(?<!res)cue|^(go|tone|target)(s|on|onset|time)*$"
+    r"stim(?!at)|flash|laser|opto|(?<!res)cue|"
+    r"^(go|tone|target|light|led|sound|odou?r|shock|(air)?puff)(s|on|onset|time)*$"
 )
 _NO_ONSETS = re.compile(
     r"off|stop|finish|end(time|s?$)|dur(ation|$)|resp|react|delay|latenc|^pos(ition|$)"

@@ -71,6 +71,10 @@ class Variable:
         return len(self.members) == 1
 
     @property
+    def is_matrix(self) -> bool:
+        return sum(length > 1 for length in self.shape) > 1
+
+    @property
     def first(self) -> Array:
         return next(iter(self.members.values()))
 
@@ -87,8 +91,7 @@ class Variable:
         size = " × ".join(map(str, self.shape))
         if self.unread:
             return f"{size}, {self.unread}" if size else self.unread
-        is_matrix = sum(length > 1 for length in self.shape) > 1
-        if len(self.axes) <= is_matrix or len(self.members) < 2:
+        if len(self.axes) <= self.is_matrix or len(self.members) < 2:
             return size or "1"
         lengths = (len({key[at : at + 1] for key in self.members}) for at in range(len(self.axes)))
         cells = " × ".join(str(length) for length in lengths if length > 1)
