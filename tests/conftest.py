@@ -1,4 +1,5 @@
 import os
+import signal
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,6 +33,14 @@ def data():
         return DATA / relative
 
     return find
+
+
+@pytest.fixture
+def interruptible():
+    # A shell starts background jobs with SIGINT ignored, and Python keeps that.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
 
 
 @dataclass

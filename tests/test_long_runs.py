@@ -120,6 +120,7 @@ def test_an_unreachable_scheduler_gets_a_clear_error(cli, tmp_path, network):
     )
 
 
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 @pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_same_result(

@@ -69,6 +69,7 @@ def test_fit_replaces_results_only_when_told_and_nothing_else(cli, pair):
     assert len(pd.read_csv("out/connections.csv")) == 2
 
 
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_fit_leaves_nothing_half_written(cli, pair, monkeypatch, number):
     cli("fit", pair, "-o", "old", "--no-report")
