@@ -198,10 +198,12 @@ def _phases(
         return None
     units = _joint([labels[columns.owner], *(labels[at] for _, at in columns.groups)])
     repeated = [at for at in columns.phases if len(_pairs(units, labels[at])[0]) > len(units.names)]
-    for at in repeated if request.trials != NO_TRIALS else ():
-        if have_own_clocks(times, labels[at].codes, column_name(header[at]) != "condition"):
-            return at
-    for at in repeated[:1]:
+    if request.trials != NO_TRIALS:
+        for at in repeated:
+            if have_own_clocks(times, labels[at].codes, column_name(header[at]) != "condition"):
+                return at
+    if repeated:
+        at = repeated[0]
         names = [
             name if name and isinstance(name, str) else f"{header[at]} {name}".strip()
             for name in labels[at].names

@@ -57,7 +57,7 @@ def lay_out_trials(
 
 def have_own_clocks(times: Array, phases: Ints, are_drugs: bool) -> bool:
     """Whether doses or conditions were each recorded anew, by the time in which two of them have spikes."""
-    order = np.argsort(times, kind="stable")[: np.count_nonzero(np.isfinite(times))]
+    order = _order_in_time(times)
     times, phases = times[order], phases[order]
     firsts = np.sort(np.unique(phases, return_index=True)[1])
     lasts = np.sort(len(phases) - np.unique(phases[::-1], return_index=True)[1])
@@ -74,11 +74,16 @@ def have_own_clocks(times: Array, phases: Ints, are_drugs: bool) -> bool:
 
 def mark_phases(stored: StoredSpikes, times: Array, phases: Ints, labels: Sequence[str]) -> None:
     """On one clock, each stretch of spikes under one label is an epoch, from its first to its last."""
-    order = np.argsort(times, kind="stable")[: np.count_nonzero(np.isfinite(times))]
+    order = _order_in_time(times)
     starts = np.flatnonzero(np.diff(phases[order], prepend=-1))
     if 1 < len(starts) <= _MOST_MINGLING_ON_ONE_CLOCK * len(order):
         firsts, lasts = order[starts], order[np.r_[starts[1:], len(order)] - 1]
         stored.add_epochs(np.c_[times[firsts], times[lasts]], [labels[at] for at in phases[firsts]])
+
+
+def _order_in_time(times: Array) -> Ints:
+    """Without the rows that have no time."""
+    return np.argsort(times, kind="stable")[: np.count_nonzero(np.isfinite(times))]
 
 
 def _mingling(times: Array, trials: Ints) -> float:

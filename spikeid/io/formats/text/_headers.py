@@ -130,8 +130,8 @@ def find_columns(header: list[str], asked: list[str]) -> Columns | None:
     )
     # On a plate, an experiment is a group of wells.
     is_plate = "well" in groups
-    sessions = (*_SESSION_NAMES, *["experiment"] * (not is_plate))
-    phases = (*_PHASE_NAMES, *["experiment"] * is_plate)
+    sessions = _SESSION_NAMES if is_plate else (*_SESSION_NAMES, "experiment")
+    phases = (*_PHASE_NAMES, "experiment") if is_plate else _PHASE_NAMES
     return Columns(
         time,
         unit,

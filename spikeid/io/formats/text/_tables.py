@@ -164,7 +164,9 @@ def _times_with_labels(folder: Path) -> dict[str, Array]:
     files = {plain_stem(file): file for file in files_of(folder, _TEXT_SUFFIXES)}
     named = [name for name in files if role_of(name) and not re.search("[0-9]", name)]
     labels = [own for name in named if are_labels(own := _cells_of_list(files[name]))]
-    vectors = {name: _cells_of_list(file) for name, file in files.items() if labels}
+    if not labels:
+        return {}
+    vectors = {name: _cells_of_list(file) for name, file in files.items()}
     lengths = [len(own) for own in vectors.values()]
     is_labelled = any(lengths.count(len(own)) > 1 for own in labels)
     return {name: own for name, own in vectors.items() if len(own)} if is_labelled else {}
