@@ -624,6 +624,38 @@ def test_a_drug_that_is_washed_out_on_one_clock_gives_epochs(tmp_path):
     assert epochs.iloc[1, :2].tolist() == TIMES[drugs == "TTX"][[0, -1]].tolist()
 
 
+@pytest.mark.parametrize(
+    ("name", "labels"), [("state", ["wake", "sleep"]), ("phase", ["a", "b"]), ("epoch", [1, 2])]
+)
+@pytest.mark.parametrize("kind", ["text", "parquet"])
+def test_periods_are_epochs_on_one_clock_and_are_never_overlaid(tmp_path, name, labels, kind):
+    def write(periods, ids, times):
+        if kind == "parquet":
+            return parquet(**{name: periods}, unit=ids, time_s=times)(tmp_path)
+        return table(f"{name},unit,time_s", periods, ids, times)(tmp_path)
+
+    recording = spikeid.read(write(np.where(TIMES < 50, *labels), IDS, TIMES))
+    assert recording.spike_counts.tolist() == COUNTS
+    assert recording.epochs.iloc[:, 0].tolist() == [TIMES.min(), TIMES[TIMES >= 50].min()]
+    path = write(np.repeat(labels, len(IDS)), np.tile(IDS, 2), np.r_[TIMES, TIMES + 0.0123])
+    with pytest.raises(ReadError, match="clocks of their own"):
+        spikeid.read(path)
+    assert spikeid.read(path, variable=f"{name}={labels[1]}").spike_counts.tolist() == COUNTS
+
+
+@pytest.mark.parametrize("phases", [TIMES * 50 % 6.28, np.arange(len(IDS)) % 8])
+def test_a_phase_at_each_spike_is_no_period(tmp_path, phases):
+    recording = spikeid.read(table("unit,time_s,phase", IDS, TIMES, phases)(tmp_path))
+    assert (recording.spike_counts.tolist(), len(recording.epochs)) == (COUNTS, 0)
+
+
+def test_states_at_even_steps_are_no_spikes(tmp_path):
+    steps = np.arange(400)
+    path = table("id,time_s,state", steps % 2, steps // 2, np.where(steps < 99, "wake", "rem"))
+    with pytest.raises(ReadError, match="even steps"):
+        spikeid.read(path(tmp_path))
+
+
 def test_two_conditions_that_alternate_are_no_starts_and_stops(tmp_path):
     write = matlab(spikes=cells(*UNITS), stimTimes=cells(ONSETS[:24:2], ONSETS[1::2]))
     labels = spikeid.read(write(tmp_path)).events["label"]

@@ -23,7 +23,7 @@ from spikeid.io._request import NO_TRIALS, Request
 from spikeid.io._stored import TRIAL, StoredSpikes, TimeUnit
 from spikeid.io.formats._electrodes import add_grid_positions
 from spikeid.io.formats._trials import have_own_clocks, lay_out_trials, mark_phases
-from spikeid.io.formats.text._headers import Columns
+from spikeid.io.formats.text._headers import PERIOD_NAMES, Columns
 from spikeid.io.formats.variables._likeness import (
     SHORT_TRAIN,
     are_one_clock,
@@ -100,7 +100,8 @@ def from_rows(
         else labels[columns.unit]
     )
     units, facts = _units(units, labels, columns, header, stored, request)
-    if len(header) > len(labels) + 1:
+    # A state may be what was sampled, as in a hypnogram.
+    if len(header) > len(labels) + 1 or any(column_name(own) in PERIOD_NAMES for own in header):
         head = slice(_MOST_ROWS_JUDGED)
         _check_not_samples(
             group_by_code(times[head], units.codes[head], units.names).values(),
@@ -200,7 +201,8 @@ def _phases(
     repeated = [at for at in columns.phases if len(_pairs(units, labels[at])[0]) > len(units.names)]
     if request.trials != NO_TRIALS:
         for at in repeated:
-            if have_own_clocks(times, labels[at].codes, column_name(header[at]) != "condition"):
+            are_drugs = column_name(header[at]) not in ("condition", *PERIOD_NAMES)
+            if have_own_clocks(times, labels[at].codes, are_drugs):
                 return at
     if repeated:
         at = repeated[0]

@@ -9,9 +9,11 @@ from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._folders import load_head, plain_stem
 from spikeid.io.formats._parquet_files import parquet_columns, parts_of
 from spikeid.io.formats._spike_rows import Labels, from_rows
-from spikeid.io.formats.text._headers import find_columns
+from spikeid.io.formats.text._headers import find_columns, with_periods
 from spikeid.io.formats.variables._likeness import is_train_and_no_labels
 from spikeid.io.formats.variables._search import read_variables
+
+_FIRST_ROWS = 1000
 
 
 def recognises(path: Path) -> bool:
@@ -35,6 +37,9 @@ def read(path: Path, request: Request) -> StoredSpikes:
         return read_variables(table | texts, request)
     if set(request.variables) <= set(header):
         request.take_variables()
+    # A list in each row has a value for each spike.
+    flat = ["" if isinstance(own, list) else name for name, own in table.items()]
+    roles = with_periods(roles, flat, lambda at: map(str, cells[at][:_FIRST_ROWS]))
     times, rows = cells[roles.time], np.arange(len(cells[roles.time]))
     if is_listed := isinstance(times, list):
         # A row without a spike still names its unit or its trial.

@@ -2,8 +2,10 @@
 
 import re
 import shlex
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
+from spikeid._tables.delimited import is_number
 from spikeid._tables.headers import (
     FILLER_WORDS,
     NEURON_NAMES,
@@ -29,6 +31,8 @@ _GROUP_NAMES = ("population", "region", "brainregion", "area", "well", "probe", 
 _LABEL_NAMES = ("quality", "kslabel", "label", "group", "unit", "cluster", "bcunittype", "isolation")
 # These hold for a unit, for stretches of one recording, or for recordings on clocks of their own.
 _PHASE_NAMES = ("dose", "dosepm", "compound", "drug", "treatment", "condition")
+# So may these, unless they are measured at each spike, as the phase of theta is.
+PERIOD_NAMES = ("epoch", "state", "phase")
 _TRIAL_NAMES = (*TRIAL_NAMES, "stimuluspresentation")
 _CONDITION_NAMES = ("condition", "stimulu", "stim", "trialtype")
 # As headers, these say sessions too. As the names of variables, they say nothing.
@@ -144,6 +148,25 @@ def find_columns(header: list[str], asked: list[str]) -> Columns | None:
         tuple(at for name in phases if (at := first_of((name,), but=unit)) is not None),
         is_in_doubt,
     )
+
+
+def with_periods(
+    columns: Columns, header: list[str], first_cells: Callable[[int], Iterable[str]]
+) -> Columns:
+    """Add to the phases each column of states that begins with words, or of epochs with small numbers."""
+
+    def names_periods(at: int, name: str) -> bool:
+        numbers = filter(is_number, first_cells(at))
+        return all(name == "epoch" and re.fullmatch("[0-9]{1,3}", own) for own in numbers)
+
+    periods = (
+        at
+        for at, name in enumerate(map(column_name, header))
+        if name in PERIOD_NAMES
+        and at not in (columns.time, columns.unit)
+        and names_periods(at, name)
+    )
+    return replace(columns, phases=(*columns.phases, *periods))
 
 
 def unit_of_time_column(cell: str) -> str | None:

@@ -15,7 +15,7 @@ from spikeid.exceptions import ReadError
 from spikeid.io._request import Request, SpikeTableError
 from spikeid.io._stored import StoredSpikes
 from spikeid.io.formats._spike_rows import Labels, from_rows
-from spikeid.io.formats.text._headers import Columns, find_columns
+from spikeid.io.formats.text._headers import Columns, find_columns, with_periods
 from spikeid.io.formats.variables._axes import as_units_or_trials
 from spikeid.io.formats.variables._likeness import is_train_and_no_labels
 
@@ -95,11 +95,19 @@ def _under_header(text: Delimited, rows: list[Row], asked: list[str]) -> _Layout
             return None  # These were the words of a header that has another separator.
         if found and found.body.skip == rows[-1].line and text.separator != " ":
             raise ReadError("the table has a header and no spike. Export it again.")
-    if found and len(asked) > 1 and (at := found.columns.unit) is not None:
-        cells = ["".join(row.cells[at : at + 1]) for row in rows if row.line > found.body.skip]
-        if is_train_and_no_labels(parse_numbers(cells, text.separator)):
-            return None
-    return found
+    if found is None:
+        return None
+    body = [row.cells for row in rows if row.line > found.body.skip]
+
+    def first_cells(at: int) -> list[str]:
+        return ["".join(cells[at : at + 1]) for cells in body]
+
+    unit_at = found.columns.unit if len(asked) > 1 else None
+    if unit_at is not None and is_train_and_no_labels(
+        parse_numbers(first_cells(unit_at), text.separator)
+    ):
+        return None
+    return replace(found, columns=with_periods(found.columns, found.header, first_cells))
 
 
 def _stated_below(layout: _Layout, row: Row) -> str | None:
