@@ -28,6 +28,7 @@ _KINDS: dict[str, tuple[str, int, Any]] = {
     "adapting": ("adapting_witness", 20, 10.0),
     "network": ("noisy_network", 0, None),
     "confounded": ("confounded_network", 0, None),
+    "changing": ("changing_synapses", 0, None),
 }
 _INPUTS = ("poisson", "modulated", "gamma", "bursty", "correlated")
 
@@ -45,7 +46,7 @@ def simulate(
         str | None, _option("KIND|PATH", f"{', '.join(_INPUTS)}, or a recording.")
     ] = None,
     duration: Annotated[
-        float | None, _option("SECONDS", "100 by default; 900 for a network.")
+        float | None, _option("SECONDS", "100 by default; 900 for a network, 1800 if changing.")
     ] = None,
     settings: Settings = None,
     jitter: Annotated[float, _option("SECONDS", "Standard deviation of timing noise.")] = 0.0,
@@ -60,7 +61,7 @@ def simulate(
     """Simulate a witness neuron or a network, and save its spikes with the truth.
 
     --set takes the parameters of the witness and of its inputs, such as n_inputs, rate_hz, tau,
-    delay, n_inhibitory, n_units or causes.
+    delay, n_inhibitory, n_units, causes, change or target.
     """
     import numpy as np
 
@@ -105,6 +106,10 @@ def _make(
         reading.tables or reading.epoch or reading.exclude
     ):
         raise SpikeIdError("Tables and epochs describe a recording. Name one with --inputs PATH.")
+    if name == "changing_synapses" and inputs:
+        return make(
+            **parse_settings(settings, own), recording=reading.read(Path(inputs)), random_state=rng
+        )
     if not n_inputs:
         if inputs:
             raise SpikeIdError("A network makes its own spikes. Drop --inputs.")
@@ -123,4 +128,9 @@ def _make(
 
 
 def _parameters(function: Any) -> set[str]:
-    return set(inspect.signature(function).parameters) - {"inputs", "random_state"}
+    return set(inspect.signature(function).parameters) - {
+        "inputs",
+        "recording",
+        "modulation",
+        "random_state",
+    }

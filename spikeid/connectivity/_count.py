@@ -11,9 +11,9 @@ from spikeid._runtime.typing import Bools, Floats, Ints, UnitId
 from spikeid._runtime.work import Work
 from spikeid.connectivity._clocks import spread_over_ticks, unit_clocks
 from spikeid.connectivity._frozen import Frozen
-from spikeid.connectivity._presence import time_present
 from spikeid.connectivity.correlograms import Correlograms, LagBins, count_correlograms
 from spikeid.data import Recording
+from spikeid.data.presence import time_present
 
 # Peak memory of the whole method, as measured by ``benchmarks/scale.py``.
 _BYTES_FOR_PAIR = 1300

@@ -24,6 +24,7 @@ from spikeid.point_process.fitting import NeuronFit, Options, fit_neuron
 from spikeid.point_process.kernels import LAGS
 from spikeid.point_process.neuron import StochasticNeuron
 from spikeid.point_process.observation import Observation
+from spikeid.point_process.plasticity import PAUSE_KNOTS
 from spikeid.point_process.steps import Steps
 from spikeid.point_process.timing_scan import (
     BIN_WIDTH,
@@ -82,6 +83,11 @@ class StochasticSRM(NeuronEstimator):
         Seeds `predict` and `mean_rate`. Fitting gives the same result every time.
     verbose : int
         Show progress, if above 0.
+    plasticity : bool
+        Whether a weight may depend on the interval before each of its input's spikes, as under
+        short-term plasticity. The term is kept for the inputs that show evidence of it, and then
+        serves `score`, `predict` and the rates. `weights_` stay the means over all spikes, and
+        `plasticity_curves` gives the rest.
 
     Attributes
     ----------
@@ -127,6 +133,8 @@ class StochasticSRM(NeuronEstimator):
 
     # Models of format 1 did not store it.
     _covariate_units_: list[Unit] | None = None
+    # Nor do the pickles of earlier releases have this.
+    plasticity = False
 
     def __init__(
         self,
@@ -140,6 +148,7 @@ class StochasticSRM(NeuronEstimator):
         max_iter: int = 50,
         random_state: Seed = None,
         verbose: int = 0,
+        plasticity: bool = False,
     ) -> None:
         self.kernel = kernel
         self.alpha = alpha
@@ -150,6 +159,7 @@ class StochasticSRM(NeuronEstimator):
         self.max_iter = max_iter
         self.random_state = random_state
         self.verbose = verbose
+        self.plasticity = plasticity
 
     def fit(self, X: Inputs, y: Target) -> Self:
         """Find each input's weight, delay and time constant, and the neuron's history and baseline.
@@ -265,7 +275,7 @@ class StochasticSRM(NeuronEstimator):
         DataFrame
             ``source`` is an input's id or ``"history"``, and ``log_gain`` the change of the log rate
             at ``lag_ms`` after one of its spikes. ``low`` and ``high`` are a 95 % band, which takes
-            the delays and time constants as known.
+            the delays and time constants as known. With `plasticity`, it is the kernel after a long pause.
         """
         terms, tables = self._neuron.terms, []
         for source, name in enumerate((*self.input_ids_, "history")):
@@ -279,6 +289,35 @@ class StochasticSRM(NeuronEstimator):
             tables.append(pd.DataFrame({"source": name, "lag_ms": 1e3 * LAGS, **columns}))
         return pd.concat(tables, ignore_index=True)
 
+    def plasticity_curves(self) -> pd.DataFrame:
+        """Return how the weights depend on the interval before an input's spike.
+
+        At intervals within the membrane's time constant, the curve also takes up how the target sums
+        its inputs. `spikeid.analysis.short_term_plasticity` tests for plasticity itself.
+
+        Returns
+        -------
+        DataFrame
+            Rows for each ``source`` whose term was kept, so none without `plasticity`. ``change`` is
+            the weight after ``interval_ms`` less that after a second or more, and is linear in the log
+            of the interval between the rows. ``low`` and ``high`` are a 95 % band.
+        """
+        rows = []
+        for term in self._neuron.intensity.plastic:
+            changes = np.r_[term.coefficients, 0]
+            margins = Z_95 * np.sqrt(np.r_[np.diag(term.covariance), 0])
+            rows += [
+                (
+                    self.input_ids_[term.source],
+                    1e3 * pause,
+                    change,
+                    change - margin,
+                    change + margin,
+                )
+                for pause, change, margin in zip(PAUSE_KNOTS, changes, margins, strict=True)
+            ]
+        return pd.DataFrame(rows, columns=["source", "interval_ms", "change", "low", "high"])
+
     @property
     def _neuron(self) -> StochasticNeuron:
         check_is_fitted(self)
@@ -287,6 +326,7 @@ class StochasticSRM(NeuronEstimator):
     def _options(self, resolution: float) -> Options:
         check_choice(self.kernel, "kernel", _ORDERS)
         check_choice(self.history, "history", (True, False))
+        check_choice(self.plasticity, "plasticity", (True, False))
         is_auto = isinstance(self.alpha, str) and self.alpha == "auto"
         delays = time_range(self.delay_range, "delay_range")
         taus = time_range(self.tau_range, "tau_range", least=SHORTEST_TAU)
@@ -300,6 +340,7 @@ class StochasticSRM(NeuronEstimator):
             self.history,
             check_count(self.max_iter, "max_iter"),
             self.verbose,
+            plasticity=self.plasticity,
         )
 
     def _covariate_features(self, windows: Windows) -> list[Steps]:

@@ -17,8 +17,8 @@ from spikeid.io._numpy_files import load_npz
 from spikeid.io.atomic import atomic_file
 
 # Version 2 adds a stochastic neuron's clock and its covariates' units, and a deterministic neuron's
-# background. All have defaults.
-FORMAT_VERSION = 2
+# background. Version 3 adds a stochastic neuron's plasticity. All have defaults.
+FORMAT_VERSION = 3
 _HEADER = "spikeid_model"
 
 

@@ -8,6 +8,7 @@
 | `covariates`  | signals that move the rate, with their units                 |
 | `steps`       | step functions, such as the drive                            |
 | `kernels`     | the shapes: pulses and tents                                 |
+| `plasticity`  | features of each source spike, on which a weight may depend  |
 | `terms`       | a kernel or a feature, with its coefficients and their prior |
 | `intensity`   | the sum of the terms, as tables                              |
 | `likelihood`  | the rate's integral, the log likelihood and time rescaling   |

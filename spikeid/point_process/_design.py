@@ -11,7 +11,7 @@ from spikeid.point_process.intensity import Spikes, followers
 from spikeid.point_process.kernels import KERNEL_SPAN, PULSE_END, add_tents, pulse_at
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.steps import Steps
-from spikeid.point_process.terms import PULSE, SHAPE, Term, columns_of
+from spikeid.point_process.terms import PLASTIC, PULSE, SHAPE, Term, columns_of
 
 # A block of this many times stays in the processor's cache.
 _TIMES_IN_BLOCK = 2048
@@ -32,7 +32,7 @@ class Layout(NamedTuple):
         knots = np.zeros((n_sources, 3, max(len(term.knots) for term in terms) + 3))
         spans, parts = np.zeros(n_sources), columns_of(terms)
         for term, part in zip(terms, parts, strict=True):
-            if term.source >= 0:
+            if term.source >= 0 and term.kind != PLASTIC:
                 at = (term.source, {PULSE: 0, SHAPE: 1}.get(term.kind, 2))
                 rows[at], n_knots[at] = part.start, len(term.knots)
                 knots[at][: len(term.knots)] = term.knots
@@ -44,9 +44,12 @@ class Layout(NamedTuple):
 
 
 def design_blocks(
-    observation: Observation, layout: Layout, times: Floats
+    observation: Observation, terms: list[Term], times: Floats
 ) -> Iterator[tuple[slice, Array]]:
     """Blocks of shape (n_coefficients, n_times). They are cheaper to make again than to keep."""
+    layout = Layout.of(terms, observation.n_sources)
+    parts = zip(terms, columns_of(terms), strict=True)
+    plastic = [(term, part) for term, part in parts if term.kind == PLASTIC]
     for start in range(0, len(times), _TIMES_IN_BLOCK):
         block = slice(start, start + _TIMES_IN_BLOCK)
         design = np.zeros((layout.n_rows, len(times[block])), dtype=np.float32)
@@ -55,6 +58,8 @@ def design_blocks(
             _set_feature_rows(design[row:], feature, times[block])
             row += feature.values.shape[1]
         _add_kernel_rows(design, layout, observation.spikes, times[block], observation.tie)
+        for term, part in plastic:
+            design[part] = observation.plastic_rows(term, times[block])
         yield block, design
 
 

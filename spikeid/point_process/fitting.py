@@ -13,6 +13,7 @@ from spikeid.point_process.likelihood import Nodes, sample_nodes
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.solver import Fit, log_bayes_factor, maximise
 from spikeid.point_process.terms import (
+    PLASTIC,
     PULSE,
     SHAPE,
     SLOW,
@@ -21,6 +22,7 @@ from spikeid.point_process.terms import (
     columns_of,
     covariate_term,
     history_term,
+    plastic_term,
     pulse_term,
     shape_term,
     slow_term,
@@ -39,6 +41,9 @@ _FIRST_ROUND_SAVING = 3
 _HIGHEST_GUIDE_HZ = 1e4
 # The p-value at which a pulse's misfit counts as real, so that a correction is tried.
 _MISFIT_P_VALUE = 1e-3
+# A plastic term stays from this log Bayes factor on. Its learned prior shrinks a weak one, which then
+# costs a prediction little.
+_EVIDENCE_OF_PLASTICITY = 1.0
 # Without a trace of penalty, a silent input would have no best coefficient.
 _LEAST_PRECISION = 1e-3
 # Two weights whose errors correlate beyond this trade off almost freely.
@@ -50,7 +55,8 @@ class Options:
     """`alpha` is the precision of the prior on the inputs' coefficients, or None to learn it.
 
     With `searches`, each input has its own narrower search, and none is switched off.
-    `fewest_nodes` keeps a slow target's lag histograms smooth.
+    `fewest_nodes` keeps a slow target's lag histograms smooth. With `plasticity`, a weight may depend on
+    the pause before each of its source's spikes.
     """
 
     search: Search
@@ -60,6 +66,7 @@ class Options:
     verbose: int = 0
     searches: list[Search] | None = None
     fewest_nodes: int = 60_000
+    plasticity: bool = False
 
 
 @dataclass(frozen=True)
@@ -111,6 +118,8 @@ def fit_neuron(observation: Observation, options: Options) -> NeuronFit:
         )
     final = _with_slow_kernels(observation, fit, waiting, options)
     final = _with_shapes(observation, final, search.counts, n_nodes, options)
+    if options.plasticity:
+        final = _with_plasticity(observation, final, options)
     is_on = [source in pulses for source in inputs]
     return NeuronFit(final, synapses, is_on, _collinear(fit), found.log_odds)
 
@@ -195,6 +204,24 @@ def _with_shapes(
     if len(terms) == len(fit.terms):
         return fit
     return maximise(observation, terms, _nodes(observation, terms, n_nodes), options.max_iter)
+
+
+def _with_plasticity(observation: Observation, fit: Fit, options: Options) -> Fit:
+    """Let each pulse's weight follow its source's pauses, where the evidence says so."""
+    added = [_penalised(plastic_term(term), options) for term in fit.terms if term.kind == PULSE]
+    if not added:
+        return fit
+    tried = maximise(observation, fit.terms + added, fit.nodes, options.max_iter)
+    terms = [
+        term
+        for term in tried.terms
+        if term.kind != PLASTIC
+        or not term.learns_precision
+        or log_bayes_factor(term) > _EVIDENCE_OF_PLASTICITY
+    ]
+    if len(terms) == len(fit.terms):
+        return fit
+    return maximise(observation, terms, fit.nodes, options.max_iter)
 
 
 def _collinear(fit: Fit) -> list[tuple[int, int]]:

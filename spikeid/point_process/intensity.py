@@ -8,8 +8,15 @@ import numpy as np
 from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Floats, Ints
 from spikeid.data.stream import SpikeStream
-from spikeid.point_process.kernels import KERNEL_SPAN, LAGS, table_position, table_spans
-from spikeid.point_process.terms import HISTORY, PULSE, SHAPE, Term
+from spikeid.point_process.kernels import (
+    KERNEL_SPAN,
+    LAGS,
+    PULSE_END,
+    pulse_at,
+    table_position,
+    table_spans,
+)
+from spikeid.point_process.terms import HISTORY, PLASTIC, PULSE, SHAPE, Term
 
 # No kernel is taken to change quickly for longer than this, which bounds the search for short cells.
 LONGEST_DETAIL = 0.05
@@ -40,13 +47,15 @@ class Intensity(NamedTuple):
     """`kernels` has a row a source, at `LAGS`. No log rate passes `ceiling`.
 
     `detail` says where each kernel changes quickly, as (onset, duration, step that resolves it).
-    `jumps` is the lag at which it jumps, as a pulse of order 0 does, or NaN.
+    `jumps` is the lag at which it jumps, as a pulse of order 0 does, or NaN. The kernels are those
+    after a long pause, and the `plastic` terms add to them.
     """
 
     kernels: Floats
     detail: Floats
     jumps: Floats
     ceiling: float
+    plastic: list[Term]
 
     @classmethod
     def of(cls, terms: list[Term], n_sources: int, ceiling: float) -> "Intensity":
@@ -56,12 +65,14 @@ class Intensity(NamedTuple):
         jumps = np.full(n_sources, np.nan)
         # A source's finest term comes last, and so sets its detail.
         for term in sorted(terms, key=lambda term: {PULSE: 1, SHAPE: 2}.get(term.kind, 0)):
-            if term.source >= 0:
+            if term.source >= 0 and term.kind != PLASTIC:
                 kernels[term.source] += term.basis(LAGS) @ term.coefficients
                 detail[term.source] = _detail(term)
             if term.kind == PULSE and term.knots[2] == 0:
                 jumps[term.source] = term.knots[0]
-        return cls(kernels, detail, jumps, ceiling)
+        return cls(
+            kernels, detail, jumps, ceiling, [term for term in terms if term.kind == PLASTIC]
+        )
 
 
 def _detail(term: Term) -> tuple[float, float, float]:
@@ -80,6 +91,39 @@ def _detail(term: Term) -> tuple[float, float, float]:
 def summed_kernels(kernels: Floats, spikes: Spikes, times: Floats, tie: float) -> Floats:
     """The spikes' share of the log rate, at sorted `times`."""
     return _add_kernels(kernels, spikes, followers(spikes, table_spans(kernels), times, tie), times)
+
+
+def summed_pulses(
+    term: Term, spikes: Spikes, features: Floats, times: Floats, tie: float
+) -> Floats:
+    """Of shape (n_features, n_times): the sum of a source's pulses, each times its spike's features.
+
+    `spikes` are those of the term's source alone, and `features` has a row for each.
+    """
+    delay, tau, order = term.knots
+    spans = np.array([min(delay + PULSE_END * tau, KERNEL_SPAN)])
+    runs = followers(spikes, spans, times, tie)
+    return _add_pulses(delay, tau, order, spikes.times, features, runs, times)
+
+
+@compiled
+def _add_pulses(
+    delay: float,
+    tau: float,
+    order: float,
+    train: Floats,
+    features: Floats,
+    runs: Ints,
+    times: Floats,
+) -> Floats:
+    totals = np.zeros((features.shape[1], len(times)))
+    for spike, first, last in runs:
+        for index in range(first, last):
+            scaled = (times[index] - train[spike] - delay) / tau
+            height = pulse_at(scaled, order) if scaled > 0 else 0.0
+            for feature in range(features.shape[1]):
+                totals[feature, index] += height * features[spike, feature]
+    return totals
 
 
 @compiled

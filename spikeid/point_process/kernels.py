@@ -48,7 +48,7 @@ def alpha_sum(weight: float, count: float, moment: float, scaled: float) -> tupl
     `moment` is Σ u exp(-u).
     """
     height = weight * (moment + count * scaled) * math.exp(1 - scaled)
-    if weight <= 0:
+    if weight <= 0 or count == 0:
         return height, 0.0
     is_rising = scaled < 1 - moment / count
     return height, weight * count * math.exp(moment / count) if is_rising else height

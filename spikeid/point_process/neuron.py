@@ -1,7 +1,7 @@
 """A fitted stochastic neuron: its rate, its score and its spikes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -19,7 +19,7 @@ from spikeid.point_process.observation import Observation
 from spikeid.point_process.sampler import Population, TabulatedSynapses
 from spikeid.point_process.solver import Fit
 from spikeid.point_process.steps import Steps
-from spikeid.point_process.terms import Term, baseline_term
+from spikeid.point_process.terms import PLASTIC, PULSE, Term, baseline_term
 
 # A rate may reach twice the highest that was fitted, in log units. Beyond, nothing supports it.
 _HEADROOM = 0.7
@@ -110,12 +110,12 @@ class StochasticNeuron:
         self, observation: Observation, rng: np.random.Generator, n_draws: int = 1
     ) -> list[Floats]:
         """Trains in the observed time, given the inputs' spikes. Each stretch starts at rest."""
-        own = self.n_sources - 1
-        population = population_of({own: (self, np.arange(own))}, self.n_sources)
+        neuron, inputs = self._with_fixed_kernels(observation)
+        own = neuron.n_sources - 1
+        population = population_of({own: (neuron, np.arange(own))}, neuron.n_sources)
         drive = observation.drive(self.terms)
         # The population's base rate holds the constant already.
         drive = Steps(drive.edges, drive.values - self.terms[0].coefficients[0])
-        inputs = SpikeStream(observation.spikes.times, observation.spikes.sources, self.n_sources)
         intervals, starts = observation.inputs.intervals, observation.bounds[:, 0]
         since = np.maximum(starts - KERNEL_SPAN, intervals[interval_of(starts, intervals), 0])
         stretches = [
@@ -136,6 +136,32 @@ class StochasticNeuron:
             )
             for _ in range(n_draws)
         ]
+
+    def _with_fixed_kernels(
+        self, observation: Observation
+    ) -> tuple["StochasticNeuron", SpikeStream]:
+        """The same neuron as the sampler takes it, and its inputs' spikes.
+
+        A plastic input keeps its least weight. The rest is a further input, whose spikes have sizes.
+        """
+        trains = [observation.inputs.spike_times(unit) for unit in observation.inputs]
+        sizes = [np.ones(len(train)) for train in trains]
+        own, plastic = self.n_sources - 1, self.intensity.plastic
+        terms = [
+            replace(term, source=own + len(plastic)) if term.source == own else term
+            for term in self.terms
+            if term.kind != PLASTIC
+        ]
+        for term in plastic:
+            least = min(term.coefficients.min(), 0.0)
+            pulse = replace(term, kind=PULSE, coefficients=np.array([least]))
+            terms += [pulse, replace(pulse, source=len(trains), coefficients=np.ones(1))]
+            trains.append(trains[term.source])
+            sizes.append(
+                (observation.paused(term.source)[1] @ term.coefficients - least).clip(min=0)
+            )
+        neuron = replace(self, terms=terms, n_sources=len(trains) + 1)
+        return neuron, SpikeStream.of_trains(trains, sizes)
 
 
 def population_of(neurons: dict[int, tuple[StochasticNeuron, Ints]], n_units: int) -> Population:

@@ -1,6 +1,7 @@
 """What was observed of one neuron. Fitting, scoring, time rescaling and sampling all start here."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,8 @@ from spikeid.data.intervals import total_length
 from spikeid.data.samples import Samples
 from spikeid.data.windows import merged
 from spikeid.point_process._drift import STEADY, drift_features
-from spikeid.point_process.intensity import Intensity, Spikes, summed_kernels
+from spikeid.point_process.intensity import Intensity, Spikes, summed_kernels, summed_pulses
+from spikeid.point_process.plasticity import pause_features, pauses_of
 from spikeid.point_process.steps import Steps, weighted_sum
 from spikeid.point_process.terms import Term
 
@@ -128,7 +130,29 @@ class Observation:
     def log_rate(self, intensity: Intensity, drive: Steps, times: Floats) -> Floats:
         """The log of the rate in Hz at sorted `times`, from the spikes before each."""
         by_spikes = summed_kernels(intensity.kernels, self.spikes, times, self.tie)
+        for term in intensity.plastic:
+            by_spikes += term.coefficients @ self.plastic_rows(term, times)
         return np.minimum(drive.at(times) + by_spikes, intensity.ceiling)
+
+    def plastic_rows(self, term: Term, times: Floats) -> Floats:
+        """What each coefficient of a plastic term adds to the log rate, at sorted `times`."""
+        return summed_pulses(term, *self.paused(term.source), times, self.tie)
+
+    def paused(self, source: int) -> tuple[Spikes, Floats]:
+        """One input's spikes, and the features of their pauses that a plastic term weighs."""
+        if source not in self._paused:
+            unit = self.inputs.unit_ids[source]
+            train = self.inputs.spike_times(unit)
+            features = pause_features(pauses_of(train, self.inputs.unit_intervals(unit)))
+            self._paused[source] = (
+                Spikes.of([train], self.inputs.intervals),
+                features[:, :-1].copy(),
+            )
+        return self._paused[source]
+
+    @cached_property
+    def _paused(self) -> dict[int, tuple[Spikes, Floats]]:
+        return {}
 
     def ticks_near(self, times: Floats) -> Floats:
         """A tick of the clock near each time: a spike, so that no error of the step adds up."""

@@ -119,15 +119,15 @@ class Population:
     ) -> SpikeStream:
         """Return the spikes drawn within `span`, from rest.
 
-        `given` are spikes imposed on units, also from before the span. `drive` is added to every
-        log rate, and `tick` is any one tick of the clocks.
+        `given` are spikes imposed on units, also from before the span, none of whose sizes is
+        negative. `drive` is added to every log rate, and `tick` is any one tick
+        of the clocks.
         """
         n_units = len(self.units.base_rates)
         given = given or SpikeStream(np.empty(0), np.empty(0, dtype=np.int64), n_units)
         start, stop = map(float, span)
-        times, units = _thin(
-            self.units, self.wiring, given.times, given.units, drive, start, stop, tick, rng
-        )
+        imposed = given.times, given.units, given.factors
+        times, units = _thin(self.units, self.wiring, *imposed, drive, start, stop, tick, rng)
         is_drawn = self.units.base_rates[units] > 0
         return SpikeStream(times[is_drawn], units[is_drawn], n_units)
 
@@ -158,6 +158,7 @@ def _thin(
     wiring: _Wiring,
     given_times: Floats,
     given_units: Ints,
+    given_sizes: Floats,
     drive: Steps,
     start: float,
     stop: float,
@@ -168,7 +169,7 @@ def _thin(
     incoming, outgoing, by_pre, pre, post, delays, pulses, tables, spans = wiring
     n_units = len(base_rates)
     # Each spike points to the one before it of its unit. The first is a placeholder, long ago.
-    times, sources, earlier = [-math.inf], [0], [0]
+    times, sources, sizes, earlier = [-math.inf], [0], [0.0], [0]
     latest = np.zeros(n_units, dtype=np.int64)
     # For each pulse, the time of its last onset and the two sums of `alpha_sum`.
     traces = np.zeros((len(pulses), 3))
@@ -179,13 +180,20 @@ def _thin(
     # An entry is (time, code): a unit's candidate, n_units + the synapse that is reached, or the end.
     queue = [(stop, -1)]
 
-    def fire(unit: int, now: float) -> None:
+    def fire(unit: int, now: float, size: float) -> None:
         times.append(now)
+        sizes.append(size)
         sources.append(unit)
         earlier.append(latest[unit])
         latest[unit] = len(times) - 1
         for at in range(outgoing[unit], outgoing[unit + 1]):
             heapq.heappush(queue, (now + delays[by_pre[at]], n_units + by_pre[at]))
+
+    def size_arriving(synapse: int, now: float) -> float:
+        spike = latest[pre[synapse]]
+        while times[spike] + delays[synapse] > now:
+            spike = earlier[spike]
+        return sizes[spike]
 
     def gain_by_pulses(unit: int, now: float) -> tuple[float, float]:
         """The log gain now, and a bound on it until the next arrival."""
@@ -208,12 +216,12 @@ def _thin(
             is_held_back = n_recent > busiest[unit] and base_rates[pre[synapse]] > 0
             spike = latest[pre[synapse]]
             while now - times[spike] < spans[synapse]:
-                age, spike = max(now - times[spike], 0.0), earlier[spike]
+                age, size, spike = max(now - times[spike], 0.0), sizes[spike], earlier[spike]
                 cell, share = table_position(age)
-                bound += tables[synapse, cell, 1]
+                bound += size * tables[synapse, cell, 1]
                 if age > delays[synapse]:
                     left, right = tables[synapse, cell, 0], tables[synapse, cell + 1, 0]
-                    effect = left + share * (right - left)
+                    effect = size * (left + share * (right - left))
                     gain += min(effect, 0.0) if is_held_back else effect
         return gain, bound
 
@@ -239,7 +247,7 @@ def _thin(
         next_given = given_times[n_given] if n_given < len(given_times) else math.inf
         next_step = drive.edges[n_steps] if n_steps < len(drive.edges) else math.inf
         if next_given <= min(next_step, queue[0][0]):
-            fire(given_units[n_given], next_given)
+            fire(given_units[n_given], next_given, given_sizes[n_given])
             n_given += 1
             continue
         if next_step <= queue[0][0]:
@@ -256,7 +264,8 @@ def _thin(
         if is_candidate and now != candidates[unit]:  # The unit has proposed a new one since.
             continue
         if len(pulses) and not is_candidate:
-            _add_onset(traces, code - n_units, now, pulses[code - n_units, 1])
+            synapse = code - n_units
+            _add_onset(traces, synapse, now, pulses[synapse, 1], size_arriving(synapse, now))
         if len(pulses):
             gain, gain_bounds[unit] = gain_by_pulses(unit, now)
         else:
@@ -265,15 +274,15 @@ def _thin(
         if is_candidate:
             ready[unit] = now + steps[unit] / 2
             if rng.random() * rate_bounds[unit] < base_rates[unit] * math.exp(gain + level):
-                fire(unit, now)
+                fire(unit, now, 1.0)
                 ready[unit] += refractory
         propose(unit, now, level)
 
 
 @compiled
-def _add_onset(traces: Floats, synapse: int, now: float, tau: float) -> None:
+def _add_onset(traces: Floats, synapse: int, now: float, tau: float, size: float) -> None:
     scaled = min((now - traces[synapse, 0]) / tau, _OLDEST_TRACE)
     count, moment, decay = traces[synapse, 1], traces[synapse, 2], math.exp(-scaled)
     traces[synapse, 0] = now
-    traces[synapse, 1] = count * decay + 1
+    traces[synapse, 1] = count * decay + size
     traces[synapse, 2] = (moment + count * scaled) * decay

@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 from scipy.linalg.lapack import dpotrf, dpotri
 
 from spikeid._runtime.typing import Floats
-from spikeid.point_process._design import Layout, design_blocks
+from spikeid.point_process._design import design_blocks
 from spikeid.point_process.likelihood import Nodes
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.terms import Term, columns_of, with_coefficients
@@ -59,22 +59,21 @@ class _Integral:
 
 def maximise(observation: Observation, terms: list[Term], nodes: Nodes, max_iter: int) -> Fit:
     """Newton's method, which also moves each learnable prior towards the evidence's maximum."""
-    layout = Layout.of(terms, observation.n_sources)
     point = np.concatenate([term.coefficients for term in terms])
-    blocks = design_blocks(observation, layout, observation.target)
+    blocks = design_blocks(observation, terms, observation.target)
     at_spikes = np.sum([design.sum(axis=1, dtype=float) for _, design in blocks], axis=0)
 
     def objective(point: Floats, integral: _Integral) -> float:
         return at_spikes @ point - integral.expected_counts.sum() - point @ penalty @ point / 2
 
-    integral = _integrate(observation, layout, nodes, point)
+    integral = _integrate(observation, terms, nodes, point)
     # Pulses measured one by one multiply in a burst, and can make a start absurdly high.
     while (
         integral.expected_counts.sum() > _MOST_EXPECTED * len(observation.target)
         and np.abs(point[1:]).max() > _TINY_START
     ):
         point[1:] *= _START_SHRINKAGE
-        integral = _integrate(observation, layout, nodes, point)
+        integral = _integrate(observation, terms, nodes, point)
     converged = False
     for iteration in range(max_iter):
         score = at_spikes - integral.gradient
@@ -90,7 +89,7 @@ def maximise(observation: Observation, terms: list[Term], nodes: Nodes, max_iter
         least = objective(point, integral) - _TOLERANCE
         for length in _STEP_LENGTHS / max(np.abs(step).max() / _LONGEST_STEP, 1):
             trial = point + length * step
-            at_trial = _integrate(observation, layout, nodes, trial)
+            at_trial = _integrate(observation, terms, nodes, trial)
             if objective(trial, at_trial) > least:
                 point, integral = trial, at_trial
                 break
@@ -110,13 +109,15 @@ def log_bayes_factor(term: Term) -> float:
     return float(distance + prior + np.linalg.slogdet(term.covariance)[1]) / 2
 
 
-def _integrate(observation: Observation, layout: Layout, nodes: Nodes, point: Floats) -> _Integral:
+def _integrate(
+    observation: Observation, terms: list[Term], nodes: Nodes, point: Floats
+) -> _Integral:
     counts = np.empty(len(nodes.times))
     gradient = np.zeros(len(point))
     hessian = np.zeros((len(point), len(point)))
     # The constant needs more digits than float32 has.
     others = np.r_[0, point[1:]].astype(np.float32)
-    for block, design in design_blocks(observation, layout, nodes.times):
+    for block, design in design_blocks(observation, terms, nodes.times):
         log_rates = np.minimum(point[0] + others @ design, _HIGHEST_LOG_RATE)
         counts[block] = nodes.durations[block] * np.exp(log_rates)
         roots = np.sqrt(counts[block]).astype(np.float32)

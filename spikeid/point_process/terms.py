@@ -7,11 +7,13 @@ import numpy as np
 from spikeid._runtime.typing import Floats
 from spikeid.point_process._drift import N_FEATURES
 from spikeid.point_process.kernels import KERNEL_SPAN, pulse, tents
+from spikeid.point_process.plasticity import PAUSE_KNOTS
 
 # The kinds of term. Model files hold these words.
 PULSE = "fast"
 SHAPE = "shape"
 SLOW = "slow"
+PLASTIC = "plastic"
 HISTORY = "history"
 BASELINE = "baseline"
 COVARIATE = "covariate"
@@ -22,7 +24,7 @@ WEIGHT_SD = 3.0
 _CONSTANT_PRECISION = 1e-6
 _DRIFT_PRECISION = 4.0
 # Where each learned precision starts: slow kernels are mostly flat, and a history never is.
-_STARTING_PRECISIONS = {SLOW: 30.0, SHAPE: 10.0, COVARIATE: 10.0, HISTORY: 1.0}
+_STARTING_PRECISIONS = {SLOW: 30.0, PLASTIC: 10.0, SHAPE: 10.0, COVARIATE: 10.0, HISTORY: 1.0}
 # Too far apart to imitate a synapse, and ever wider, as the effects of shared drive are.
 _SLOW_KNOTS = 1e-3 * np.array([0, 6, 14, 30, 60, 120, 1e3 * KERNEL_SPAN])
 # Close together where the refractory period ends and bursts peak.
@@ -41,8 +43,9 @@ _FINE_CLOCK = 2e-5
 class Term:
     """Coefficients with a Gaussian prior of precision ``prior_precision · structure``.
 
-    A pulse has `knots` = (delay, τ, order). Other terms of a source are tents. The baseline and the
-    covariates have the source -1, and weigh the observation's features.
+    A pulse has `knots` = (delay, τ, order). A plastic term has its pulse's, and adds to that one's
+    weight by each spike's pause, with 0 at the last of `PAUSE_KNOTS`. Other terms of a source are
+    tents. The baseline and the covariates have the source -1, and weigh the observation's features.
     """
 
     kind: str
@@ -59,14 +62,16 @@ class Term:
         n = len(self.coefficients)
         if self.kind == BASELINE:
             return np.diag(np.r_[_CONSTANT_PRECISION, np.full(n - 1, _DRIFT_PRECISION)])
-        if self.kind not in (SHAPE, SLOW, HISTORY):
+        if self.kind not in (SHAPE, SLOW, HISTORY, PLASTIC):
             return np.eye(n)
         with_both_ends = np.diff(np.eye(n + 2)[:, 1:-1], axis=0)
         differences = with_both_ends if self.kind == SHAPE else with_both_ends[1:]
         return differences.T @ differences
 
     def basis(self, lags: Floats) -> Floats:
-        """At sorted lags, of shape (n_lags, n_coefficients)."""
+        """At sorted lags, of shape (n_lags, n_coefficients), for a spike after a long pause."""
+        if self.kind == PLASTIC:
+            return np.zeros((len(lags), len(self.coefficients)))
         if self.kind == PULSE:
             return pulse(lags - self.knots[0], *self.knots[1:])[:, None]
         return tents(self.knots, lags)
@@ -94,6 +99,11 @@ def shape_term(pulse: Term, resolution: float) -> Term:
     """A correction to a pulse's shape, on knots that crowd around its peak."""
     delay, tau, _ = pulse.knots
     return _tent_term(SHAPE, pulse.source, _on_ticks(delay + tau * _SHAPE_KNOTS, resolution))
+
+
+def plastic_term(pulse: Term) -> Term:
+    changes, precision = np.zeros(len(PAUSE_KNOTS) - 1), _STARTING_PRECISIONS[PLASTIC]
+    return Term(PLASTIC, pulse.source, pulse.knots, changes, precision, learns_precision=True)
 
 
 def history_term(source: int, resolution: float) -> Term:

@@ -1,6 +1,7 @@
 """Witness neurons and networks whose truth is known. Everything is seeded."""
 
 from spikeid.synthetic._adapting import adapting_witness
+from spikeid.synthetic._changing import changing_synapses
 from spikeid.synthetic._confounds import CAUSES, confounded_network
 from spikeid.synthetic._corruptions import (
     add_false_spikes,
@@ -17,6 +18,7 @@ from spikeid.synthetic._inputs import (
     modulated_inputs,
     poisson_inputs,
 )
+from spikeid.synthetic._modulation import TsodyksMarkram
 from spikeid.synthetic._network import noisy_network
 from spikeid.synthetic._planting import plant_synapses, shift_apart
 from spikeid.synthetic._signals import band_limited_noise
@@ -28,11 +30,13 @@ from spikeid.synthetic.simulation import Simulation, Witness
 __all__ = [
     "CAUSES",
     "Simulation",
+    "TsodyksMarkram",
     "Witness",
     "adapting_witness",
     "add_false_spikes",
     "band_limited_noise",
     "bursty_inputs",
+    "changing_synapses",
     "confounded_network",
     "correlated_inputs",
     "drop_spikes",

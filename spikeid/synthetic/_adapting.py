@@ -14,7 +14,9 @@ from spikeid.data.stream import SpikeStream
 from spikeid.data.time import as_duration, times_per_input
 from spikeid.data.unit_ids import distinct
 from spikeid.neurons.wiring import synapse_table
+from spikeid.point_process.steps import Steps
 from spikeid.synthetic._inputs import poisson_inputs, poisson_train
+from spikeid.synthetic._modulation import Modulation, OfTimes, held_in_steps, modulated_stream
 from spikeid.synthetic._witnesses import as_inputs, inhibitory_mask
 from spikeid.synthetic.simulation import Witness
 
@@ -25,11 +27,11 @@ _INHIBITORY_SHARE = 0.3
 # The default weights in mV. They give peaks of 0.15 to 1.4 mV, as in pairs of cortical cells.
 _WEIGHT_SIZES = (0.2, 2.0)
 # In mV above the reset: about the distance in a cortical pyramidal cell.
-_THRESHOLD = 15.0
+THRESHOLD = 15.0
 # In seconds. The potential is held at the reset for this long after a spike.
-_REFRACTORY = 0.002
+REFRACTORY = 0.002
 # In seconds. The adaptation current decays about as the medium after-hyperpolarisation does.
-_ADAPTATION_TAU = 0.1
+ADAPTATION_TAU = 0.1
 # In seconds. This step is far under every time constant of the cell.
 _STEP = 1e-4
 
@@ -41,7 +43,7 @@ class _Cell(NamedTuple):
     groups: Ints
     taus: Floats
     membrane_tau: float
-    drive: float
+    drive: Steps
     noise: float
     adaptation: float
 
@@ -53,11 +55,12 @@ def adapting_witness(
     tau: Time = 0.003,
     delay: Time = 0.0,
     membrane_tau: Time = 0.015,
-    drive: float | None = None,
+    drive: float | OfTimes | None = None,
     noise: float = 1.0,
     adaptation: float = 2.0,
     n_unseen: int | None = None,
     n_inhibitory: int | None = None,
+    modulation: Modulation = None,
     random_state: Seed = None,
 ) -> Witness:
     """Simulate a noisy, adapting, leaky integrate-and-fire cell, with inputs that nobody records.
@@ -84,9 +87,9 @@ def adapting_witness(
         The time from an input's spike to its arrival, in seconds.
     membrane_tau : float or quantity
         The membrane's time constant τ_m in seconds.
-    drive : float, optional
-        The steady drive in mV. By default it brings the mean potential to the threshold, were
-        there no reset and no adaptation.
+    drive : float or function, optional
+        The steady drive in mV, or a function that gives it for an array of times. By default it
+        brings the mean potential to the threshold, were there no reset and no adaptation.
     noise : float
         The standard deviation in mV that white noise gives the free potential.
     adaptation : float
@@ -97,6 +100,9 @@ def adapting_witness(
         that half of the cell's inputs are unseen.
     n_inhibitory : int, optional
         How many of the default weights, the last ones, are negative. By default 3 in 10.
+    modulation : function or list of functions, optional
+        For synapses that change: it takes an input's spike times, and returns the factor on the weight
+        of each. `TsodyksMarkram` is one. A list has a function, or None, for each input.
     random_state : int, Generator or RandomState, optional
         Seeds the noise, the unseen inputs, and the default inputs and weights.
 
@@ -135,18 +141,23 @@ def adapting_witness(
     rates = np.nan_to_num(firing_rates(inputs))
     membrane = as_duration(membrane_tau, "membrane_tau")
     if drive is None:
-        drive = _THRESHOLD - membrane * float(weights[every] @ rates[every])
+        drive = THRESHOLD - membrane * float(weights[every] @ rates[every])
+    drives = (
+        held_in_steps(drive, inputs.intervals, "drive", -np.inf)
+        if callable(drive)
+        else Steps(np.array([-np.inf]), np.array([check_number(drive, "drive", -np.inf)]))
+    )
     distinct_taus, groups = np.unique(taus[every], return_inverse=True)
     cell = _Cell(
         weights[every],
         groups,
         distinct_taus,
         membrane,
-        check_number(drive, "drive", -np.inf),
+        drives,
         check_number(noise, "noise", closed=True),
         check_number(adaptation, "adaptation", closed=True),
     )
-    events = SpikeStream.of(inputs)
+    events = modulated_stream(inputs, modulation)
     runs = []
     for start, stop in inputs.intervals:
         seen = events.within(start, stop).delayed(delays)
@@ -154,13 +165,14 @@ def adapting_witness(
         times = np.r_[seen.times, start + unseen.times]
         order = np.argsort(times, kind="stable")
         sources = np.r_[seen.units, n + unseen.units][order]
-        runs.append(_simulate(cell, times[order], sources, start, stop, rng))
+        sizes = np.r_[seen.factors, unseen.factors][order]
+        runs.append(_simulate(cell, times[order], sources, sizes, start, stop, rng))
     target = distinct([*inputs, "target"])[-1]
     settings = {
         "model": "adapting",
-        "threshold": _THRESHOLD,
+        "threshold": THRESHOLD,
         "membrane_tau": membrane,
-        "drive": cell.drive,
+        "drive": "varies" if callable(drive) else float(drive),
         "noise": cell.noise,
         "adaptation": cell.adaptation,
         "n_unseen": n_unseen,
@@ -179,24 +191,33 @@ def adapting_witness(
 
 @compiled
 def _simulate(
-    cell: _Cell, times: Floats, sources: Ints, start: float, stop: float, rng: np.random.Generator
+    cell: _Cell,
+    times: Floats,
+    sources: Ints,
+    sizes: Floats,
+    start: float,
+    stop: float,
+    rng: np.random.Generator,
 ) -> Floats:
     leak = math.exp(-_STEP / cell.membrane_tau)
     kick = cell.noise * math.sqrt(1 - leak**2)
-    fading = math.exp(-_STEP / _ADAPTATION_TAU)
+    fading = math.exp(-_STEP / ADAPTATION_TAU)
     delivered = -np.expm1(-_STEP / cell.taus)
     pending = np.zeros(len(cell.taus))
     potential = 0.0
     adaptation = 0.0
     free_from = start
-    event = 0
+    event = level = 0
     spikes = []
     for step in range(int((stop - start) / _STEP)):
         now = start + step * _STEP
         while event < len(times) and times[event] < now + _STEP / 2:
-            pending[cell.groups[sources[event]]] += cell.weights[sources[event]]
+            pending[cell.groups[sources[event]]] += cell.weights[sources[event]] * sizes[event]
             event += 1
-        change = (cell.drive - adaptation - potential) * (1 - leak) + kick * rng.standard_normal()
+        while level + 1 < len(cell.drive.edges) and cell.drive.edges[level + 1] <= now:
+            level += 1
+        drive = cell.drive.values[level]
+        change = (drive - adaptation - potential) * (1 - leak) + kick * rng.standard_normal()
         for group, share in enumerate(delivered):
             change += share * pending[group]
             pending[group] *= 1 - share
@@ -204,9 +225,9 @@ def _simulate(
         # The refractory period may end within this step.
         change *= min(max((now + _STEP - free_from) / _STEP, 0.0), 1.0)
         potential += change
-        if potential >= _THRESHOLD:
-            spikes.append(now + _STEP * (1 - (potential - _THRESHOLD) / change))
-            free_from = spikes[-1] + _REFRACTORY
+        if potential >= THRESHOLD:
+            spikes.append(now + _STEP * (1 - (potential - THRESHOLD) / change))
+            free_from = spikes[-1] + REFRACTORY
             potential = 0.0
             adaptation += cell.adaptation
     return np.array(spikes)

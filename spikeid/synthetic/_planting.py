@@ -11,6 +11,7 @@ from spikeid.data.parts import (
     find_unit,
     with_trains,
 )
+from spikeid.synthetic._modulation import Modulation, spike_factors
 
 # The range of a planted synapse's delay in seconds: the short latencies of a direct connection.
 _DELAYS = (1e-3, 3e-3)
@@ -23,7 +24,11 @@ _PLACE_IN_SLOT = (0.25, 0.75)
 
 
 def plant_synapses(
-    recording: Recording, synapses: pd.DataFrame, *, random_state: Seed = None
+    recording: Recording,
+    synapses: pd.DataFrame,
+    *,
+    modulation: Modulation = None,
+    random_state: Seed = None,
 ) -> Recording:
     """Add excitatory synapses of known efficacy to a recording.
 
@@ -39,6 +44,9 @@ def plant_synapses(
     synapses : DataFrame
         A row for each synapse, with its source ``pre``, its target ``post``, and its ``efficacy``:
         the spike transmission probability, from 0 to 1.
+    modulation : function or list of functions, optional
+        For synapses that change: it takes a source's spike times, and returns the factor on the
+        efficacy of each. `TsodyksMarkram` is one. A list has a function, or None, for each row.
     random_state : int, Generator or RandomState, optional
         Seeds the random draws.
 
@@ -57,12 +65,14 @@ def plant_synapses(
     rng = as_generator(random_state)
     step = recording.resolution
     trains = {unit: recording.spike_times(unit) for unit in recording}
-    for pre, post, efficacy in synapses[["pre", "post", "efficacy"]].itertuples(index=False):
-        causes = recording.spike_times(pre)
+    sources = [recording.spike_times(pre) for pre in synapses["pre"]]
+    factors = spike_factors(modulation, sources)
+    for causes, sizes, post, efficacy in zip(
+        sources, factors, synapses["post"], synapses["efficacy"], strict=True
+    ):
         own = trains[find_unit(recording, post)]
-        causes = causes[
-            rng.random(len(causes)) < check_number(efficacy, "efficacy", 0, 1, closed=True)
-        ]
+        chances = sizes * check_number(efficacy, "efficacy", 0, 1, closed=True)
+        causes = causes[rng.random(len(causes)) < chances]
         # The gamma density of shape 2 is the alpha function.
         added = causes + _on_clock(rng.uniform(*_DELAYS) + rng.gamma(2, _TAU, len(causes)), step)
         is_free = np.searchsorted(own, added - _REFRACTORY) == np.searchsorted(

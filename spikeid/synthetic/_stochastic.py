@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from spikeid._runtime.parameters import as_generator, check_number, per_input
-from spikeid._runtime.typing import Seed, Time
+from spikeid._runtime.typing import Floats, Seed, Time
 from spikeid.data.parts import (
     with_trains,
 )
-from spikeid.data.stream import SpikeStream
 from spikeid.data.time import as_duration, as_hertz, times_per_input
 from spikeid.data.unit_ids import distinct
 from spikeid.neurons.wiring import synapse_table
 from spikeid.point_process.sampler import AlphaSynapses, Population
+from spikeid.point_process.steps import Steps
 from spikeid.synthetic._inputs import poisson_inputs
+from spikeid.synthetic._modulation import Modulation, held_in_steps, modulated_stream
 from spikeid.synthetic._witnesses import as_inputs, inhibitory_mask
 from spikeid.synthetic.simulation import Witness
 
@@ -47,6 +48,7 @@ def stochastic_witness(
     refractory: Time = 0.002,
     burst: float = 1.5,
     n_inhibitory: int | None = None,
+    modulation: Modulation = None,
     random_state: Seed = None,
 ) -> Witness:
     """Simulate the neuron of `StochasticSRM`, which has a noisy threshold.
@@ -70,8 +72,8 @@ def stochastic_witness(
         and 1.5 to 3 ms for inhibition.
     delay : float, quantity or array of shape (n_inputs,), optional
         The time from an input's spike to its arrival, in seconds. By default random, 1 to 6 ms.
-    base_rate_hz : float or quantity
-        The rate without any recent spike.
+    base_rate_hz : float, quantity or function
+        The rate without any recent spike. A function gives it for an array of times.
     refractory : float or quantity
         After a spike the neuron is silent for this many seconds.
     burst : float
@@ -79,6 +81,9 @@ def stochastic_witness(
         weight is negative.
     n_inhibitory : int, optional
         How many of the default weights, the last ones, are negative. By default 3 in 10.
+    modulation : function or list of functions, optional
+        For synapses that change: it takes an input's spike times, and returns the factor on the weight
+        of each. `TsodyksMarkram` is one. A list has a function, or None, for each input.
     random_state : int, Generator or RandomState, optional
         Seeds the neuron's spikes, and the default inputs and synapses.
 
@@ -115,7 +120,7 @@ def stochastic_witness(
         rng.uniform(*_DELAYS, n) if delay is None else delay, "delay", n, allow_zero=True
     )
     silence = as_duration(refractory, "refractory", allow_zero=True)
-    rate = float(as_hertz(base_rate_hz, "base_rate_hz"))
+    rate, drive = _base_rate(base_rate_hz, inputs.intervals)
     burst = check_number(burst, "burst", -_LARGEST_BURST_WEIGHT, _LARGEST_BURST_WEIGHT)
     synapses = AlphaSynapses(
         np.arange(n + 1),
@@ -124,11 +129,11 @@ def stochastic_witness(
         np.r_[delays, silence],
         np.r_[taus, _BURST_TAU],
     )
-    events = SpikeStream.of(inputs)
+    events = modulated_stream(inputs, modulation)
     rates = np.r_[np.zeros(n), rate]
     population = Population.of(rates, synapses, refractory=silence)
     runs = [
-        population.draw((start, stop), rng, events.within(start, stop)).times
+        population.draw((start, stop), rng, events.within(start, stop), drive).times
         for start, stop in inputs.intervals
     ]
     target = distinct([*inputs, "target"])[-1]
@@ -149,3 +154,12 @@ def stochastic_witness(
         delays,
         taus,
     )
+
+
+def _base_rate(given: Any, intervals: Floats) -> tuple[float, Steps]:
+    """The highest base rate in Hz, and the log of the share of that at each time."""
+    if not callable(given):
+        return float(as_hertz(given, "base_rate_hz")), Steps(np.array([-np.inf]), np.zeros(1))
+    edges, rates = held_in_steps(given, intervals, "base_rate_hz", 0)
+    rates = rates.clip(min=np.finfo(float).tiny)
+    return float(rates.max()), Steps(edges, np.log(rates) - np.log(rates.max()))

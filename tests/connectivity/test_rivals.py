@@ -15,8 +15,8 @@ from spikeid._runtime.work import Work
 from spikeid.connectivity._cell_types import given_signs
 from spikeid.connectivity._controls._partners import Partners
 from spikeid.connectivity._count import count
-from spikeid.connectivity._presence import time_present
 from spikeid.connectivity.rivals import RIVALS
+from spikeid.data.presence import time_present
 from spikeid.estimators import NetworkSRM
 
 DOCS = Path(__file__).parents[2] / "docs"
