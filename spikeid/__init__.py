@@ -40,7 +40,16 @@ _HOMES = {
     "load": "spikeid.estimators.persistence",
     "save": "spikeid.estimators.persistence",
 }
-_SUBPACKAGES = ("data", "estimators", "io", "neurons", "plotting", "synthetic", "validation")
+_SUBPACKAGES = (
+    "analysis",
+    "data",
+    "estimators",
+    "io",
+    "neurons",
+    "plotting",
+    "synthetic",
+    "validation",
+)
 
 _forward_moved_modules()
 

@@ -24,7 +24,7 @@ from spikeid.point_process.fitting import NeuronFit, Options, fit_neuron
 from spikeid.point_process.kernels import LAGS
 from spikeid.point_process.neuron import StochasticNeuron
 from spikeid.point_process.observation import Observation
-from spikeid.point_process.plasticity import PAUSE_KNOTS
+from spikeid.point_process.plasticity import features_after
 from spikeid.point_process.steps import Steps
 from spikeid.point_process.timing_scan import (
     BIN_WIDTH,
@@ -42,6 +42,8 @@ _FEWEST_SPIKES = 50
 _FEWEST_SPIKES_FOR_INPUT = 2
 # A silent input has a log Bayes factor of minus infinity, which a table shows as this.
 _LOWEST_SCORE = -100
+# In seconds: from within a burst to when a synapse has recovered.
+_INTERVALS_SHOWN = (0.003, 0.01, 0.025, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
 
 
 class StochasticSRM(NeuronEstimator):
@@ -84,7 +86,7 @@ class StochasticSRM(NeuronEstimator):
     verbose : int
         Show progress, if above 0.
     plasticity : bool
-        Whether a weight may depend on the interval before each of its input's spikes, as under
+        Whether a weight may depend on when its input fired in the last second or so, as under
         short-term plasticity. The term is kept for the inputs that show evidence of it, and then
         serves `score`, `predict` and the rates. `weights_` stay the means over all spikes, and
         `plasticity_curves` gives the rest.
@@ -299,13 +301,14 @@ class StochasticSRM(NeuronEstimator):
         -------
         DataFrame
             Rows for each ``source`` whose term was kept, so none without `plasticity`. ``change`` is
-            the weight after ``interval_ms`` less that after a second or more, and is linear in the log
-            of the interval between the rows. ``low`` and ``high`` are a 95 % band.
+            the weight of the second of two spikes ``interval_ms`` apart, less that of the first, which
+            follows a rest. ``low`` and ``high`` are a 95 % band.
         """
+        features = np.vstack([features_after(np.zeros(1), pause) for pause in _INTERVALS_SHOWN])
         rows = []
         for term in self._neuron.intensity.plastic:
-            changes = np.r_[term.coefficients, 0]
-            margins = Z_95 * np.sqrt(np.r_[np.diag(term.covariance), 0])
+            changes = features @ term.coefficients
+            margins = Z_95 * np.sqrt(np.sum(features @ term.covariance * features, axis=1))
             rows += [
                 (
                     self.input_ids_[term.source],
@@ -314,7 +317,7 @@ class StochasticSRM(NeuronEstimator):
                     change - margin,
                     change + margin,
                 )
-                for pause, change, margin in zip(PAUSE_KNOTS, changes, margins, strict=True)
+                for pause, change, margin in zip(_INTERVALS_SHOWN, changes, margins, strict=True)
             ]
         return pd.DataFrame(rows, columns=["source", "interval_ms", "change", "low", "high"])
 

@@ -12,6 +12,7 @@ from spikeid.data import Recording
 from spikeid.estimators._network_srm import NetworkSRM
 from spikeid.estimators._stochastic_srm import StochasticSRM
 from spikeid.estimators.base import NeuronEstimator, SpikeEstimator
+from spikeid.point_process.terms import HISTORY
 
 
 @dataclass(frozen=True)
@@ -57,3 +58,11 @@ def pair_curves(model: NetworkSRM, pre: UnitId, post: UnitId) -> PairCurves | No
         if rows.size
         else None
     )
+
+
+def refitted_neuron(model: NetworkSRM, unit: UnitId) -> tuple[list[UnitId], dict[str, Any]] | None:
+    """A unit's inputs and the state of its model, unless that is only the screen's."""
+    each = model._neurons_[model.input_ids_.index(unit)]
+    if not any(kind == HISTORY for kind, *_ in each["neuron"]["terms"]):
+        return None
+    return [model.input_ids_[at] for at in each["inputs"]], each["neuron"]

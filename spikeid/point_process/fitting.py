@@ -56,7 +56,7 @@ class Options:
 
     With `searches`, each input has its own narrower search, and none is switched off.
     `fewest_nodes` keeps a slow target's lag histograms smooth. With `plasticity`, a weight may depend on
-    the pause before each of its source's spikes.
+    its source's recent spikes.
     """
 
     search: Search
@@ -87,7 +87,7 @@ class NeuronFit:
 def fit_neuron(observation: Observation, options: Options) -> NeuronFit:
     """The last of the observation's sources is the neuron itself, and the others are its inputs."""
     inputs = range(observation.n_sources - 1)
-    n_nodes = _n_nodes(len(observation.target), options)
+    n_nodes = n_nodes_for(len(observation.target), options.fewest_nodes)
     search = PulseSearch.of(observation, options.search, options.searches)
     found = search.first_look()
     # Among many weak synapses and no shared drive, slow kernels would only take their effect.
@@ -124,9 +124,9 @@ def fit_neuron(observation: Observation, options: Options) -> NeuronFit:
     return NeuronFit(final, synapses, is_on, _collinear(fit), found.log_odds)
 
 
-def _n_nodes(n_spikes: int, options: Options) -> int:
+def n_nodes_for(n_spikes: int, fewest: int) -> int:
     enough = max(_PLENTY_OF_NODES, _FEWEST_NODES_FOR_SPIKE * n_spikes)
-    return max(min(_NODES_FOR_SPIKE * n_spikes, enough), options.fewest_nodes)
+    return max(min(_NODES_FOR_SPIKE * n_spikes, enough), fewest)
 
 
 def _nodes(observation: Observation, terms: list[Term], n_nodes: int) -> Nodes:
@@ -207,7 +207,7 @@ def _with_shapes(
 
 
 def _with_plasticity(observation: Observation, fit: Fit, options: Options) -> Fit:
-    """Let each pulse's weight follow its source's pauses, where the evidence says so."""
+    """Let each pulse's weight follow its source's recent spikes, where the evidence says so."""
     added = [_penalised(plastic_term(term), options) for term in fit.terms if term.kind == PULSE]
     if not added:
         return fit

@@ -153,13 +153,12 @@ class StochasticNeuron:
             if term.kind != PLASTIC
         ]
         for term in plastic:
-            least = min(term.coefficients.min(), 0.0)
+            changes = observation.recent(term.source)[1] @ term.coefficients
+            least = changes.min(initial=0.0)
             pulse = replace(term, kind=PULSE, coefficients=np.array([least]))
             terms += [pulse, replace(pulse, source=len(trains), coefficients=np.ones(1))]
             trains.append(trains[term.source])
-            sizes.append(
-                (observation.paused(term.source)[1] @ term.coefficients - least).clip(min=0)
-            )
+            sizes.append(changes - least)
         neuron = replace(self, terms=terms, n_sources=len(trains) + 1)
         return neuron, SpikeStream.of_trains(trains, sizes)
 

@@ -14,7 +14,7 @@ from spikeid.data.samples import Samples
 from spikeid.data.windows import merged
 from spikeid.point_process._drift import STEADY, drift_features
 from spikeid.point_process.intensity import Intensity, Spikes, summed_kernels, summed_pulses
-from spikeid.point_process.plasticity import pause_features, pauses_of
+from spikeid.point_process.plasticity import recent_features
 from spikeid.point_process.steps import Steps, weighted_sum
 from spikeid.point_process.terms import Term
 
@@ -136,22 +136,17 @@ class Observation:
 
     def plastic_rows(self, term: Term, times: Floats) -> Floats:
         """What each coefficient of a plastic term adds to the log rate, at sorted `times`."""
-        return summed_pulses(term, *self.paused(term.source), times, self.tie)
+        return summed_pulses(term, *self.recent(term.source), times, self.tie)
 
-    def paused(self, source: int) -> tuple[Spikes, Floats]:
-        """One input's spikes, and the features of their pauses that a plastic term weighs."""
-        if source not in self._paused:
-            unit = self.inputs.unit_ids[source]
-            train = self.inputs.spike_times(unit)
-            features = pause_features(pauses_of(train, self.inputs.unit_intervals(unit)))
-            self._paused[source] = (
-                Spikes.of([train], self.inputs.intervals),
-                features[:, :-1].copy(),
-            )
-        return self._paused[source]
+    def recent(self, source: int) -> tuple[Spikes, Floats]:
+        """One input's spikes, and their features that a plastic term weighs."""
+        if source not in self._recent:
+            train = self.inputs.spike_times(self.inputs.unit_ids[source])
+            self._recent[source] = Spikes.of([train], self.inputs.intervals), recent_features(train)
+        return self._recent[source]
 
     @cached_property
-    def _paused(self) -> dict[int, tuple[Spikes, Floats]]:
+    def _recent(self) -> dict[int, tuple[Spikes, Floats]]:
         return {}
 
     def ticks_near(self, times: Floats) -> Floats:

@@ -1,7 +1,8 @@
-"""A weight that depends on features of each source spike, w = θ · z, and the usual feature: its pause.
+"""A weight that depends on features of each source spike, w = θ · z; and short-term plasticity's features.
 
-A spike's pause is the time since its source last fired. Short-term plasticity is a weight that is
-piecewise linear in the log of that.
+A spike's pause is the time since its source last fired. After a short one the target is still summing
+the earlier spike, so such spikes have features of their own. For all others the features are traces of
+the source's earlier spikes. Every feature is 0 for a source that has rested.
 """
 
 import math
@@ -10,29 +11,48 @@ import numpy as np
 
 from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Floats
-from spikeid.data.intervals import interval_of
+from spikeid.data.traces import exponential_trace
 
-# From within a burst to when a synapse has recovered, about evenly in the log. A fitted neuron's
-# coefficients refer to these, so model files depend on them.
-PAUSE_KNOTS = 1e-3 * np.array([3.0, 10, 25, 50, 120, 300, 1000])
+# A fitted neuron's coefficients refer to these two, so model files depend on them.
+# In seconds: from within a burst to about twice a membrane's time constant.
+SHORT_PAUSES = np.array([0.003, 0.01, 0.025, 0.04])
+# In seconds. Synapses recover from depression and facilitation over about this range.
+_TRACE_TAUS = (0.1, 0.5)
+N_RECENT_FEATURES = len(SHORT_PAUSES) + len(_TRACE_TAUS)
 
 
-def pauses_of(train: Floats, observed: Floats) -> Floats:
-    """The time from each spike back to the one before; infinite for the first of an interval."""
-    pauses = np.diff(train, prepend=-np.inf)
-    pauses[1:][np.diff(interval_of(train, observed)) != 0] = np.inf
-    return pauses
+def pauses_of(train: Floats) -> Floats:
+    return np.diff(train, prepend=-np.inf)
+
+
+def recent_features(train: Floats) -> Floats:
+    """Of shape (n_spikes, `N_RECENT_FEATURES`)."""
+    return _features(pauses_of(train), _traces(train))
+
+
+def features_after(train: Floats, pause: float) -> Floats:
+    """For each spike, the features of one that would follow it after this pause."""
+    traces = (_traces(train) + 1) * np.exp(-pause / np.array(_TRACE_TAUS))
+    return _features(np.full(len(train), pause), traces)
 
 
 def tent_features(values: Floats, knots: Floats) -> Floats:
-    """Of shape (n_values, n_knots): 1 at a knot, linear between, and constant beyond the ends."""
-    places = np.interp(values, knots, np.arange(len(knots)))
+    """Of shape (n_values, n_knots): 1 at a knot, linear in the log between, and constant beyond."""
+    places = np.interp(
+        np.log(values.clip(knots[0], knots[-1])), np.log(knots), np.arange(len(knots))
+    )
     return (1 - np.abs(places[:, None] - np.arange(len(knots)))).clip(min=0)
 
 
-def pause_features(pauses: Floats, knots: Floats = PAUSE_KNOTS) -> Floats:
-    """`tent_features` of the log of each pause."""
-    return tent_features(np.log(pauses.clip(min=knots[0])), np.log(knots))
+def _traces(train: Floats) -> Floats:
+    return np.column_stack([exponential_trace(train, tau, train) for tau in _TRACE_TAUS])
+
+
+def _features(pauses: Floats, traces: Floats) -> Floats:
+    tents = tent_features(pauses, SHORT_PAUSES)
+    # Resources and release are bounded, so each further spike does less.
+    is_long, saturated = tents[:, -1:], np.log1p(traces)
+    return np.c_[tents[:, :-1], (1 - is_long) * saturated[:, -1:], is_long * saturated]
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 from spikeid._runtime.typing import Floats
 from spikeid.point_process._drift import N_FEATURES
 from spikeid.point_process.kernels import KERNEL_SPAN, pulse, tents
-from spikeid.point_process.plasticity import PAUSE_KNOTS
+from spikeid.point_process.plasticity import N_RECENT_FEATURES
 
 # The kinds of term. Model files hold these words.
 PULSE = "fast"
@@ -44,7 +44,7 @@ class Term:
     """Coefficients with a Gaussian prior of precision ``prior_precision · structure``.
 
     A pulse has `knots` = (delay, τ, order). A plastic term has its pulse's, and adds to that one's
-    weight by each spike's pause, with 0 at the last of `PAUSE_KNOTS`. Other terms of a source are
+    weight by each spike's `recent_features`. Other terms of a source are
     tents. The baseline and the covariates have the source -1, and weigh the observation's features.
     """
 
@@ -62,7 +62,7 @@ class Term:
         n = len(self.coefficients)
         if self.kind == BASELINE:
             return np.diag(np.r_[_CONSTANT_PRECISION, np.full(n - 1, _DRIFT_PRECISION)])
-        if self.kind not in (SHAPE, SLOW, HISTORY, PLASTIC):
+        if self.kind not in (SHAPE, SLOW, HISTORY):
             return np.eye(n)
         with_both_ends = np.diff(np.eye(n + 2)[:, 1:-1], axis=0)
         differences = with_both_ends if self.kind == SHAPE else with_both_ends[1:]
@@ -102,7 +102,7 @@ def shape_term(pulse: Term, resolution: float) -> Term:
 
 
 def plastic_term(pulse: Term) -> Term:
-    changes, precision = np.zeros(len(PAUSE_KNOTS) - 1), _STARTING_PRECISIONS[PLASTIC]
+    changes, precision = np.zeros(N_RECENT_FEATURES), _STARTING_PRECISIONS[PLASTIC]
     return Term(PLASTIC, pulse.source, pulse.knots, changes, precision, learns_precision=True)
 
 

@@ -132,7 +132,8 @@ def changing_synapses(
         intervals = recording.intervals
     start, stop = intervals.flat[[0, -1]]
     kinds = list(SHORT_TERM if change == "short_term" else _FACTORS)
-    trains, rows = {}, []
+    trains: dict[int, Floats] = {}
+    rows = []
     for index in range(n_pairs):
         kind = kinds[index % 2] if index < n_changed else "static"
         source, native = _trains(recording, intervals, bool(rng.integers(2)), rng)

@@ -1,0 +1,69 @@
+"""Efficacy against the interval before a source spike: as measured, and as a static synapse would give."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from spikeid._runtime.statistics import Z_95
+from spikeid._runtime.typing import Floats
+from spikeid.analysis._blocks import sum_by
+from spikeid.analysis._pair import Pair
+from spikeid.analysis._weights import WeightFit, static_profiles
+from spikeid.point_process.plasticity import SHORT_PAUSES
+
+CURVE_COLUMNS = [
+    "interval_ms", "n_spikes", "efficacy", "efficacy_low", "efficacy_high", "static_low", "static_high",
+    "weight",
+]  # fmt: skip
+# In seconds. Each class of intervals is about twice as long as the one before.
+_EDGES = 1e-3 * np.array([5, 10, 20, 40, 80, 160, 320, 640])
+# A class with fewer source spikes would show only noise.
+_FEWEST_SPIKES = 20
+# The static synapse is matched to the spikes after this share of the intervals beyond the membrane's
+# reach, the longest ones.
+_SHARE_MATCHED = 0.3
+
+
+def curve_rows(pair: Pair, fit: WeightFit) -> list[dict[str, Any]]:
+    """A row for each class of intervals. A target spike counts for the source spike that came last."""
+    classes = np.searchsorted(_EDGES, pair.pauses, side="right")
+    latest = _latest_arrivals(pair.shape)
+
+    def by_class(values: Floats) -> Floats:
+        return sum_by(classes, len(_EDGES) + 1, values)
+
+    n_spikes = by_class(np.ones(len(classes)))
+    excess = by_class((pair.counts - fit.baseline) @ latest)
+    margins = Z_95 * np.sqrt(by_class(pair.counts @ latest).clip(min=1))
+    static = np.array([by_class(each @ latest) for each in _static_excesses(pair, fit, latest)])
+    weights = pair.kernel.sign * by_class(fit.by_spike)
+    columns = np.array(
+        [excess, excess - margins, excess + margins, static.min(0), static.max(0), weights]
+    )
+    return [
+        dict(zip(CURVE_COLUMNS[2:], columns[:, at] / n_spikes[at], strict=True))
+        | {
+            "interval_ms": 1e3 * np.median(pair.pauses[classes == at]),
+            "n_spikes": int(n_spikes[at]),
+        }
+        for at in np.flatnonzero(n_spikes >= _FEWEST_SPIKES)
+    ]
+
+
+def _latest_arrivals(shape: sparse.csr_array) -> sparse.csr_array:
+    """1 for the last source spike that acts on each point."""
+    points = np.flatnonzero(np.diff(shape.indptr))
+    spikes = shape.indices[shape.indptr[points + 1] - 1]
+    return sparse.csr_array((np.ones(len(points)), (points, spikes)), shape=shape.shape)
+
+
+def _static_excesses(pair: Pair, fit: WeightFit, latest: sparse.csr_array) -> list[Floats]:
+    """At each point, what a static synapse adds if it multiplies the rate, and if it adds to it."""
+    long = pair.pauses[pair.pauses >= SHORT_PAUSES[-1]]
+    is_matched = pair.pauses >= np.quantile(long, 1 - _SHARE_MATCHED, method="lower")
+    weight = pair.kernel.sign * fit.by_spike[is_matched].mean()
+    multiplied, added = static_profiles(pair, fit.baseline, weight)
+    at_matched = latest @ is_matched.astype(float)
+    added *= (multiplied @ at_matched) / ((added @ at_matched) or 1.0)
+    return [multiplied, np.maximum(added, -fit.baseline) if weight < 0 else added]

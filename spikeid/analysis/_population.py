@@ -1,0 +1,64 @@
+"""One ratio for many connections. Those of one target share its state, so the target is the sample."""
+
+import numpy as np
+import pandas as pd
+
+from spikeid._runtime.typing import Floats
+from spikeid._runtime.wording import counted
+from spikeid.analysis import flags
+from spikeid.analysis._ratio import ratio_columns, ratio_of, variances
+from spikeid.analysis._weights import Weights
+
+_COLUMNS = [
+    "first", "second", "connections", "n_connections", "n_targets", "ratio", "ratio_low", "ratio_high",
+    "p_value", "flag",
+]  # fmt: skip
+_SIGNS = {"all": (1, -1), "excitatory": (1,), "inhibitory": (-1,)}
+# Synapses are taken to differ in their changes by this share, so that no precise one rules the mean.
+_SPREAD = 0.15
+_MOST_SENTENCES = 6
+
+
+def population_table(tested: pd.DataFrame) -> pd.DataFrame:
+    """The column ``relative`` holds each row's two `Weights`, as shares of its pooled weight."""
+    rows = []
+    for (first, second), both in tested.groupby(["first", "second"], sort=False):
+        for name, signs in _SIGNS.items():
+            own = both[both["sign"].isin(signs)]
+            targets = [
+                _mean(list(each), False) for _, each in own.groupby("post", sort=False)["relative"]
+            ]
+            if targets:
+                row = ratio_columns(ratio_of(_mean(targets, len(targets) > 1)))
+                row |= {"flag": flags.ONE_TARGET} if len(targets) == 1 else {}
+                counts = {"n_connections": len(own), "n_targets": len(targets)}
+                rows.append({"first": first, "second": second, "connections": name} | counts | row)
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def population_sentences(population: pd.DataFrame) -> list[str]:
+    rows = population[population["connections"] == "all"]
+    return [
+        f"Over {counted(row.n_targets, 'target')}, the weights in {row.second!r} are {row.ratio:.2f} times "
+        f"those in {row.first!r} (95 % interval {row.ratio_low:.2f} to {row.ratio_high:.2f})."
+        for row in (rows.itertuples() if len(rows) <= _MOST_SENTENCES else ())
+    ]
+
+
+def _mean(members: list[Weights], are_samples: bool) -> Weights:
+    """Weighted by precision. If the members `are_samples`, their scatter gives the influences."""
+    difference = np.array([[-1.0, 1, 0, 0]])
+    shares = np.array([1 / (variances(each, difference)[0] + _SPREAD**2) for each in members])
+    shares /= shares.sum()
+    stacked = np.array([np.r_[each.values, each.coupling] for each in members])
+    mean = shares @ stacked
+    influences: Floats = (
+        shares[:, None]
+        * (stacked - mean)
+        / np.sqrt(1 - shares[:, None])
+        * np.sqrt(1 - 1 / len(members))
+        if are_samples
+        else np.tensordot(shares, [each.influences for each in members], 1)
+    )
+    covariance = np.tensordot(shares**2, [each.covariance for each in members], 1)
+    return Weights(mean[:2], mean[2:], covariance, influences)

@@ -1,0 +1,24 @@
+"""What the results of all analyses share."""
+
+from typing import Any
+
+NO_CONNECTION = "There is no connection to analyse."
+
+
+class Result:
+    """It prints as its finding, and in a notebook with its main table."""
+
+    table: Any
+
+    @property
+    def finding(self) -> str:
+        """The result in a sentence or two."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.finding}>"
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        return f"<p>{escape(self.finding)}</p>{self.table.to_html(max_rows=20, escape=True)}"

@@ -1,0 +1,166 @@
+"""Short-term plasticity: how a weight depends on when its source last fired."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spikeid._runtime.parameters import check_number
+from spikeid._runtime.wording import counted
+from spikeid.analysis import flags
+from spikeid.analysis._blocks import Groups
+from spikeid.analysis._connections import Connections
+from spikeid.analysis._curves import CURVE_COLUMNS, curve_rows
+from spikeid.analysis._each_pair import Found, Rows, on_each_pair
+from spikeid.analysis._pair import Pair
+from spikeid.analysis._ratio import N_BLOCKS, UNTESTED, q_values_of, ratio_columns, ratio_of
+from spikeid.analysis._results import NO_CONNECTION, Result
+from spikeid.analysis._tsodyks_markram import PARAMETER_COLUMNS, fit_tsodyks_markram
+from spikeid.analysis._weights import fit_weights
+from spikeid.data import Recording
+from spikeid.point_process.plasticity import SHORT_PAUSES, features_after
+
+# In seconds: a pause beyond the reach of the membrane, and one after which a synapse has mostly recovered.
+_JUDGED_PAUSE = 0.05
+_LONG_PAUSE = 1.0
+# A weight that changes by this factor changes a usual synapse's efficacy by a third or more.
+SIZEABLE = 1.25
+# What is left of summation after 50 ms can bias a ratio by nearly this factor, so it is not called.
+_NEGLIGIBLE = 1.05
+_COLUMNS = [
+    "kind", "ratio", "ratio_low", "ratio_high", "q_value", "flag", "p_value", "sign", "weight_50_ms",
+    "weight_rested",
+]  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ShortTermPlasticity(Result):
+    """What `short_term_plasticity` found. The manual's "Synapses that change" explains the columns.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each connection: ``pre``, ``post``, ``kind``, ``ratio``, ``ratio_low``,
+        ``ratio_high``, ``q_value``, ``flag``, and the two weights of the ratio.
+    curves : DataFrame
+        Each connection's efficacy against the interval before a source spike, beside the range that a
+        static synapse would give.
+    parameters : DataFrame
+        The Tsodyks-Markram parameters of each plastic connection.
+    """
+
+    table: pd.DataFrame
+    curves: pd.DataFrame
+    parameters: pd.DataFrame
+
+    @property
+    def finding(self) -> str:
+        """The result in a sentence."""
+        if self.table.empty:
+            return NO_CONNECTION
+        n = self.table["kind"].value_counts()
+        kinds = ("depressing", "facilitating", "static", "undecided")
+        each = ", ".join(f"{n.get(kind, 0):,} {kind}" for kind in kinds)
+        return f"Short-term plasticity of {counted(len(self.table), 'connection')}: {each}."
+
+
+def short_term_plasticity(
+    recording: Recording,
+    connections: Connections = None,
+    *,
+    fdr: float = 0.05,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> ShortTermPlasticity:
+    """Find which connections depress or facilitate.
+
+    Each weight may depend on when its source fired before. The ``ratio`` is the weight after an
+    interval of 50 ms over that after one of a second. Spikes that follow within 40 ms do not count
+    towards it, since even a static synapse transmits those differently: the target sums them.
+
+    A connection is ``depressing`` or ``facilitating`` if its ratio differs from 1, and ``static`` if
+    its interval lies between 0.8 and 1.25. All others are ``undecided``.
+
+    Parameters
+    ----------
+    recording : Recording
+        The spikes.
+    connections : NetworkSRM, DataFrame or path, optional
+        A network that was fitted on these spikes, or a table of pairs with the columns ``pre`` and
+        ``post``, whose rows of ``sign`` 0 are left out. By default the network is fitted first.
+    fdr : float
+        The share of the connections called plastic that may be static.
+    n_jobs : int, optional
+        Cores to use; -1 for all. An active Dask client is used instead. The result is the same.
+    verbose : int
+        Show progress, if above 0.
+
+    Returns
+    -------
+    ShortTermPlasticity
+        The kinds, the curves, and the Tsodyks-Markram parameters.
+
+    Warns
+    -----
+    DataWarning
+        If there is no connection. The tables then have no row.
+
+    References
+    ----------
+    Ghanbari, Malyshev, Volgushev and Stevenson (2017), "Estimating short-term synaptic plasticity
+    from pre- and postsynaptic spiking".
+
+    Examples
+    --------
+    >>> from spikeid.synthetic import changing_synapses
+    >>> made = changing_synapses("short_term", n_pairs=1, changed_share=1.0, random_state=0)
+    >>> short_term_plasticity(made.recording, made.truth).table[["pre", "post", "kind"]]
+       pre  post        kind
+    0    0     1  depressing
+    """
+    analysis = ShortTermAnalysis(check_number(fdr, "fdr", 0, 1))
+    return analysis.result(*on_each_pair(recording, connections, [analysis], n_jobs, verbose))
+
+
+@dataclass(frozen=True)
+class ShortTermAnalysis:
+    fdr: float
+
+    def __call__(self, pair: Pair | None) -> Rows:
+        sign = pair.kernel.sign if pair else 0
+        untested = {"table": [UNTESTED | {"flag": flags.TOO_FEW_SPIKES, "sign": sign}]}
+        if pair is None:
+            return untested
+        is_short = (pair.pauses < SHORT_PAUSES[-1]).astype(np.int64)
+        if pair.coincidences(is_short, 2)[0] < 2 * flags.FEWEST_COINCIDENCES:
+            return untested
+        fit = fit_weights(pair, Groups.one(pair.bounds), N_BLOCKS)
+        after = [
+            features_after(pair.train, each).mean(axis=0) for each in (_LONG_PAUSE, _JUDGED_PAUSE)
+        ]
+        weights = fit.weights.at(np.c_[np.ones(2), after])
+        ratio = ratio_of(weights)
+        rested, judged = sign * weights.values
+        row = ratio_columns(ratio) | {"sign": sign, "weight_50_ms": judged, "weight_rested": rested}
+        # No q-value is under its p-value, so no other connection can be called.
+        parameters = [fit_tsodyks_markram(pair, fit)] if ratio.p_value <= self.fdr else []
+        return {"table": [row], "curves": curve_rows(pair, fit), "parameters": parameters}
+
+    def result(self, found: Found) -> ShortTermPlasticity:
+        table = found.table("table", _COLUMNS)
+        is_tested = ~table["flag"].isin(flags.NOT_TESTED).to_numpy()
+        table["q_value"] = q_values_of(table["p_value"].to_numpy(float), is_tested)
+        is_called = table["q_value"] <= self.fdr
+        kinds = {
+            "depressing": is_called & (table["ratio"] < 1 / _NEGLIGIBLE),
+            "facilitating": is_called & (table["ratio"] > _NEGLIGIBLE),
+            "static": (table["ratio_low"] > 1 / SIZEABLE) & (table["ratio_high"] < SIZEABLE),
+        }
+        table["kind"] = np.select(list(kinds.values()), list(kinds), "undecided")
+        plastic = table.loc[kinds["depressing"] | kinds["facilitating"], ["pre", "post", "kind"]]
+        parameters = found.table("parameters", PARAMETER_COLUMNS)
+        return ShortTermPlasticity(
+            table,
+            found.table("curves", CURVE_COLUMNS),
+            plastic.merge(parameters.astype(plastic.dtypes[["pre", "post"]].to_dict())),
+        )

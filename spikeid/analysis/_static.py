@@ -1,0 +1,132 @@
+"""A target's model with static synapses, at the points over which every later fit sums."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spikeid._runtime.typing import Floats, UnitId
+from spikeid.analysis._connections import Call, TargetCalls
+from spikeid.data import Recording
+from spikeid.data.samples import Samples
+from spikeid.point_process.fitting import Options, fit_neuron, n_nodes_for
+from spikeid.point_process.kernels import LAGS
+from spikeid.point_process.likelihood import sample_nodes
+from spikeid.point_process.neuron import StochasticNeuron
+from spikeid.point_process.observation import Observation
+from spikeid.point_process.steps import Steps
+from spikeid.point_process.terms import PULSE, SHAPE, Term, pulse_term
+from spikeid.point_process.timing_scan import Search
+
+# With fewer spikes, a target has no history and no baseline to fit.
+_FEWEST_SPIKES = 10
+_FEWEST_NODES = 20_000
+# A pair that comes without its timing is searched as `StochasticSRM` does, with an alpha function.
+_DELAYS = (0.0, 0.02)
+_TAUS = (1e-4, 8e-3)
+_ORDER = 1.0
+# A synapse has ended where its pulse is under this share of its top.
+_PULSE_EDGE = 0.02
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A synapse's share of the log rate is ``sign · weight · shape``, at `LAGS`. `shape` peaks at 1.
+
+    `held` is how much of the weight the target's model holds: all, or none if the input is not in it.
+    `hump` is the input's log gain at lag 0, where no synapse acts yet.
+    """
+
+    sign: int
+    weight: float
+    shape: Floats
+    held: float
+    hump: float
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The lags at which it begins and ends."""
+        acts = np.flatnonzero(self.shape)
+        return LAGS[max(acts[0] - 1, 0)], LAGS[min(acts[-1] + 1, len(LAGS) - 1)]
+
+    @property
+    def mean_lag(self) -> float:
+        """Its centre of mass, counted from its onset."""
+        mass = self.shape * np.gradient(LAGS)
+        return float(mass @ LAGS / mass.sum() - self.span[0])
+
+
+@dataclass(frozen=True)
+class StaticTarget:
+    """The target's spikes and the nodes of its rate's integral, together in order of time.
+
+    At a spike `counts` is 1, and `durations` and `expected` are 0. At a node `counts` is 0.
+    `slow_rate` is the log of the rate that the target's last seconds and minutes predict.
+    """
+
+    observation: Observation
+    times: Floats
+    counts: Floats
+    durations: Floats
+    expected: Floats
+    slow_rate: Steps
+    kernels: dict[UnitId, Kernel]
+
+
+def static_target(recording: Recording, target: TargetCalls) -> StaticTarget | None:
+    """None if the target has too few spikes. An input without spikes has no kernel."""
+    samples = Samples.of_unit(recording.windows(None), target.post, target.inputs)
+    if len(samples.target) < _FEWEST_SPIKES:
+        return None
+    observation, neuron = _observed_and_fitted(samples, target)
+    drive = observation.drive(neuron.terms)
+    n_nodes = n_nodes_for(len(observation.target), _FEWEST_NODES)
+    nodes = sample_nodes(observation, neuron.intensity, drive, n_nodes)
+    rates = np.exp(observation.log_rate(neuron.intensity, drive, nodes.times))
+    times = np.r_[nodes.times, observation.target]
+    order, none = np.argsort(times, kind="stable"), np.zeros(len(observation.target))
+    sources = {unit: source for source, unit in enumerate(observation.inputs)}
+    kernels = {
+        call.pre: _kernel(neuron.terms, sources.get(call.pre), call) for call in target.calls
+    }
+    return StaticTarget(
+        observation,
+        times[order],
+        (order >= len(nodes.times)).astype(float),
+        np.r_[nodes.durations, none][order],
+        np.r_[nodes.durations * rates, none][order],
+        drive,
+        {pre: kernel for pre, kernel in kernels.items() if kernel},
+    )
+
+
+def _observed_and_fitted(
+    samples: Samples, target: TargetCalls
+) -> tuple[Observation, StochasticNeuron]:
+    if target.neuron:
+        neuron = StochasticNeuron.from_state(target.neuron)
+        return Observation.for_scoring(samples, [], neuron.mean_rate), neuron
+    observation = Observation.for_fitting(samples, [])
+    search = Search(_DELAYS, _TAUS, _ORDER, observation.resolution)
+    options = Options(search, searches=[search] * len(target.inputs), fewest_nodes=_FEWEST_NODES)
+    return observation, StochasticNeuron.of(observation, fit_neuron(observation, options).final)
+
+
+def _kernel(terms: list[Term], source: int | None, call: Call) -> Kernel | None:
+    """The input's pulse with its correction; its slow kernel may be shared drive, and stays static."""
+    own = {term.kind: term for term in terms if term.source == source}
+    is_held = PULSE in own
+    hump = float(sum(term.basis(np.zeros(1))[0] @ term.coefficients for term in own.values()))
+    # A joint fit can turn a pulse over, and leave the peak to the slow kernel.
+    if call.pulse and not (is_held and own[PULSE].coefficients[0] * call.pulse[0] > 0):
+        own, is_held = {PULSE: pulse_term(0, *call.pulse)}, False
+    if PULSE not in own or not (sign := int(np.sign(own[PULSE].coefficients[0]))):
+        return None
+    pulse, *corrections = (
+        sign * own[kind].basis(LAGS) @ own[kind].coefficients
+        for kind in (PULSE, SHAPE)
+        if kind in own
+    )
+    heights = sum(corrections, pulse).clip(min=0) * (pulse > _PULSE_EDGE * pulse.max())
+    if not (weight := float(heights.max())):
+        return None
+    return Kernel(sign, weight, heights / weight, weight * is_held, hump)

@@ -1,0 +1,186 @@
+"""Each connection's weight over the time of a recording."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spikeid._runtime.parameters import check_count, check_number
+from spikeid._runtime.typing import Floats, Ints
+from spikeid._runtime.wording import counted
+from spikeid.analysis import flags
+from spikeid.analysis._blocks import Groups, times_at_shares
+from spikeid.analysis._connections import Connections
+from spikeid.analysis._each_pair import Found, Rows, check_recording, on_each_pair
+from spikeid.analysis._labels import rates_by_group
+from spikeid.analysis._pair import Pair
+from spikeid.analysis._ratio import q_values_of
+from spikeid.analysis._results import NO_CONNECTION, Result
+from spikeid.analysis._smoothing import smoothed
+from spikeid.analysis._weights import Weights, fit_weights
+from spikeid.data import Recording
+from spikeid.exceptions import SpikeIdError
+
+DEFAULT_BLOCKS = 24
+# The cost of smoothing grows with the fourth power of the blocks.
+_MOST_BLOCKS = 100
+# Blocks are joined until they have this many coincidences, which give a weight to about a fifth.
+_COINCIDENCES_IN_BLOCK = 25
+# Each block is cut into this many parts, whose scatter shows how far the model's variances hold.
+_PARTS_IN_BLOCK = 8
+_COURSE_COLUMNS = ["time_s", "weight", "weight_low", "weight_high", "weight_measured", "block"]
+_TEST_COLUMNS = ["changes", "q_value", "flag", "p_value", "sign", "weight_start", "weight_end"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TimeCourse(Result):
+    """What `time_course` found. The manual's "Synapses that change" explains the columns.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each connection and block of time: ``pre``, ``post``, ``time_s``, ``weight``,
+        ``weight_low``, ``weight_high``, the block's own weight, and both units' rates.
+    tests : DataFrame
+        A row for each connection: whether it ``changes`` at all, with its ``q_value`` and ``flag``.
+    """
+
+    table: pd.DataFrame
+    tests: pd.DataFrame
+
+    @property
+    def finding(self) -> str:
+        """The result in a sentence."""
+        if self.tests.empty:
+            return NO_CONNECTION
+        among = counted(len(self.tests), "connection")
+        return (
+            f"Over the recording, the weight changes in {self.tests['changes'].sum():,} of {among}."
+        )
+
+
+def time_course(
+    recording: Recording,
+    connections: Connections = None,
+    *,
+    n_blocks: int = DEFAULT_BLOCKS,
+    fdr: float = 0.05,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> TimeCourse:
+    """Follow each connection's weight through the recording, and test it for any change.
+
+    The weight is fitted in each block of time, with the block's own baseline and history. The course
+    is the mean over a flat line, a ramp, a step and a random walk, each by its evidence. What a change
+    of the target's rate can explain is taken out, so the course is flat when only the rates drift.
+
+    Parameters
+    ----------
+    recording : Recording
+        The spikes.
+    connections : NetworkSRM, DataFrame or path, optional
+        A network that was fitted on these spikes, or a table of pairs with the columns ``pre`` and
+        ``post``, whose rows of ``sign`` 0 are left out. By default the network is fitted first.
+    n_blocks : int
+        The observed time is cut into this many blocks of equal length, from 2 to 100. Where a
+        connection has few spikes, neighbours are joined and share one value.
+    fdr : float
+        The share of the connections called changing that may be constant.
+    n_jobs : int, optional
+        Cores to use; -1 for all. An active Dask client is used instead. The result is the same.
+    verbose : int
+        Show progress, if above 0.
+
+    Returns
+    -------
+    TimeCourse
+        The weights with their 95 % bands, and the tests.
+
+    Warns
+    -----
+    DataWarning
+        If there is no connection. The tables then have no row.
+
+    Examples
+    --------
+    >>> from spikeid.synthetic import changing_synapses
+    >>> made = changing_synapses("step", n_pairs=1, changed_share=1.0, rate_factor=1, random_state=0)
+    >>> time_course(made.recording, made.truth)
+    <TimeCourse: Over the recording, the weight changes in 1 of 1 connection.>
+    """
+    analysis = CourseAnalysis.of(check_recording(recording), n_blocks, fdr)
+    (found,) = on_each_pair(recording, connections, [analysis], n_jobs, verbose)
+    return analysis.result(found, recording)
+
+
+@dataclass(frozen=True)
+class CourseAnalysis:
+    """`times` are the middles of the `blocks`."""
+
+    blocks: Groups
+    times: Floats
+    fdr: float
+
+    @classmethod
+    def of(cls, recording: Recording, n_blocks: int, fdr: float) -> "CourseAnalysis":
+        if check_count(n_blocks, "n_blocks", 2) > _MOST_BLOCKS:
+            raise SpikeIdError(f"n_blocks must be at most {_MOST_BLOCKS}, not {n_blocks}.")
+        middles = times_at_shares(recording.intervals, (np.arange(n_blocks) + 0.5) / n_blocks)
+        blocks = Groups.one(recording.intervals).cut(n_blocks)
+        return cls(blocks, middles, check_number(fdr, "fdr", 0, 1))
+
+    def __call__(self, pair: Pair | None) -> Rows:
+        sign = pair.kernel.sign if pair else 0
+        untested = {"tests": [{"p_value": 1.0, "flag": flags.TOO_FEW_SPIKES, "sign": sign}]}
+        if pair is None:
+            return untested
+        joined = _joined(pair.coincidences(self.blocks.at(pair.train), self.blocks.n_groups))
+        if joined.max() < 1:
+            return untested
+        groups = Groups(self.blocks.spans, joined[self.blocks.indices], joined.max() + 1)
+        weights = fit_weights(pair, groups, _PARTS_IN_BLOCK, apart=True).by_group
+        course = smoothed(weights, _dispersion(weights), pair.kernel.weight)
+        band = np.sort(sign * np.c_[course.lows, course.highs], axis=1)
+        values = np.c_[sign * course.weights, band, sign * course.measured]
+        test = {"p_value": course.p_value, "flag": "", "sign": sign}
+        return {
+            "tests": [test | {"weight_start": values[0, 0], "weight_end": values[-1, 0]}],
+            "course": [
+                dict(zip(_COURSE_COLUMNS, (self.times[block], *values[own], block), strict=True))
+                for block, own in enumerate(joined)
+                if own >= 0
+            ],
+        }
+
+    def result(self, found: Found, recording: Recording) -> TimeCourse:
+        tests, table = found.table("tests", _TEST_COLUMNS), found.table("course", _COURSE_COLUMNS)
+        tests["q_value"] = q_values_of(
+            tests["p_value"].to_numpy(float), (tests["flag"] == "").to_numpy()
+        )
+        tests["changes"] = tests["q_value"] <= self.fdr
+        blocks = table.pop("block")
+        for end in ("pre", "post"):
+            rates = {unit: rates_by_group(recording, unit, self.blocks) for unit in set(table[end])}
+            own = zip(table[end], blocks, strict=True)
+            table[f"{end}_rate_hz"] = np.array([rates[unit][at] for unit, at in own], dtype=float)
+        return TimeCourse(table, tests)
+
+
+def _joined(coincidences: Floats) -> Ints:
+    """For each block, the run of blocks that it joins; or -1 if it has no spikes to tell of the weight."""
+    has_spikes = coincidences > 0
+    joined, run, total = np.zeros(len(coincidences), dtype=np.int64), 0, 0.0
+    for block, count in enumerate(coincidences):
+        joined[block], total = run, total + count
+        if total >= _COINCIDENCES_IN_BLOCK:
+            run, total = run + 1, 0.0
+    return np.where(has_spikes, np.minimum(joined, run - 1), -1)
+
+
+def _dispersion(weights: Weights) -> float:
+    """How many times the model's variance the parts of each block show, and at least 1."""
+    n = len(weights.values)
+    own = weights.influences[:, :n].reshape(n, _PARTS_IN_BLOCK, n)[np.arange(n), :, np.arange(n)]
+    seen = _PARTS_IN_BLOCK * own.var(axis=1, ddof=1)
+    rest = np.sum(weights.influences[:, :n] ** 2, axis=0) - np.sum(own**2, axis=1)
+    return max(float(np.mean((seen + rest) / np.diag(weights.covariance)[:n])), 1.0)

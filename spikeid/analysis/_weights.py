@@ -1,0 +1,142 @@
+"""The one fit behind every analysis: a weight that is linear in features of each source spike.
+
+    log λ(t) = static model + Σ_k (θ · z_k) shape(t - s_k) + Σ_k (β · z_k) hump(t - s_k) + baseline
+
+The features z are each spike's group, such as its epoch, and the source's recent spikes. The humps, and
+each group's own baseline and history, take whatever else goes with those.
+
+A weight is a log gain, so this model's synapse multiplies its target's rate. A synapse that adds to the
+rate would seem weaker wherever the target is busier. Real ones lie between the two. So the same fit is
+made to the counts that a static, adding synapse would give. What that shows is the `coupling`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from spikeid._runtime.typing import Floats
+from spikeid.analysis._blocks import Groups, blocks_of
+from spikeid.analysis._design import design_of
+from spikeid.analysis._pair import Pair
+from spikeid.analysis._regression import Regression, block_scores, gram, regress
+from spikeid.point_process.plasticity import N_RECENT_FEATURES
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Sizes of weights, and the `coupling`: what an adding synapse would add to each by rate alone.
+
+    `covariance` is the model's, of the two end to end. `influences` has a row for each block of
+    time, with its share in the errors of the two.
+    """
+
+    values: Floats
+    coupling: Floats
+    covariance: Floats
+    influences: Floats
+
+    def at(self, features: Floats) -> "Weights":
+        """The weights of spikes with these rows of features."""
+        both = np.kron(np.eye(2), features)
+        return Weights(
+            features @ self.values,
+            features @ self.coupling,
+            both @ self.covariance @ both.T,
+            self.influences @ both.T,
+        )
+
+
+@dataclass(frozen=True)
+class WeightFit:
+    """A source spike's `features` are its group, its source's recent spikes, and perhaps the target's rate.
+
+    At the pair's points, `expected` are the fitted counts, and `baseline` those without the synapse.
+    """
+
+    weights: Weights
+    features: sparse.csr_array
+    n_groups: int
+    expected: Floats
+    baseline: Floats
+
+    @property
+    def by_spike(self) -> Floats:
+        return self.features @ self.weights.values
+
+    @property
+    def by_group(self) -> Weights:
+        """Each group's weight, for the same mix of intervals in all, and the target's usual rate there."""
+        means = self.features.sum(axis=0) / max(self.features[:, : self.n_groups].sum(), 1)
+        rows = np.tile(means, (self.n_groups, 1))
+        rows[:, : self.n_groups] = np.eye(self.n_groups)
+        rows[:, self.n_groups + N_RECENT_FEATURES :] = 0
+        return self.weights.at(rows)
+
+    @property
+    def by_rate(self) -> Weights:
+        """The weight's slope against the target's slow rate, if that was fitted."""
+        return self.weights.at(np.eye(self.features.shape[1])[-1:])
+
+
+def fit_weights(
+    pair: Pair, groups: Groups, n_blocks: int, *, by_rate: bool = False, apart: bool = False
+) -> WeightFit:
+    """Time outside the `groups` is left out. Each is cut into `n_blocks` for the influences.
+
+    The groups' nth blocks count as one, so that what neighbouring epochs share cancels, unless they
+    are kept `apart`.
+    """
+    of_spike, of_point = groups.at(pair.train), groups.at(pair.times)
+    design = design_of(pair, of_spike, of_point, groups.n_groups, by_rate)
+    matrix, features, kernel = design.matrix, design.features, pair.kernel
+    n_features = features.shape[1]
+    counts, expected = (each * (of_point >= 0) for each in (pair.counts, pair.expected))
+    fit = regress(matrix, counts, expected, design.precisions, design.humps)
+    values = kernel.sign * fit.coefficients[:n_features]
+    by_spike = kernel.weight + features @ values
+    values[: groups.n_groups] += kernel.weight
+    baseline = fit.expected * np.exp(-kernel.sign * (pair.shape @ by_spike))
+    synapse = matrix[:, :n_features]
+    mean_weight = kernel.sign * max(by_spike[of_spike >= 0].mean(), 0.0)
+    adding, misses = _adding_synapse(pair, synapse, baseline, mean_weight, fit.precisions[:n_features])
+
+    # How the weights and the coupling move with the fit's coefficients. The coupling follows the baseline.
+    response = np.zeros((2 * n_features, len(fit.coefficients)))
+    response[:n_features, :n_features] = np.eye(n_features)
+    with_baseline = gram(matrix, baseline - adding.expected)[:n_features, n_features:]
+    response[n_features:, n_features:] = adding.inverse @ with_baseline
+    blocks = blocks_of(pair.times, of_point, pair.train, of_spike, n_blocks)
+    if apart:
+        blocks, n_blocks = blocks + n_blocks * of_point.clip(min=0), n_blocks * groups.n_groups
+    scores = block_scores(matrix, counts - fit.expected, blocks, n_blocks)
+    influences = scores @ fit.inverse @ response.T
+    influences[:, n_features:] += block_scores(synapse, misses, blocks, n_blocks) @ adding.inverse
+    covariance = response @ fit.inverse @ response.T
+    weights = Weights(values, kernel.sign * adding.coefficients, covariance, kernel.sign * influences)
+    return WeightFit(weights, features, groups.n_groups, fit.expected, baseline)
+
+
+def static_profiles(pair: Pair, baseline: Floats, weight: float) -> tuple[Floats, Floats]:
+    """What a static synapse adds to the counts if it multiplies the rate; and, to a factor, if it adds."""
+    gains = pair.shape.copy()
+    gains.data = np.expm1(weight * gains.data)
+    return baseline * np.expm1(weight * pair.shape.sum(axis=1)), pair.durations * gains.sum(axis=1)
+
+
+def _adding_synapse(
+    pair: Pair, synapse: sparse.csr_array, baseline: Floats, weight: float, precisions: Floats
+) -> tuple[Regression, Floats]:
+    """The fit to a static synapse that adds as many spikes as this weight does, and its residuals."""
+    multiplied, added = static_profiles(pair, baseline, weight)
+    added *= baseline > 0
+    added *= multiplied.sum() / (added.sum() or 1.0)
+    expected = baseline + multiplied
+    if weight >= 0:
+        fit = regress(synapse, baseline + added, expected, precisions)
+        return fit, baseline + added - fit.expected
+    # No weight takes a fixed rate from a cell that has less. The first step towards one is bounded.
+    inverse = np.linalg.inv(gram(synapse, expected) + np.diag(precisions))
+    step = inverse @ ((added - multiplied) @ synapse)
+    residuals = added - multiplied - expected * (synapse @ step)
+    return Regression(step, expected, inverse, precisions), residuals

@@ -1,0 +1,42 @@
+"""A table of ordered pairs of units, such as ``connections.csv``."""
+
+from typing import Any
+
+from spikeid._runtime.typing import UnitId
+from spikeid._tables.table import Layout
+from spikeid.data._recording import Recording
+from spikeid.data._table_sources import as_table, is_table, naming_source
+from spikeid.data.unit_ids import as_unit_id
+from spikeid.exceptions import SpikeIdError
+
+
+def read_pairs(source: Any, recording: Recording) -> list[tuple[UnitId, UnitId]]:
+    """The rows' ``pre`` and ``post`` under the recording's ids, less those whose ``sign`` is 0."""
+    with naming_source(source, "connections"):
+        if not is_table(source):
+            raise SpikeIdError(
+                f"expected a fitted NetworkSRM or {_PAIRS.expected}, not {source!r:.60}."
+            )
+        table = as_table(source, _PAIRS)
+        header = _plain(table.header)
+        pres, posts = (table.names(header.index(end)) for end in ("pre", "post"))
+        signs = table.values(header.index("sign")) if "sign" in header else [1] * len(pres)
+        pairs = []
+        for row, (pre, post, sign) in enumerate(zip(pres, posts, signs, strict=True)):
+            if pre is None or post is None or pre == post:
+                raise SpikeIdError(f"{table.place(row)} must name two units. Mend or remove it.")
+            if sign != 0:
+                pairs.append((recording._find(as_unit_id(pre)), recording._find(as_unit_id(post))))
+    return pairs
+
+
+def _plain(header: list[str]) -> list[str]:
+    return [name.strip().lower() for name in header]
+
+
+_PAIRS = Layout(
+    name="connection",
+    unnamed=lambda rows: None,
+    is_header=lambda header: {"pre", "post"} <= set(_plain(header)),
+    expected="a table with the columns pre and post",
+)
