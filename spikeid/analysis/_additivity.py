@@ -28,9 +28,9 @@ def own_additivity(slope: Weights) -> Range | None:
     contrasts = np.c_[np.ones(len(_TRIED)), -_TRIED]
     misfits = (contrasts @ np.r_[slope.values, slope.coupling]) ** 2 / variances(slope, contrasts)
     fitting = _TRIED[misfits < _Z_SCORE**2]
-    if not np.any((fitting >= 0) & (fitting <= 1)):
+    if not np.any(fitting == fitting.clip(*ANY_ADDITIVITY)):
         # The weight follows the rate more steeply than either kind, so nothing is ruled out.
-        return float(fitting.min(initial=0)), float(fitting.max(initial=1))
+        return _hull(np.r_[fitting, ANY_ADDITIVITY])
     return _widened(fitting[[0, -1]])
 
 
@@ -59,5 +59,8 @@ def _is_clear(slope: Weights) -> bool:
 
 
 def _widened(ends: Floats) -> Range:
-    low, high = np.clip(ends.clip(0, 1) + _SLACK * np.array([-1, 1]), 0, 1)
-    return float(low), float(high)
+    return _hull((ends.clip(*ANY_ADDITIVITY) + _SLACK * np.array([-1, 1])).clip(*ANY_ADDITIVITY))
+
+
+def _hull(values: Floats) -> Range:
+    return float(values.min()), float(values.max())

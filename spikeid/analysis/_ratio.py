@@ -14,8 +14,11 @@ from spikeid.analysis._weights import Weights
 
 Range = tuple[float, float]
 
-# How far a synapse adds to its target's rate and does not multiply it, when nothing shows which.
-ANY_ADDITIVITY = (0.0, 1.0)
+# How far a synapse adds to its target's rate and does not multiply it, when nothing shows which. A busier
+# target is also refractory for more of the time, which takes an adding synapse a little past 1.
+ANY_ADDITIVITY = (0.0, 1.1)
+# Of two couplings, the smaller counts as at least this share of the larger.
+_LEAST_COUPLING = 0.02
 # The variances come from this many blocks of time: long ones, and enough for a steady estimate.
 N_BLOCKS = 32
 # The columns of a row that has no ratio.
@@ -46,7 +49,6 @@ class Ratio:
     change: float
     sd: float
     leeway: float
-    mean: float
     detectable: float
 
 
@@ -58,23 +60,27 @@ def ratio_of(weights: Weights, additivity: Range = ANY_ADDITIVITY) -> Ratio:
     """
     centre, half_range = np.mean(additivity), np.ptp(additivity) / 2
     n_blocks = len(weights.influences)
-    between_rates = np.array([0, 0, -1.0, 1])
-    coupling = float(np.diff(weights.coupling)[0])
-    # A part of the coupling is noise, which the standard error counts already.
-    bias = half_range * np.sqrt(max(coupling**2 - variances(weights, between_rates[None])[0], 0))
-    corrected = np.c_[np.eye(2), centre / 2 * np.outer([1, -1], between_rates[2:])]
-    first, second = corrected @ np.r_[weights.values, weights.coupling]
+    couplings = weights.coupling.clip(min=_LEAST_COUPLING * max(weights.coupling.max(), 1e-6))
+    # The log of the ratio that the rate alone gives an adding synapse, and its gradient.
+    by_rate, gradient = float(np.diff(np.log(couplings))[0]), np.r_[0, 0, [-1, 1] / couplings]
+    # A part of that is noise, which the standard error counts already.
+    bias = half_range * np.sqrt(max(by_rate**2 - variances(weights, gradient[None])[0], 0))
+    powers = centre / 2 * np.array([1, -1])
+    factors = np.exp(powers * by_rate)
+    first, second = corrected = factors * weights.values
+    jacobian = factors[:, None] * np.eye(2, 4) + np.outer(corrected * powers, gradient)
 
     contrasts = np.c_[-np.sin(_ANGLES), np.cos(_ANGLES)]
-    sds = np.sqrt(variances(weights, contrasts @ corrected))
-    leeways = bias * np.abs(contrasts).sum(axis=1) / 2
-    p_values = p_value_with_bias(contrasts @ [first, second], sds, leeways, n_blocks - 1)
+    sds = np.sqrt(variances(weights, contrasts @ jacobian))
+    leeways = np.tanh(bias / 2) * np.abs(contrasts) @ np.abs(corrected)
+    p_values = p_value_with_bias(contrasts @ corrected, sds, leeways, n_blocks - 1)
     angle = np.arctan2(max(second, 0), max(first, 0)) if max(first, second) > 0 else np.pi / 4
     kept = np.r_[_ANGLES[p_values > _LEVEL], angle]
     value, low, high = np.tan([angle, kept.min(), kept.max()])
     equal = len(_ANGLES) // 2
-    sd, mean = sds[equal] * np.sqrt(2), (first + second) / 2
-    margin = bias + sd * (stdtrit(n_blocks - 1, UPPER_95) + stdtrit(n_blocks - 1, _POWER))
+    sd, leeway = sds[equal] * np.sqrt(2), leeways[equal] * np.sqrt(2)
+    mean = (first + second) / 2
+    margin = leeway + sd * (stdtrit(n_blocks - 1, UPPER_95) + stdtrit(n_blocks - 1, _POWER))
     return Ratio(
         min(value, _LARGEST_RATIO),
         min(low, _LARGEST_RATIO),
@@ -82,8 +88,7 @@ def ratio_of(weights: Weights, additivity: Range = ANY_ADDITIVITY) -> Ratio:
         float(p_values[equal]),
         second - first,
         sd,
-        bias,
-        mean,
+        leeway,
         margin / mean if mean > 0 else np.inf,
     )
 

@@ -23,13 +23,18 @@ from spikeid.point_process.plasticity import SHORT_PAUSES, features_after
 # In seconds: a pause beyond the reach of the membrane, and one after which a synapse has mostly recovered.
 _JUDGED_PAUSE = 0.05
 _LONG_PAUSE = 1.0
+# A fast source never pauses for so long. Its long pause is one that this share of its spikes follow, and
+# at least the first of these. Under the second, a synapse could hide a slow recovery, so none is static.
+_SHARE_OF_LONG_PAUSES = 0.01
+_SHORTEST_LONG_PAUSE = 0.12
+_PAUSE_FOR_STATIC = 0.3
 # A weight that changes by this factor changes a usual synapse's efficacy by a third or more.
 SIZEABLE = 1.25
 # What is left of summation after 50 ms can bias a ratio by nearly this factor, so it is not called.
 _NEGLIGIBLE = 1.05
 _COLUMNS = [
     "kind", "ratio", "ratio_low", "ratio_high", "q_value", "flag", "p_value", "sign", "weight_50_ms",
-    "weight_rested",
+    "weight_long", "long_interval_ms",
 ]  # fmt: skip
 
 
@@ -75,8 +80,9 @@ def short_term_plasticity(
     """Find which connections depress or facilitate.
 
     Each weight may depend on when its source fired before. The ``ratio`` is the weight after an
-    interval of 50 ms over that after one of a second. Spikes that follow within 40 ms do not count
-    towards it, since even a static synapse transmits those differently: the target sums them.
+    interval of 50 ms over that after a long one: a second, or for a fast source the longest that it
+    has often enough. Spikes that follow within 40 ms do not count towards it, since even a static
+    synapse transmits those differently: the target sums them.
 
     A connection is ``depressing`` or ``facilitating`` if its ratio differs from 1, and ``static`` if
     its interval lies between 0.8 and 1.25. All others are ``undecided``.
@@ -135,13 +141,16 @@ class ShortTermAnalysis:
         if pair.coincidences(is_short, 2)[0] < 2 * flags.FEWEST_COINCIDENCES:
             return untested
         fit = fit_weights(pair, Groups.one(pair.bounds), N_BLOCKS)
+        longest = np.quantile(pair.pauses.clip(max=_LONG_PAUSE), 1 - _SHARE_OF_LONG_PAUSES)
+        long = max(float(longest), _SHORTEST_LONG_PAUSE)
         after = [
-            features_after(pair.train, each).mean(axis=0) for each in (_LONG_PAUSE, _JUDGED_PAUSE)
+            features_after(pair.train, each).mean(axis=0) for each in (long, _JUDGED_PAUSE)
         ]
         weights = fit.weights.at(np.c_[np.ones(2), after])
         ratio = ratio_of(weights)
         rested, judged = sign * weights.values
-        row = ratio_columns(ratio) | {"sign": sign, "weight_50_ms": judged, "weight_rested": rested}
+        row = ratio_columns(ratio) | {"sign": sign, "weight_50_ms": judged, "weight_long": rested}
+        row["long_interval_ms"] = 1e3 * long
         # No q-value is under its p-value, so no other connection can be called.
         parameters = [fit_tsodyks_markram(pair, fit)] if ratio.p_value <= self.fdr else []
         return {"table": [row], "curves": curve_rows(pair, fit), "parameters": parameters}
@@ -154,7 +163,7 @@ class ShortTermAnalysis:
         kinds = {
             "depressing": is_called & (table["ratio"] < 1 / _NEGLIGIBLE),
             "facilitating": is_called & (table["ratio"] > _NEGLIGIBLE),
-            "static": (table["ratio_low"] > 1 / SIZEABLE) & (table["ratio_high"] < SIZEABLE),
+            "static": (table["ratio_low"] > 1 / SIZEABLE) & (table["ratio_high"] < SIZEABLE) & (table["long_interval_ms"] >= 1e3 * _PAUSE_FOR_STATIC),
         }
         table["kind"] = np.select(list(kinds.values()), list(kinds), "undecided")
         plastic = table.loc[kinds["depressing"] | kinds["facilitating"], ["pre", "post", "kind"]]

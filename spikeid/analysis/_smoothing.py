@@ -8,10 +8,11 @@ from scipy.special import chdtrc, ndtr, softmax
 
 from spikeid._runtime.statistics import LOWER_95, UPPER_95
 from spikeid._runtime.typing import Floats
+from spikeid.analysis._ratio import ANY_ADDITIVITY
 from spikeid.analysis._weights import Weights
 
 # From a synapse that multiplies its target's rate to one that adds to it.
-_ADDITIVITIES = np.linspace(0, 1, 6)
+_ADDITIVITIES = np.linspace(*ANY_ADDITIVITY, 8)
 # How far a weight may wander, as its standard deviation over time: a share of the mean weight.
 _SPREADS = np.array([0.05, 0.1, 0.2, 0.4, 0.8])
 # The prior on the mean weight is flat, for all that matters.

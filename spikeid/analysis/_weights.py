@@ -25,7 +25,7 @@ from spikeid.point_process.plasticity import N_RECENT_FEATURES
 
 @dataclass(frozen=True)
 class Weights:
-    """Sizes of weights, and the `coupling`: what an adding synapse would add to each by rate alone.
+    """Sizes of weights, and the `coupling`: those that a static, adding synapse would show.
 
     `covariance` is the model's, of the two end to end. `influences` has a row for each block of
     time, with its share in the errors of the two.
@@ -113,7 +113,9 @@ def fit_weights(
     influences = scores @ fit.inverse @ response.T
     influences[:, n_features:] += block_scores(synapse, misses, blocks, n_blocks) @ adding.inverse
     covariance = response @ fit.inverse @ response.T
-    weights = Weights(values, kernel.sign * adding.coefficients, covariance, kernel.sign * influences)
+    coupling = kernel.sign * adding.coefficients
+    coupling[: groups.n_groups] += abs(mean_weight)
+    weights = Weights(values, coupling, covariance, kernel.sign * influences)
     return WeightFit(weights, features, groups.n_groups, fit.expected, baseline)
 
 
@@ -127,16 +129,23 @@ def static_profiles(pair: Pair, baseline: Floats, weight: float) -> tuple[Floats
 def _adding_synapse(
     pair: Pair, synapse: sparse.csr_array, baseline: Floats, weight: float, precisions: Floats
 ) -> tuple[Regression, Floats]:
-    """The fit to a static synapse that adds as many spikes as this weight does, and its residuals."""
-    multiplied, added = static_profiles(pair, baseline, weight)
+    """The fit to a static synapse that adds as many spikes as this weight does, and its residuals.
+
+    No weight takes a fixed rate from a cell that has less. So inhibition is taken as it is when weak:
+    its weight is then inverse to the rate, as that of a cell which fires regularly is at any size.
+    """
+    heights = weight * pair.shape.sum(axis=1)
+    multiplied, added = (
+        static_profiles(pair, baseline, weight)
+        if weight > 0
+        else (baseline * heights, pair.durations * heights)
+    )
     added *= baseline > 0
     added *= multiplied.sum() / (added.sum() or 1.0)
-    expected = baseline + multiplied
-    if weight >= 0:
-        fit = regress(synapse, baseline + added, expected, precisions)
+    if weight > 0:
+        fit = regress(synapse, baseline + added, baseline + multiplied, precisions)
         return fit, baseline + added - fit.expected
-    # No weight takes a fixed rate from a cell that has less. The first step towards one is bounded.
-    inverse = np.linalg.inv(gram(synapse, expected) + np.diag(precisions))
+    inverse = np.linalg.inv(gram(synapse, baseline) + np.diag(precisions))
     step = inverse @ ((added - multiplied) @ synapse)
-    residuals = added - multiplied - expected * (synapse @ step)
-    return Regression(step, expected, inverse, precisions), residuals
+    expected = baseline + multiplied + baseline * (synapse @ step)
+    return Regression(step, expected, inverse, precisions), baseline + added - expected

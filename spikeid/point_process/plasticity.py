@@ -13,12 +13,14 @@ from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Floats
 from spikeid.data.traces import exponential_trace
 
-# A fitted neuron's coefficients refer to these two, so model files depend on them.
+# A fitted neuron's coefficients refer to these three, so model files depend on them.
 # In seconds: from within a burst to about twice a membrane's time constant.
 SHORT_PAUSES = np.array([0.003, 0.01, 0.025, 0.04])
 # In seconds. Synapses recover from depression and facilitation over about this range.
-_TRACE_TAUS = (0.1, 0.5)
-N_RECENT_FEATURES = len(SHORT_PAUSES) + len(_TRACE_TAUS)
+_TRACE_TAUS = (0.06, 0.4)
+# In seconds. The last spike counts for more than its share of a trace, and fades in between.
+_LAST_SPIKE_TAU = 0.25
+N_RECENT_FEATURES = len(SHORT_PAUSES) + len(_TRACE_TAUS) + 1
 
 
 def pauses_of(train: Floats) -> Floats:
@@ -52,7 +54,8 @@ def _features(pauses: Floats, traces: Floats) -> Floats:
     tents = tent_features(pauses, SHORT_PAUSES)
     # Resources and release are bounded, so each further spike does less.
     is_long, saturated = tents[:, -1:], np.log1p(traces)
-    return np.c_[tents[:, :-1], (1 - is_long) * saturated[:, -1:], is_long * saturated]
+    of_long = np.c_[saturated, np.exp(-pauses / _LAST_SPIKE_TAU)]
+    return np.c_[tents[:, :-1], (1 - is_long) * saturated[:, -1:], is_long * of_long]
 
 
 @compiled
