@@ -12,7 +12,8 @@ import typer
 
 PACKAGES = [
     f"spikeid{name}"
-    for name in ("", ".data", ".io", ".estimators", ".neurons", ".synthetic", ".validation", ".plotting")
+    for name in ("", ".data", ".io", ".estimators", ".neurons", ".synthetic", ".validation",
+                 ".analysis", ".plotting")
 ]  # fmt: skip
 
 

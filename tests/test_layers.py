@@ -22,11 +22,30 @@ MAY_IMPORT = {
     "connectivity": {"data", "point_process"},
     "estimators": {"data", "io", "neurons", "point_process", "connectivity"},
     "synthetic": {"data", "io", "neurons", "point_process"},
+    "analysis": {"data", "point_process", "estimators"},
     "validation": {"data", "estimators", "synthetic"},
-    "plotting": {"data", "connectivity", "estimators", "validation"},
-    "report": {"data", "io", "connectivity", "estimators", "synthetic", "validation", "plotting"},
+    "plotting": {"analysis", "data", "connectivity", "estimators", "validation"},
+    "report": {
+        "analysis",
+        "data",
+        "io",
+        "connectivity",
+        "estimators",
+        "synthetic",
+        "validation",
+        "plotting",
+    },
     "experiments": {"data", "io", "neurons", "estimators", "synthetic", "validation", "plotting"},
-    "cli": {"data", "io", "estimators", "synthetic", "validation", "report", "experiments"},
+    "cli": {
+        "analysis",
+        "data",
+        "io",
+        "estimators",
+        "synthetic",
+        "validation",
+        "report",
+        "experiments",
+    },
 }
 # Private members of other libraries' objects, and the methods of a named tuple.
 NOT_OURS = {"_fields", "_replace", "_memmap"}

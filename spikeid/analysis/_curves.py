@@ -7,9 +7,10 @@ from scipy import sparse
 
 from spikeid._runtime.statistics import Z_95
 from spikeid._runtime.typing import Floats
+from spikeid.analysis._adding import added_profile
 from spikeid.analysis._blocks import sum_by
 from spikeid.analysis._pair import Pair
-from spikeid.analysis._weights import WeightFit, static_profiles
+from spikeid.analysis._weights import WeightFit
 from spikeid.point_process.plasticity import SHORT_PAUSES
 
 CURVE_COLUMNS = [
@@ -63,7 +64,8 @@ def _static_excesses(pair: Pair, fit: WeightFit, latest: sparse.csr_array) -> li
     long = pair.pauses[pair.pauses >= SHORT_PAUSES[-1]]
     is_matched = pair.pauses >= np.quantile(long, 1 - _SHARE_MATCHED, method="lower")
     weight = pair.kernel.sign * fit.by_spike[is_matched].mean()
-    multiplied, added = static_profiles(pair, fit.baseline, weight)
+    multiplied = fit.baseline * np.expm1(weight * pair.shape.sum(axis=1))
+    added = added_profile(pair, weight)
     at_matched = latest @ is_matched.astype(float)
     added *= (multiplied @ at_matched) / ((added @ at_matched) or 1.0)
     return [multiplied, np.maximum(added, -fit.baseline) if weight < 0 else added]

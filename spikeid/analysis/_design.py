@@ -33,16 +33,22 @@ class Design:
 def design_of(pair: Pair, of_spike: Ints, of_point: Ints, n_groups: int, by_rate: bool) -> Design:
     """Spikes and points are given their group, or -1."""
     is_grouped = (of_spike >= 0)[:, None]
-    of_source = _side_by_side(_by_group(of_spike, n_groups, np.ones(is_grouped.shape)), pair.recent * is_grouped)
+    of_source = _side_by_side(
+        _by_group(of_spike, n_groups, np.ones(is_grouped.shape)), pair.recent * is_grouped
+    )
     features = of_source
     baselines = [_by_group(of_point, n_groups, _history_features(pair, n_groups))]
     if by_rate:
         # The slow rate follows the target's spikes just before, so a hump must not depend on it.
         slow, shares = pair.slow_rate.at(pair.train), pair.expected @ pair.shape
-        means = sum_by(of_spike, n_groups, shares * slow) / sum_by(of_spike, n_groups, shares).clip(min=1e-9)
+        means = sum_by(of_spike, n_groups, shares * slow) / sum_by(of_spike, n_groups, shares).clip(
+            min=1e-9
+        )
         features = _side_by_side(of_source, (slow - means[of_spike])[:, None] * is_grouped)
         baselines.append((pair.slow_rate.at(pair.times) - means[of_point])[:, None])
-    matrix = _side_by_side(pair.shape @ features, *(hump @ of_source for hump in pair.humps), *baselines)
+    matrix = _side_by_side(
+        pair.shape @ features, *(hump @ of_source for hump in pair.humps), *baselines
+    )
     edges = features.shape[1] + of_source.shape[1] * np.arange(len(pair.humps) + 1)
     precisions = np.full(matrix.shape[1], _BASELINE_SD**-2)
     precisions[: edges[0]] = WEIGHT_SD**-2

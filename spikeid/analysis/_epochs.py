@@ -17,7 +17,6 @@ from spikeid.analysis._additivity import own_additivity, typical_additivity
 from spikeid.analysis._blocks import Groups, sum_by
 from spikeid.analysis._connections import Connections
 from spikeid.analysis._each_pair import Found, Rows, check_recording, on_each_pair
-from spikeid.analysis._labels import labelled_groups, rates_by_group
 from spikeid.analysis._pair import Pair
 from spikeid.analysis._population import population_sentences, population_table
 from spikeid.analysis._ratio import (
@@ -32,6 +31,7 @@ from spikeid.analysis._ratio import (
 )
 from spikeid.analysis._results import NO_CONNECTION, Result
 from spikeid.analysis._weights import WeightFit, Weights, fit_weights
+from spikeid.analysis.labels import epoch_table, labelled_groups, rates_by_group
 from spikeid.data import Recording
 
 # The rate counts as a possible cause once its leeway is this share of a standard error.
@@ -43,7 +43,14 @@ _CHANGE_COLUMNS = [
     "first", "second", "change", "ratio", "ratio_low", "ratio_high", "q_value", "flag", "p_value",
     "sign", "detectable_change", "halves_ratio", "halves_p_value", "additivity_low", "additivity_high",
 ]  # fmt: skip
-_RATIO_COLUMNS = [*UNTESTED, "flag", *_CHANGE_COLUMNS[-5:], "p_value_alone", "may_be_rate", "may_be_drift"]
+_RATIO_COLUMNS = [
+    *UNTESTED,
+    "flag",
+    *_CHANGE_COLUMNS[-5:],
+    "p_value_alone",
+    "may_be_rate",
+    "may_be_drift",
+]
 _EPOCH_COLUMNS = ["epoch", "weight", "weight_low", "weight_high", "efficacy", "flag"]
 
 
@@ -164,7 +171,10 @@ class EpochAnalysis:
     def of(
         cls, recording: Recording, epochs: Any, labels: Iterable[str] | None, fdr: float
     ) -> "EpochAnalysis":
-        return cls(*labelled_groups(recording, epochs, labels), check_number(fdr, "fdr", 0, 1))
+        return cls(
+            *labelled_groups(recording, epoch_table(recording, epochs), labels),
+            check_number(fdr, "fdr", 0, 1),
+        )
 
     def __call__(self, pair: Pair | None) -> Rows:
         n_groups = len(self.labels)
@@ -173,7 +183,11 @@ class EpochAnalysis:
         ]
         sign = pair.kernel.sign if pair else 0
         changes: dict[tuple[int, ...], dict[str, Any]] = {
-            (first, second): {"first": self.labels[first], "second": self.labels[second], "sign": sign}
+            (first, second): {
+                "first": self.labels[first],
+                "second": self.labels[second],
+                "sign": sign,
+            }
             for first, second in combinations(range(n_groups), 2)
         }
         if pair and (is_tested := self._testable(pair)).any():
@@ -208,12 +222,16 @@ class EpochAnalysis:
 
     def _order_in_time(self, *labels: str) -> int:
         """1 if all of the second label's time comes after the first's, -1 if before, and else 0."""
-        first, second = (self.groups.spans[self.groups.indices == self.labels.index(each)] for each in labels)
+        first, second = (
+            self.groups.spans[self.groups.indices == self.labels.index(each)] for each in labels
+        )
         return int(first[-1, 1] <= second[0, 0]) - int(second[-1, 1] <= first[0, 0])
 
     def result(self, found: Found, recording: Recording) -> EpochComparison:
         by_epoch = self._with_rates(found.table("by_epoch", _EPOCH_COLUMNS), recording)
-        table = self._with_ratios(found.table("changes", ["first", "second", "sign", "relative", "additivity"]))
+        table = self._with_ratios(
+            found.table("changes", ["first", "second", "sign", "relative", "additivity"])
+        )
         for which in ("first", "second"):
             names = {name: _in_epoch(name, which) for name in _BY_EPOCH} | {
                 "epoch": which,
@@ -279,7 +297,9 @@ def _epoch_rows(pair: Pair, groups: Groups, fit: WeightFit) -> list[dict[str, An
     ]
 
 
-def _change(weights: Weights, own: Range | None, typical: Range, order_in_time: int) -> dict[str, Any]:
+def _change(
+    weights: Weights, own: Range | None, typical: Range, order_in_time: int
+) -> dict[str, Any]:
     additivity = own or typical
     ratio, halves = ratio_of(weights, additivity), ratio_of(_halves(weights), additivity)
     drifts_alike = halves.change * ratio.change * order_in_time > 0
@@ -304,7 +324,9 @@ def _halves(weights: Weights) -> Weights:
     influences = np.r_[
         np.kron(early - early.mean(axis=0), [1, 0]), np.kron(late - late.mean(axis=0), [0, 1])
     ]
-    return Weights(values, coupling, np.kron(2 * first.covariance, np.eye(2)).astype(float), influences)
+    return Weights(
+        values, coupling, np.kron(2 * first.covariance, np.eye(2)).astype(float), influences
+    )
 
 
 def _may_be_rate(ratio: Ratio) -> bool:

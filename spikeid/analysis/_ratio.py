@@ -95,7 +95,7 @@ def ratio_of(weights: Weights, additivity: Range = ANY_ADDITIVITY) -> Ratio:
 
 def ratio_columns(ratio: Ratio) -> dict[str, Any]:
     is_unbounded = ratio.low == 0 and ratio.high == np.inf
-    values = ratio.value, ratio.low, ratio.high, ratio.p_value
+    values = np.nan if is_unbounded else ratio.value, ratio.low, ratio.high, ratio.p_value
     return dict(zip(UNTESTED, values, strict=True)) | {
         "flag": flags.TOO_WEAK if is_unbounded else ""
     }

@@ -50,7 +50,6 @@ def regress(
         return rates, at_counts @ point - rates.sum() - precisions @ point**2 / 2
 
     point, rates, objective = np.zeros(design.shape[1]), expected, -expected.sum()
-    inverse: Floats
     narrowest = precisions
     for iteration in range(_MOST_STEPS):
         hessian, score = gram(design, rates), at_counts - rates @ design
@@ -58,7 +57,7 @@ def regress(
             tuned = _widened(narrowest, learned, hessian, score + hessian @ point)
             objective -= (tuned - precisions) @ point**2 / 2
             precisions = tuned
-        inverse = np.linalg.inv(hessian + np.diag(precisions))
+        inverse = penalised_inverse(hessian, precisions)
         gradient = score - precisions * point
         step = inverse @ gradient
         for length in 0.5 ** np.arange(_MOST_HALVINGS):
@@ -87,6 +86,10 @@ def _widened(
         trials[:, part] = 1 / (1 / best[part] + _ADDED_SDS[:, None] ** 2)
         best = max(trials, key=log_evidence)
     return best
+
+
+def penalised_inverse(hessian: Floats, precisions: Floats) -> Floats:
+    return np.asarray(np.linalg.inv(hessian + np.diag(precisions)), dtype=float)
 
 
 def gram(design: sparse.csr_array, weights: Floats) -> Floats:

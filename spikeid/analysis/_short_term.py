@@ -143,9 +143,7 @@ class ShortTermAnalysis:
         fit = fit_weights(pair, Groups.one(pair.bounds), N_BLOCKS)
         longest = np.quantile(pair.pauses.clip(max=_LONG_PAUSE), 1 - _SHARE_OF_LONG_PAUSES)
         long = max(float(longest), _SHORTEST_LONG_PAUSE)
-        after = [
-            features_after(pair.train, each).mean(axis=0) for each in (long, _JUDGED_PAUSE)
-        ]
+        after = [features_after(pair.train, each).mean(axis=0) for each in (long, _JUDGED_PAUSE)]
         weights = fit.weights.at(np.c_[np.ones(2), after])
         ratio = ratio_of(weights)
         rested, judged = sign * weights.values
@@ -163,7 +161,9 @@ class ShortTermAnalysis:
         kinds = {
             "depressing": is_called & (table["ratio"] < 1 / _NEGLIGIBLE),
             "facilitating": is_called & (table["ratio"] > _NEGLIGIBLE),
-            "static": (table["ratio_low"] > 1 / SIZEABLE) & (table["ratio_high"] < SIZEABLE) & (table["long_interval_ms"] >= 1e3 * _PAUSE_FOR_STATIC),
+            "static": (table["ratio_low"] > 1 / SIZEABLE)
+            & (table["ratio_high"] < SIZEABLE)
+            & (table["long_interval_ms"] >= 1e3 * _PAUSE_FOR_STATIC),
         }
         table["kind"] = np.select(list(kinds.values()), list(kinds), "undecided")
         plastic = table.loc[kinds["depressing"] | kinds["facilitating"], ["pre", "post", "kind"]]

@@ -26,13 +26,17 @@ _HALVINGS = 30
 
 @dataclass(frozen=True)
 class Course:
-    """The size of the weight in each block, with its 95 % band; and each block's own, for the rate."""
+    """The size of the weight in each block, with its 95 % band; and each block's own, at one rate.
+
+    `least_p_value` is that of the additivity which leaves most to explain.
+    """
 
     weights: Floats
     lows: Floats
     highs: Floats
     measured: Floats
     p_value: float
+    least_p_value: float
 
 
 def smoothed(blocks: Weights, dispersion: float, mean_weight: float) -> Course:
@@ -71,7 +75,9 @@ def smoothed(blocks: Weights, dispersion: float, mean_weight: float) -> Course:
     posterior = softmax(np.array(evidence))
     shares, centres, sds = posterior.ravel(), np.concatenate(means), np.concatenate(spreads)
     low, high = (_quantiles(shares, centres, sds, level) for level in (LOWER_95, UPPER_95))
-    return Course(shares @ centres, low, high, posterior.sum(axis=1) @ measured, max(p_values))
+    return Course(
+        shares @ centres, low, high, posterior.sum(axis=1) @ measured, max(p_values), min(p_values)
+    )
 
 
 def _shapes(n: int) -> tuple[Floats, Floats]:
@@ -88,7 +94,9 @@ def _p_value_of_change(values: Floats, noise: Floats, whitening: Floats, walk: F
     """The score test against a random walk, and χ². `whitening` inverts the noise, less the mean."""
     form = whitening @ walk @ whitening
     root = np.linalg.cholesky(noise)
-    of_slow = tail_of_squares(float(values @ form @ values), np.linalg.eigvalsh(root.T @ form @ root))
+    of_slow = tail_of_squares(
+        float(values @ form @ values), np.linalg.eigvalsh(root.T @ form @ root)
+    )
     of_any = chdtrc(len(values) - 1, values @ whitening @ values)
     return float(min(of_slow / (1 - _SHARE_OF_ANY), of_any / _SHARE_OF_ANY, 1.0))
 

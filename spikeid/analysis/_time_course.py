@@ -12,12 +12,12 @@ from spikeid.analysis import flags
 from spikeid.analysis._blocks import Groups, times_at_shares
 from spikeid.analysis._connections import Connections
 from spikeid.analysis._each_pair import Found, Rows, check_recording, on_each_pair
-from spikeid.analysis._labels import rates_by_group
 from spikeid.analysis._pair import Pair
 from spikeid.analysis._ratio import q_values_of
 from spikeid.analysis._results import NO_CONNECTION, Result
 from spikeid.analysis._smoothing import smoothed
 from spikeid.analysis._weights import Weights, fit_weights
+from spikeid.analysis.labels import rates_by_group
 from spikeid.data import Recording
 from spikeid.exceptions import SpikeIdError
 
@@ -28,6 +28,8 @@ _MOST_BLOCKS = 100
 _COINCIDENCES_IN_BLOCK = 25
 # Each block is cut into this many parts, whose scatter shows how far the model's variances hold.
 _PARTS_IN_BLOCK = 8
+# A course that is not called is flagged if it would have this p-value, were the rate to act otherwise.
+_SURE_WITHOUT_RATE = 1e-3
 _COURSE_COLUMNS = ["time_s", "weight", "weight_low", "weight_high", "weight_measured", "block"]
 _TEST_COLUMNS = ["changes", "q_value", "flag", "p_value", "sign", "weight_start", "weight_end"]
 
@@ -143,6 +145,8 @@ class CourseAnalysis:
         band = np.sort(sign * np.c_[course.lows, course.highs], axis=1)
         values = np.c_[sign * course.weights, band, sign * course.measured]
         test = {"p_value": course.p_value, "flag": "", "sign": sign}
+        if course.least_p_value < _SURE_WITHOUT_RATE and course.p_value > self.fdr:
+            test["flag"] = flags.RATE_CHANGED
         return {
             "tests": [test | {"weight_start": values[0, 0], "weight_end": values[-1, 0]}],
             "course": [
@@ -155,7 +159,7 @@ class CourseAnalysis:
     def result(self, found: Found, recording: Recording) -> TimeCourse:
         tests, table = found.table("tests", _TEST_COLUMNS), found.table("course", _COURSE_COLUMNS)
         tests["q_value"] = q_values_of(
-            tests["p_value"].to_numpy(float), (tests["flag"] == "").to_numpy()
+            tests["p_value"].to_numpy(float), (tests["flag"] != flags.TOO_FEW_SPIKES).to_numpy()
         )
         tests["changes"] = tests["q_value"] <= self.fdr
         blocks = table.pop("block")

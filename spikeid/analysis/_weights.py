@@ -16,11 +16,15 @@ import numpy as np
 from scipy import sparse
 
 from spikeid._runtime.typing import Floats
+from spikeid.analysis._adding import adding_excitation, adding_inhibition
 from spikeid.analysis._blocks import Groups, blocks_of
 from spikeid.analysis._design import design_of
 from spikeid.analysis._pair import Pair
-from spikeid.analysis._regression import Regression, block_scores, gram, regress
+from spikeid.analysis._regression import block_scores, gram, regress
 from spikeid.point_process.plasticity import N_RECENT_FEATURES
+
+# A synapse that does not show in the groups' time is still taken to have this share of its weight.
+_LEAST_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -98,54 +102,28 @@ def fit_weights(
     values[: groups.n_groups] += kernel.weight
     baseline = fit.expected * np.exp(-kernel.sign * (pair.shape @ by_spike))
     synapse = matrix[:, :n_features]
-    mean_weight = kernel.sign * max(by_spike[of_spike >= 0].mean(), 0.0)
-    adding, misses = _adding_synapse(pair, synapse, baseline, mean_weight, fit.precisions[:n_features])
+    size = max(float(by_spike[of_spike >= 0].mean()), _LEAST_SHARE * kernel.weight)
+    of_weights = fit.precisions[:n_features]
+    if kernel.sign > 0:
+        adding = adding_excitation(pair, synapse, baseline, fit.expected, size, of_weights)
+        coupling = values + adding.changes
+    else:
+        adding = adding_inhibition(pair, synapse, baseline, size, of_weights)
+        coupling = size * (np.arange(n_features) < groups.n_groups) - adding.changes
 
     # How the weights and the coupling move with the fit's coefficients. The coupling follows the baseline.
     response = np.zeros((2 * n_features, len(fit.coefficients)))
     response[:n_features, :n_features] = np.eye(n_features)
-    with_baseline = gram(matrix, baseline - adding.expected)[:n_features, n_features:]
+    with_baseline = gram(matrix, -adding.excess)[:n_features, n_features:]
     response[n_features:, n_features:] = adding.inverse @ with_baseline
     blocks = blocks_of(pair.times, of_point, pair.train, of_spike, n_blocks)
     if apart:
         blocks, n_blocks = blocks + n_blocks * of_point.clip(min=0), n_blocks * groups.n_groups
     scores = block_scores(matrix, counts - fit.expected, blocks, n_blocks)
     influences = scores @ fit.inverse @ response.T
-    influences[:, n_features:] += block_scores(synapse, misses, blocks, n_blocks) @ adding.inverse
+    influences[:, n_features:] += (
+        block_scores(synapse, adding.residuals, blocks, n_blocks) @ adding.inverse
+    )
     covariance = response @ fit.inverse @ response.T
-    coupling = kernel.sign * adding.coefficients
-    coupling[: groups.n_groups] += abs(mean_weight)
     weights = Weights(values, coupling, covariance, kernel.sign * influences)
     return WeightFit(weights, features, groups.n_groups, fit.expected, baseline)
-
-
-def static_profiles(pair: Pair, baseline: Floats, weight: float) -> tuple[Floats, Floats]:
-    """What a static synapse adds to the counts if it multiplies the rate; and, to a factor, if it adds."""
-    gains = pair.shape.copy()
-    gains.data = np.expm1(weight * gains.data)
-    return baseline * np.expm1(weight * pair.shape.sum(axis=1)), pair.durations * gains.sum(axis=1)
-
-
-def _adding_synapse(
-    pair: Pair, synapse: sparse.csr_array, baseline: Floats, weight: float, precisions: Floats
-) -> tuple[Regression, Floats]:
-    """The fit to a static synapse that adds as many spikes as this weight does, and its residuals.
-
-    No weight takes a fixed rate from a cell that has less. So inhibition is taken as it is when weak:
-    its weight is then inverse to the rate, as that of a cell which fires regularly is at any size.
-    """
-    heights = weight * pair.shape.sum(axis=1)
-    multiplied, added = (
-        static_profiles(pair, baseline, weight)
-        if weight > 0
-        else (baseline * heights, pair.durations * heights)
-    )
-    added *= baseline > 0
-    added *= multiplied.sum() / (added.sum() or 1.0)
-    if weight > 0:
-        fit = regress(synapse, baseline + added, baseline + multiplied, precisions)
-        return fit, baseline + added - fit.expected
-    inverse = np.linalg.inv(gram(synapse, baseline) + np.diag(precisions))
-    step = inverse @ ((added - multiplied) @ synapse)
-    expected = baseline + multiplied + baseline * (synapse @ step)
-    return Regression(step, expected, inverse, precisions), baseline + added - expected

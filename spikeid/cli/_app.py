@@ -10,6 +10,7 @@ import typer
 
 from spikeid._version import __version__
 from spikeid.cli._benchmark import benchmark
+from spikeid.cli._changes import compare, plasticity
 from spikeid.cli._console import printable
 from spikeid.cli._convert import convert
 from spikeid.cli._demo import demo
@@ -29,7 +30,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (info, fit, predict, validate, simulate, benchmark, convert, demo):
+for command in (
+    info,
+    fit,
+    plasticity,
+    compare,
+    predict,
+    validate,
+    simulate,
+    benchmark,
+    convert,
+    demo,
+):
     app.command()(command)
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 from spikeid.exceptions import SpikeIdWarning
 
+_MOST_ROWS = 20
+
 
 def printable(text: str) -> str:
     """Spell out control characters, which could otherwise rewrite the terminal."""
@@ -42,6 +44,14 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[Any]], n_left: int
     # In a pipe or a log there is no edge to wrap at.
     Console(width=None if sys.stdout.isatty() else 200).print(table)
     say()
+
+
+def show_first_rows(table: Any, file: str) -> None:
+    """Print the start of a DataFrame of text whose first two columns are units."""
+    if len(table):
+        show_table(list(table.columns), table.head(_MOST_ROWS).to_numpy(), n_left=2)
+    if len(table) > _MOST_ROWS:
+        say(f"The first {_MOST_ROWS} of {len(table):,} rows of {file}.")
 
 
 @contextmanager

@@ -28,6 +28,7 @@ def demo(
     from spikeid.estimators import NetworkSRM
     from spikeid.io.atomic import atomic_folder
     from spikeid.report.figures import truth_figure
+    from spikeid.report.provenance import Provenance
     from spikeid.report.results import FILES, Results
     from spikeid.synthetic import noisy_network, simulation
     from spikeid.validation import score_connections
@@ -37,7 +38,7 @@ def demo(
         network = noisy_network(20, 900.0, random_state=seed)
         model = NetworkSRM(n_jobs=-1, random_state=seed, verbose=1).fit(network.recording)
         checks = quick_checks(model, network.recording)
-        results = Results(model, network.recording, context.obj, {}, warnings, checks)
+        results = Results(model, Provenance(network.recording, context.obj, {}, warnings), checks)
         with atomic_folder(output) as drafts:
             network.save(drafts)
             results.write(drafts, all_pairs=False, report=True)

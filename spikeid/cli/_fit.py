@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from spikeid._runtime.wording import counted
-from spikeid.cli._console import say, show_table, tell
+from spikeid.cli._console import say, show_first_rows, tell
 from spikeid.cli._models import Jobs, MaxDelay, ModelName, Target, make_model, max_delay_in_seconds
-from spikeid.cli._output import OutputFolder, Overwrite, check_folder
+from spikeid.cli._output import NoReport, OutputFolder, Overwrite, check_folder
 from spikeid.cli._reading import Reading, RecordingPath, with_reading_options
 from spikeid.cli._running import UNFINISHED, Resume, Scheduler, fit_resumably, running
 from spikeid.cli._settings import SeedOption, Settings
@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from spikeid.data import Recording
     from spikeid.report.checks import Checks
     from spikeid.report.results import Results
-
-_MOST_ROWS = 20
 
 
 @with_reading_options
@@ -41,7 +39,7 @@ def fit(
         bool, typer.Option("--all-pairs", help="Write every ordered pair, called or not.")
     ] = False,
     no_refit: Annotated[bool, typer.Option("--no-refit", help="Stop after the screen.")] = False,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+    no_report: NoReport = False,
     jobs: Jobs = -1,
     scheduler: Scheduler = None,
     resume: Resume = False,
@@ -51,6 +49,7 @@ def fit(
     """Find the connections in a recording, or fit one neuron."""
     from spikeid.io.atomic import atomic_folder
     from spikeid.io.checkpoints import discard
+    from spikeid.report.provenance import Provenance
     from spikeid.report.results import FILES, Results
 
     check_folder(output, FILES, overwrite, [path, *reading.tables])
@@ -70,7 +69,9 @@ def fit(
         else:
             estimator.fit(*recording.to_xy(target))
         checks = None if no_report else quick_checks(estimator, recording)
-        results = Results(estimator, recording, context.obj, vars(reading), warnings, checks)
+        results = Results(
+            estimator, Provenance(recording, context.obj, vars(reading), warnings), checks
+        )
         with atomic_folder(output, FILES) as drafts:
             written = results.write(drafts, all_pairs=all_pairs, report=not no_report)
         discard(output / UNFINISHED)
@@ -93,8 +94,4 @@ def show_results(results: "Results") -> None:
     from spikeid.report.table import readable
 
     say(results.finding)
-    table = readable(results.connections(all_pairs=False))
-    if len(table):
-        show_table(list(table.columns), table.head(_MOST_ROWS).to_numpy(), n_left=2)
-    if len(table) > _MOST_ROWS:
-        say(f"The first {_MOST_ROWS} of {len(table):,} rows of connections.csv.")
+    show_first_rows(readable(results.connections(all_pairs=False)), "connections.csv")

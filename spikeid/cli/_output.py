@@ -12,6 +12,7 @@ from spikeid.exceptions import SpikeIdError
 OutputFolder = Annotated[
     Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
 ]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Skip report.html.")]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", "--force", help="Replace results that are already there.")
 ]

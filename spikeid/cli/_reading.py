@@ -77,6 +77,10 @@ class Reading:
         return [path for path in paths if path is not None]
 
     def read(self, path: Path) -> "Recording":
+        return self.cut(self.whole(path))
+
+    def whole(self, path: Path) -> "Recording":
+        """With its tables, and all of its time."""
         from spikeid.io.reading import read_with_unit_table
 
         units = None if self.units is None else split_list(self.units)
@@ -94,7 +98,9 @@ class Reading:
         if recording.source and recording.source.time_unit_origin.startswith("inferred"):
             source = recording.source
             tell(f"The times are taken as {source.time_unit} ({source.time_unit_origin}).")
-        recording = recording.annotate(None, self.events, self.epochs, self.unit_intervals)
+        return recording.annotate(None, self.events, self.epochs, self.unit_intervals)
+
+    def cut(self, recording: "Recording") -> "Recording":
         if self.epoch or self.exclude:
             recording = recording.restrict(epoch=self.epoch or None, exclude=self.exclude or None)
         if self.start is None and self.stop is None:

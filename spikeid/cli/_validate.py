@@ -57,6 +57,7 @@ def validate(
     from spikeid.io.atomic import atomic_folder
     from spikeid.io.csv_file import write_csv
     from spikeid.report import network_checks, neuron_checks
+    from spikeid.report.provenance import Provenance
     from spikeid.report.results import FILES, Results
     from spikeid.validation import BlockedKFold
 
@@ -76,7 +77,9 @@ def validate(
             checks = neuron_checks.full_checks(
                 estimator, recording, window, BlockedKFold(folds), surrogates or 19, **parallel
             )
-        results = Results(estimator, recording, context.obj, vars(reading), warnings, checks)
+        results = Results(
+            estimator, Provenance(recording, context.obj, vars(reading), warnings), checks
+        )
         with atomic_folder(output, names) as drafts:
             results.write(drafts, all_pairs=False, report=True)
             for name, table in checks.tables.items():

@@ -1,5 +1,11 @@
 """One function a figure. Each draws on `ax`, or on a new figure, and returns the axes."""
 
+from spikeid.plotting._changes import (
+    plot_epoch_weights,
+    plot_ratios,
+    plot_short_term_curve,
+    plot_time_course,
+)
 from spikeid.plotting._connectivity import plot_autocorrelogram, plot_connectivity, plot_correlogram
 from spikeid.plotting._rates import plot_kernels, plot_time_rescaling
 from spikeid.plotting._spikes import plot_potential, plot_raster
@@ -18,13 +24,17 @@ __all__ = [
     "plot_connectivity",
     "plot_correlogram",
     "plot_distribution",
+    "plot_epoch_weights",
     "plot_graph",
     "plot_halves",
     "plot_kernels",
     "plot_potential",
     "plot_raster",
+    "plot_ratios",
     "plot_recovery",
+    "plot_short_term_curve",
     "plot_sweep",
+    "plot_time_course",
     "plot_time_rescaling",
     "plot_true_against_estimated",
     "plot_unit_scores",

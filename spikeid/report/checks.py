@@ -7,6 +7,7 @@ from io import BytesIO
 from typing import Any
 
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 
@@ -16,9 +17,17 @@ class Panel:
     draw: Callable[..., Any]
 
     def png(self) -> bytes:
+        return self._saved(dpi=130)
+
+    def svg(self) -> bytes:
+        """Its words stay text, for a drawing program to edit, and it is the same on every run."""
+        with rc_context({"svg.fonttype": "none", "svg.hashsalt": "spikeid"}):
+            return self._saved(format="svg", metadata={"Date": None})
+
+    def _saved(self, **options: Any) -> bytes:
         figure, picture = Figure(figsize=(4.6, 3.2), layout="constrained"), BytesIO()
         self.draw(ax=figure.add_subplot())
-        figure.savefig(picture, dpi=130)
+        figure.savefig(picture, **options)
         return picture.getvalue()
 
 

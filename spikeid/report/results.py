@@ -1,6 +1,5 @@
 """The files that ``spikeid fit`` writes."""
 
-import shlex
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,26 +9,21 @@ import pandas as pd
 
 from spikeid._runtime.typing import UnitId
 from spikeid._runtime.wording import counted, listed
-from spikeid._version import __version__
 from spikeid.connectivity.rivals import NOT_TESTED, RIVALS, SPLIT_UNIT
-from spikeid.data import Recording
-from spikeid.data.description import describe
-from spikeid.data.parts import unit_facts
 from spikeid.estimators.base import NeuronEstimator, SpikeEstimator
 from spikeid.estimators.inspection import (
     input_table,
     method_note,
 )
 from spikeid.estimators.persistence import save
-from spikeid.io.checkpoints import checksum
 from spikeid.io.csv_file import write_csv
 from spikeid.io.json_text import to_json
+from spikeid.report.provenance import Provenance
 
 if TYPE_CHECKING:
     from spikeid.report.checks import Checks
 
 FILES = ("connections.csv", "units.csv", "model.npz", "summary.json", "report.html")
-SUMMARY_VERSION = 1
 _WHAT_IS_EXPECTED = (
     "That counts chance, and the rival explanations that were tested. It does not count an "
     "unrecorded input, stimulus or relay that looks just like a synapse."
@@ -42,25 +36,15 @@ class Results:
     """A fitted model, with what is needed to say how it came about."""
 
     model: SpikeEstimator
-    recording: Recording
-    arguments: list[str]
-    reading: dict[str, Any]
-    warnings: list[str]
+    provenance: Provenance
     checks: "Checks | None" = None
 
     def connections(self, all_pairs: bool) -> pd.DataFrame:
         """The called connections or all pairs. A single neuron's table lists all its inputs."""
         if isinstance(self.model, NeuronEstimator):
-            return self._with_names(input_table(self.model))
+            return self.provenance.with_names(input_table(self.model))
         table = self.model.connections_
-        return self._with_names(table if all_pairs else table[table["sign"] != 0])
-
-    def _with_names(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Where the file's ids are not the sorter's own, its users know the units by those."""
-        names = {unit: unit_facts(self.recording, unit).get("name") for unit in self.recording}
-        if all(name is None for name in names.values()):
-            return table
-        return table.assign(pre_name=table["pre"].map(names), post_name=table["post"].map(names))
+        return self.provenance.with_names(table if all_pairs else table[table["sign"] != 0])
 
     @cached_property
     def counts(self) -> dict[str, Any]:
@@ -129,23 +113,16 @@ class Results:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        facts = describe(self.recording)
-        del facts["units"]
-        return {
-            "format_version": SUMMARY_VERSION,
-            "version": __version__,
-            "command": shlex.join(["spikeid", *self.arguments]),
-            "model": type(self.model).__name__,
-            "target": getattr(self.model, "target_id_", None),
-            "settings": self.model.get_params(deep=False),
-            "background": getattr(self.model, "background_", None),
-            "scale_determined": getattr(self.model, "scale_determined_", None),
-            "input": facts | {"options": self.reading, "spikes_sha256": checksum(self.recording)},
-            "counts": self.counts,
-            "merge_candidates": self.merge_candidates,
-            "checks": self.checks.verdict if self.checks else [],
-            "warnings": self.warnings,
-        }
+        return self.provenance.summary(
+            model=type(self.model).__name__,
+            target=getattr(self.model, "target_id_", None),
+            settings=self.model.get_params(deep=False),
+            background=getattr(self.model, "background_", None),
+            scale_determined=getattr(self.model, "scale_determined_", None),
+            counts=self.counts,
+            merge_candidates=self.merge_candidates,
+            checks=self.checks.verdict if self.checks else [],
+        )
 
     def write(self, folder: Path, *, all_pairs: bool, report: bool) -> list[str]:
         """Write the files, and return their names."""
@@ -156,7 +133,7 @@ class Results:
         if report:
             from spikeid.report._page import render
 
-            page = render(self.model, self.recording, self.finding, self.summary, self.checks)
+            page = render(self.model, self.provenance, self.finding, self.summary, self.checks)
             (folder / "report.html").write_text(page, encoding="utf-8")
         (folder / "summary.json").write_text(
             to_json(self.summary, indent=2) + "\n", encoding="utf-8"

@@ -1,8 +1,25 @@
-"""The table of connections as people read it."""
+"""The tables of results as people read them."""
 
 import pandas as pd
 
 _SIGNS = {1: "excites", -1: "inhibits", 0: "not called"}
+_CHANGES = {1: "stronger", -1: "weaker", 0: "not called"}
+# The columns of the analyses that are shown after the ratio, with their headers and formats.
+_FIGURES = {
+    "detectable_change": ("would show", ".0%"),
+    "weight_long": ("weight after a long interval", ".2f"),
+    "weight_first": ("first weight", ".2f"),
+    "weight_second": ("second weight", ".2f"),
+    "weight_start": ("weight at the start", ".2f"),
+    "weight_end": ("at the end", ".2f"),
+    "weight_rested": ("weight from rest", ".2f"),
+    "depression_ms": ("D (ms)", ".0f"),
+    "facilitation_ms": ("F (ms)", ".0f"),
+    "release": ("U", ".2f"),
+    "increment": ("f", ".2f"),
+    "n_connections": ("number", ",d"),
+    "n_targets": ("targets", ",d"),
+}
 
 
 def with_name(unit: object, name: object) -> str:
@@ -12,31 +29,67 @@ def with_name(unit: object, name: object) -> str:
 
 def readable(connections: pd.DataFrame) -> pd.DataFrame:
     """Return text cells under plain headers, without the columns that the model leaves empty."""
-
-    def written(column: str, pattern: str) -> pd.Series:
-        return (
-            connections[column]
-            .map(lambda value: "" if pd.isna(value) else f"{value:{pattern}}")
-            .astype(str)
-        )
-
-    def units(end: str) -> pd.Series:
-        names = connections.get(f"{end}_name", [None] * len(connections))
-        return pd.Series(map(with_name, connections[end], names), connections.index, dtype=str)
-
-    low, high = written("weight_low", ".3g"), written("weight_high", ".3g")
-    table = pd.DataFrame(
+    return _filled(
         {
-            "pre": units("pre"),
-            "post": units("post"),
+            **_units(connections),
             "sign": connections["sign"].map(_SIGNS).fillna(""),
-            "weight": written("weight", ".3g"),
-            "95 % interval": (low + " to " + high).where(low != "", ""),
-            "efficacy": written("efficacy", ".3g"),
-            "delay (ms)": written("delay_ms", ".2f"),
-            "tau (ms)": written("tau_ms", ".2f"),
-            "q": written("q_value", ".1g").mask(connections["q_value"] < 1e-6, "<1e-06"),
+            "weight": _written(connections["weight"], ".3g"),
+            "95 % interval": _interval(connections, "weight", ".3g"),
+            "efficacy": _written(connections["efficacy"], ".3g"),
+            "delay (ms)": _written(connections["delay_ms"], ".2f"),
+            "tau (ms)": _written(connections["tau_ms"], ".2f"),
+            "q": _chance(connections["q_value"]),
             "flag": connections["flag"],
         }
     )
+
+
+def readable_changes(table: pd.DataFrame) -> pd.DataFrame:
+    """The same for any table of `spikeid.analysis`, the surest rows first."""
+    is_tested = "q_value" in table
+    table = table.sort_values("p_value", kind="stable") if is_tested else table
+    cells = _units(table) if "pre" in table else {}
+    cells |= {
+        name: table[name] for name in ("first", "second", "connections", "kind") if name in table
+    }
+    if "change" in table:
+        cells["change"] = table["change"].map(_CHANGES)
+    if "changes" in table:
+        cells["changes"] = table["changes"].map({True: "yes", False: "not shown"})
+    if "ratio" in table:
+        cells["ratio"] = _written(table["ratio"], ".2f")
+        cells["95 % interval"] = _interval(table, "ratio", ".2f").where(table["ratio"].notna(), "")
+    if "p_value" in table:
+        cells["q" if is_tested else "p"] = _chance(table["q_value" if is_tested else "p_value"])
+    for name, (header, pattern) in _FIGURES.items():
+        if name in table:
+            cells[header] = _written(table[name].replace(float("inf"), float("nan")), pattern)
+    return _filled(cells | ({"flag": table["flag"]} if "flag" in table else {}))
+
+
+def _units(table: pd.DataFrame) -> dict[str, pd.Series]:
+    blank = [None] * len(table)
+    return {
+        end: pd.Series(
+            map(with_name, table[end], table.get(f"{end}_name", blank)), table.index, dtype=str
+        )
+        for end in ("pre", "post")
+    }
+
+
+def _written(values: pd.Series, pattern: str) -> pd.Series:
+    return values.map(lambda value: "" if pd.isna(value) else f"{value:{pattern}}").astype(str)
+
+
+def _interval(table: pd.DataFrame, column: str, pattern: str) -> pd.Series:
+    low, high = (_written(table[f"{column}_{end}"], pattern) for end in ("low", "high"))
+    return (low + " to " + high).where(low != "", "")
+
+
+def _chance(values: pd.Series) -> pd.Series:
+    return _written(values, ".1g").mask(values < 1e-6, "<1e-06")
+
+
+def _filled(cells: dict[str, pd.Series]) -> pd.DataFrame:
+    table = pd.DataFrame(cells)
     return table.loc[:, (table != "").any()]

@@ -39,6 +39,8 @@ _MEMBRANE_TAUS = (0.01, 0.02)
 # In mV. With this much noise the cell fires irregularly, as in a waking animal.
 _NOISE = 3.0
 _ADAPTATION = 1.0
+# The stochastic neuron's default would run away at twice these rates.
+_BURST = 0.7
 # A recorded unit with fewer spikes would show no synapse.
 _FEWEST_SPIKES = 500
 # The epochs take turns this many times in all.
@@ -197,7 +199,7 @@ def _epochs(change: str, start: float, stop: float) -> list[tuple[float, float, 
 def _stochastic(pair: _Pair, rng: np.random.Generator) -> tuple[Floats, float, float]:
     rate, delay, tau = (rng.uniform(*span) for span in (_TARGET_RATES, _DELAYS, _TAUS))
     witness = stochastic_witness(
-        pair.source, pair.weight, tau=tau, delay=delay, modulation=pair.modulation,
+        pair.source, pair.weight, tau=tau, delay=delay, burst=_BURST, modulation=pair.modulation,
         base_rate_hz=lambda times: rate * pair.rate(times), random_state=rng,
     )  # fmt: skip
     return witness.recording.spike_times(witness.target), delay, tau

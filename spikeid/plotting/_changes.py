@@ -1,0 +1,235 @@
+"""How connections change: with the interval before a spike, between epochs, and over time."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, FormatStrFormatter, NullLocator
+
+from spikeid._runtime.typing import UnitId
+from spikeid.exceptions import SpikeIdError
+from spikeid.plotting._style import BLUE, GREY, PALETTE, VERMILION, axes_or_new, literal
+
+if TYPE_CHECKING:
+    from spikeid.analysis import EpochComparison, ShortTermPlasticity, TimeCourse
+
+_KINDS = {"depressing": BLUE, "facilitating": VERMILION, "static": PALETTE[2], "undecided": GREY}
+_CHANGES = {"weaker": BLUE, "stronger": VERMILION, "not called": GREY}
+# Ratios are drawn within this factor of 1. Any beyond lie at the edge.
+_WIDEST_RATIO = 8.0
+# More rows than this have no room for their names.
+_MOST_NAMES = 24
+# In ms. Up to here a static synapse's efficacy depends on how the target sums its input.
+_MEMBRANE_REACH = 40
+
+
+def plot_short_term_curve(
+    result: "ShortTermPlasticity", pre: UnitId, post: UnitId, *, ax: Axes | None = None
+) -> Axes:
+    """Draw a connection's efficacy against the preceding interval, beside a static synapse's.
+
+    Parameters
+    ----------
+    result : ShortTermPlasticity
+        What `spikeid.analysis.short_term_plasticity` returned.
+    pre, post : int or str
+        The source and the target.
+    ax : Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
+    curve, row = _of_pair(result.curves, pre, post), _of_pair(result.table, pre, post).iloc[0]
+    ax, intervals = axes_or_new(ax), curve["interval_ms"]
+    ax.fill_between(
+        intervals, curve["static_low"], curve["static_high"], facecolor="0.82", edgecolor=GREY,
+        label="if static",
+    )  # fmt: skip
+    errors = _errors(curve, "efficacy")
+    colour = _KINDS[row["kind"]].replace(GREY, "black")
+    ax.errorbar(
+        intervals, curve["efficacy"], errors, fmt="o-", ms=4, color=colour, label="measured"
+    )
+    ax.axhline(0, color=GREY, lw=0.6)
+    if intervals.min() < _MEMBRANE_REACH:
+        ax.axvline(_MEMBRANE_REACH, color=GREY, lw=0.8, ls=":")
+    ax.set(xscale="log", xlabel="Interval before the source spike (ms)", ylabel="Efficacy")
+    ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    ax.set_title(f"{_name(pre, post)}: {row['kind']}, ratio {row['ratio']:.2f}", fontsize="medium")
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def plot_ratios(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw every connection's ratio with its 95 % interval, in order of size.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The ``table`` of `spikeid.analysis.short_term_plasticity`, or its rows for one pair of labels
+        of `spikeid.analysis.compare_epochs`. Rows without a ratio are left out.
+    ax : Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
+    ax = axes_or_new(ax)
+    rows = table.dropna(subset="ratio").sort_values("ratio", ignore_index=True)
+    ends = ["ratio", "ratio_low", "ratio_high"]
+    rows[ends] = rows[ends].astype(float).clip(1 / _WIDEST_RATIO, _WIDEST_RATIO)
+    is_few = len(rows) <= _MOST_NAMES
+    for name, colour, own in _by_verdict(rows):
+        style: dict[str, Any] = {"ms": 4, "lw": 1.2} if is_few else {"ms": 2, "lw": 0.5}
+        errors = _errors(own, "ratio")
+        ax.errorbar(
+            own["ratio"], own.index, xerr=errors, fmt="o", color=colour, label=name, **style
+        )
+    ax.axvline(1, color="black", lw=0.8)
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(FixedLocator([0.125, 0.25, 0.5, 1, 2, 4, 8]))
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    ax.set_xlim(min(ax.get_xlim()[0], 0.45), max(ax.get_xlim()[1], 2.2))
+    if "first" in rows and len(rows):
+        ax.set_xlabel(literal("Weight in {second} over that in {first}".format(**rows.iloc[0])))
+    else:
+        ax.set_xlabel("Weight after 50 ms over that after a long interval")
+    if is_few:
+        ax.set_yticks(rows.index, list(map(_name, rows["pre"], rows["post"])), fontsize="x-small")
+    else:
+        ax.set_ylabel("Connections, by ratio")
+    _legend_above(ax)
+    return ax
+
+
+def plot_epoch_weights(
+    result: "EpochComparison",
+    first: str | None = None,
+    second: str | None = None,
+    *,
+    column: str = "weight",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each connection's weight in one epoch against that in another, as measured.
+
+    Parameters
+    ----------
+    result : EpochComparison
+        What `spikeid.analysis.compare_epochs` returned.
+    first, second : str, optional
+        The labels for the two axes, in the result's order. By default its first two.
+    column : {"weight", "efficacy", "post_rate_hz", "pre_rate_hz"}
+        What to draw.
+    ax : Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
+    names = {"weight": "Weight", "efficacy": "Efficacy", "post_rate_hz": "Target's rate (Hz)"}
+    names["pre_rate_hz"] = "Source's rate (Hz)"
+    if column not in names:
+        raise SpikeIdError(f"column must be one of {', '.join(names)}, not {column!r}.")
+    rows = result.table
+    for which, label in (("first", first), ("second", second)):
+        rows = rows if rows.empty else rows[rows[which] == (label or rows[which].iloc[0])]
+    if rows.empty:
+        raise SpikeIdError(
+            "The result has no such pair of labels. See its columns first and second."
+        )
+    ax, labels = axes_or_new(ax), rows[["first", "second"]].iloc[0].tolist()
+    values = result.by_epoch.set_index(["pre", "post", "epoch"])[column]
+    for name, colour, own in _by_verdict(rows):
+        x, y = (
+            values.loc[list(zip(own["pre"], own["post"], own[at], strict=True))]
+            for at in ("first", "second")
+        )
+        ax.scatter(x, y, s=16, color=colour, alpha=0.85, lw=0, label=name)
+    limits = np.r_[ax.get_xlim(), ax.get_ylim(), 0]
+    ax.axline((0, 0), slope=1, color="black", lw=0.8)
+    ax.set(xlim=(limits.min(), limits.max()), ylim=(limits.min(), limits.max()))
+    ax.set_xlabel(literal(f"{names[column]} in {labels[0]}"))
+    ax.set_ylabel(literal(f"{names[column]} in {labels[1]}"))
+    _legend_above(ax)
+    return ax
+
+
+def plot_time_course(
+    result: "TimeCourse", pre: UnitId, post: UnitId, *, ax: Axes | None = None
+) -> Axes:
+    """Draw a connection's weight over time with its 95 % band, and each block's own as a dot.
+
+    Parameters
+    ----------
+    result : TimeCourse
+        What `spikeid.analysis.time_course` returned.
+    pre, post : int or str
+        The source and the target.
+    ax : Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
+    course, test = _of_pair(result.table, pre, post), _of_pair(result.tests, pre, post).iloc[0]
+    ax, times = axes_or_new(ax), course["time_s"]
+    colour = VERMILION if test["changes"] else "black"
+    ax.fill_between(
+        times, course["weight_low"], course["weight_high"], color=colour, alpha=0.2, lw=0
+    )
+    ax.plot(times, course["weight"], color=colour)
+    ax.plot(times, course["weight_measured"], "o", ms=3, color=GREY)
+    ax.axhline(0, color=GREY, lw=0.6)
+    ax.set(xlabel="Time (s)", ylabel="Weight")
+    verdict = "changes" if test["changes"] else "no change shown"
+    ax.set_title(f"{_name(pre, post)}: {verdict}", fontsize="medium")
+    return ax
+
+
+def _of_pair(table: pd.DataFrame, pre: UnitId, post: UnitId) -> pd.DataFrame:
+    rows = table[(table["pre"].astype(str) == str(pre)) & (table["post"].astype(str) == str(post))]
+    if rows.empty:
+        raise SpikeIdError(
+            f"The result has nothing to draw for {pre} → {post}. Choose a connection that has no flag."
+        )
+    return rows
+
+
+def _name(pre: UnitId, post: UnitId) -> str:
+    return literal(f"{pre} → {post}")
+
+
+def _errors(rows: pd.DataFrame, column: str) -> Any:
+    return np.abs(rows[[f"{column}_low", f"{column}_high"]].to_numpy().T - rows[column].to_numpy())
+
+
+def _by_verdict(rows: pd.DataFrame) -> list[tuple[str, str, pd.DataFrame]]:
+    """Each verdict that occurs, with its colour and its rows. The calls come last, to lie on top."""
+    verdicts, colours = rows.get("kind"), _KINDS
+    if verdicts is None:
+        verdicts = rows["change"].map(dict(zip((-1, 1, 0), _CHANGES, strict=True)))
+        colours = _CHANGES
+    return [
+        (name, colour, own)
+        for name, colour in reversed(colours.items())
+        if len(own := rows[verdicts == name])
+    ]
+
+
+def _legend_above(ax: Axes) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(
+            loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, fontsize="x-small",
+            handletextpad=0.3, columnspacing=0.8,
+        )  # fmt: skip

@@ -1,0 +1,172 @@
+"""The parts of a report on changes: a few words, figures that can be downloaded, and a table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from spikeid.analysis import EpochComparison, ShortTermPlasticity, TimeCourse, flags
+from spikeid.plotting import (
+    plot_epoch_weights,
+    plot_ratios,
+    plot_short_term_curve,
+    plot_time_course,
+)
+from spikeid.report._template import as_text
+from spikeid.report.checks import Panel
+from spikeid.report.provenance import Provenance
+from spikeid.report.table import readable_changes
+
+# Each figure takes a tenth of a second to draw. The functions in `spikeid.plotting` draw any other.
+_MOST_CURVES = 20
+_MOST_COURSES = 8
+_MOST_LABEL_PAIRS = 6
+_MOST_ROWS = 500
+
+_SHORT_TERM = (
+    "A weight is the log of the factor by which a source spike changes the target's rate. The ratio is "
+    "the weight after an interval of 50 ms over that after a long one: a second, or less for a fast "
+    "source. Static means that its 95 % interval lies between 0.8 and 1.25. q is the expected share of "
+    "static synapses among the rows this sure."
+)
+_CURVES = (
+    "Efficacy is the target spikes that a source spike adds until the next one arrives, with its 95 % "
+    "interval. The grey band is what a static synapse would give, from one that adds to the target's rate "
+    "to one that multiplies it. Left of the dotted line the target still sums the earlier spike, so those "
+    "intervals are not judged."
+)
+_PARAMETERS = (
+    "The most probable parameters of each plastic connection. They trade off, and are on the scale of "
+    "the weight, so quote the ratio first."
+)
+_COURSES = (
+    "The line is the weight with its 95 % band, and a dot is one block of time. What the target's rate can "
+    "explain is taken out."
+)
+_EPOCHS = (
+    "A weight is the log of the factor by which a source spike changes the target's rate, and an efficacy "
+    "the target spikes that it adds. The ratio is the second weight over the first, at one rate of the "
+    "target. No call does not mean no change: the column “would show” is the smallest that would have "
+    "been found four times in five. Spikes show transmission, which need not be synaptic strength."
+)
+_POPULATION = (
+    "The mean weight in the second epoch over that in the first. Connections are averaged within each "
+    "target, and the targets are the sample. It speaks of this recording alone."
+)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`svg` is in base 64, and `name` is that of the file to download."""
+
+    name: str
+    caption: str
+    svg: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """`table` holds the first of the `n_rows` of `file`."""
+
+    title: str
+    text: str
+    pictures: list[Picture]
+    table: pd.DataFrame | None = None
+    n_rows: int = 0
+    file: str = ""
+
+
+def plasticity_sections(
+    short_term: ShortTermPlasticity, course: TimeCourse, provenance: Provenance
+) -> list[Section]:
+    rows = partial(_rows, provenance)
+    ratios = _picture(
+        "ratios", "Each connection's ratio, with its 95 % interval.", plot_ratios, short_term.table
+    )
+    with_curve = short_term.table.merge(short_term.curves[["pre", "post"]].drop_duplicates())
+    curves = _of_surest(
+        "curve", partial(plot_short_term_curve, short_term), with_curve, _MOST_CURVES
+    )
+    courses = _of_surest("course", partial(plot_time_course, course), course.tests, _MOST_COURSES)
+    sections = [
+        Section(
+            "Short-term plasticity",
+            _SHORT_TERM,
+            [ratios],
+            *rows(short_term.table),
+            "plasticity.csv",
+        ),
+        Section(_of_all("Curves", curves, short_term.table), _CURVES, curves),
+        Section(
+            "Tsodyks-Markram parameters",
+            _PARAMETERS,
+            [],
+            *rows(short_term.parameters),
+            "tsodyks_markram.csv",
+        ),
+        Section(
+            _of_all("Time course", courses, course.tests),
+            _COURSES,
+            courses,
+            *rows(course.tests),
+            "time_course_tests.csv",
+        ),
+    ]
+    return [section for section in sections if section.pictures or section.n_rows]
+
+
+def comparison_sections(comparison: EpochComparison, provenance: Provenance) -> list[Section]:
+    pictures = []
+    tested = comparison.table.dropna(subset="ratio")
+    by_labels = list(tested.groupby(["first", "second"], sort=False))
+    for number, (labels, own) in enumerate(by_labels[:_MOST_LABEL_PAIRS], start=1):
+        caption = "Each connection's ratio at one rate, with its 95 % interval."
+        pictures.append(_picture(f"ratios-{number}", caption, plot_ratios, own))
+        for column, caption in (
+            ("weight", "The weights as measured, which a higher rate can lower."),
+            ("efficacy", "The efficacies, which a higher rate can raise."),
+            ("post_rate_hz", "The targets' rates."),
+        ):
+            plot = partial(plot_epoch_weights, column=column)
+            pictures.append(_picture(f"{column}-{number}", caption, plot, comparison, *labels))
+    population = _rows(provenance, comparison.population)
+    return [
+        Section(
+            "Connections", _EPOCHS, pictures, *_rows(provenance, comparison.table), "changes.csv"
+        ),
+        *(
+            [Section("Population", _POPULATION, [], *population, "population.csv")]
+            if by_labels
+            else []
+        ),
+    ]
+
+
+def _rows(provenance: Provenance, table: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    return readable_changes(provenance.with_names(table)).head(_MOST_ROWS), len(table)
+
+
+def _of_surest(
+    name: str, plot: Callable[..., Any], table: pd.DataFrame, most: int
+) -> list[Picture]:
+    tested = table[~table["flag"].isin(flags.NOT_TESTED)].sort_values("p_value", kind="stable")[
+        :most
+    ]
+    pairs = zip(tested["pre"], tested["post"], strict=True)
+    return [
+        _picture(f"{name}-{number}", "", plot, *pair) for number, pair in enumerate(pairs, start=1)
+    ]
+
+
+def _of_all(title: str, pictures: list[Picture], table: pd.DataFrame) -> str:
+    return (
+        f"{title} (the {len(pictures)} surest are drawn)"
+        if 0 < len(pictures) < len(table)
+        else title
+    )
+
+
+def _picture(name: str, caption: str, plot: Callable[..., Any], *arguments: Any) -> Picture:
+    return Picture(f"{name}.svg", caption, as_text(Panel(caption, partial(plot, *arguments)).svg()))
