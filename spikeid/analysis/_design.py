@@ -37,7 +37,7 @@ def design_of(pair: Pair, of_spike: Ints, of_point: Ints, n_groups: int, by_rate
         _by_group(of_spike, n_groups, np.ones(is_grouped.shape)), pair.recent * is_grouped
     )
     features = of_source
-    baselines = [_by_group(of_point, n_groups, _history_features(pair, n_groups))]
+    baselines = [pair.before, _by_group(of_point, n_groups, _history_features(pair, n_groups))]
     if by_rate:
         # The slow rate follows the target's spikes just before, so a hump must not depend on it.
         slow, shares = pair.slow_rate.at(pair.train), pair.expected @ pair.shape

@@ -31,7 +31,8 @@ class Pair:
 
     The matrices have a row a point and a column a source spike, and give the height at that lag of
     the synapse's `shape` and of each of the `humps`. `expected` is by the static model, and
-    `since_target` the time since the target last fired.
+    `since_target` the time since the target last fired. The static model knows nothing of the time
+    `before` a source spike, so that has columns of its own, or a hump would fit it.
     """
 
     kernel: Kernel
@@ -47,6 +48,7 @@ class Pair:
     slow_rate: Steps
     shape: sparse.csr_array
     humps: list[sparse.csr_array]
+    before: sparse.csr_array
 
     @classmethod
     def of(cls, recording: Recording, target: StaticTarget, pre: UnitId) -> "Pair":
@@ -62,6 +64,9 @@ class Pair:
         )
         times = target.times[is_near]
         humps = [_lags(train, times, -width, width) for width in (narrow, wide)]
+        before = _tents_before(
+            humps[-1], np.array([wide, (wide + narrow) / 3, narrow, narrow / 3, 0]), observation.tie
+        )
         for hump, width in zip(humps, (narrow, wide), strict=True):
             hump.data = 1 - np.abs(hump.data) / width
         shape = _lags(train, times, max(onset, observation.tie), end)
@@ -85,6 +90,7 @@ class Pair:
             target.slow_rate,
             shape,
             humps,
+            before,
         )
 
     def coincidences(self, groups: Ints, n_groups: int) -> Floats:
@@ -106,3 +112,16 @@ def _lags(train: Floats, times: Floats, least: float, most: float) -> sparse.csr
     spikes = np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], n_near)
     lags = np.repeat(times, n_near) - train[spikes]
     return sparse.csr_array((lags, spikes, starts), shape=(len(times), len(train)))
+
+
+def _tents_before(lags: sparse.csr_array, knots: Floats, tie: float) -> sparse.csr_array:
+    """Tents of the time until each spike, summed over the spikes, at all but the first of the `knots`."""
+    is_before = lags.data <= tie
+    points = np.repeat(np.arange(lags.shape[0]), np.diff(lags.indptr))[is_before]
+    places = np.interp(lags.data[is_before], -knots, np.arange(len(knots)))
+    below = places.astype(np.int64).clip(max=len(knots) - 2)
+    entries = (
+        np.r_[below + 1 - places, places - below],
+        (np.r_[points, points], np.r_[below, below + 1]),
+    )
+    return sparse.csr_array(entries, shape=(lags.shape[0], len(knots)))[:, 1:]

@@ -26,10 +26,14 @@ _SLIGHT_OVERLAP = 0.01
 _CHOOSE = "with --epoch LABEL for each, or labels="
 
 
+def with_only_epochs(recording: Recording, epochs: Any) -> Recording:
+    return with_stored_marks(recording, event_rows(recording), []).annotate(epochs=epochs)
+
+
 def epoch_table(recording: Recording, epochs: Any) -> pd.DataFrame:
     """Given `epochs` replace the recording's own."""
     if epochs is not None:
-        recording = with_stored_marks(recording, event_rows(recording), []).annotate(epochs=epochs)
+        recording = with_only_epochs(recording, epochs)
     if recording.epochs.empty:
         raise SpikeIdError(
             "The recording has no epochs to compare. Give a table of start_s, stop_s and label with "

@@ -107,7 +107,7 @@ def compare(
         )
         provenance = Provenance(recording, context.obj, vars(reading), warnings)
         changes = Changes.of_comparison(
-            comparison, network, provenance, {"fdr": fdr, "labels": labels}
+            comparison, epochs, network, provenance, {"fdr": fdr, "labels": labels}
         )
         _write_and_show(changes, output, COMPARISON_FILES, no_report)
 

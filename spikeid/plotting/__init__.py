@@ -1,6 +1,7 @@
 """One function a figure. Each draws on `ax`, or on a new figure, and returns the axes."""
 
 from spikeid.plotting._changes import (
+    plot_epoch_correlograms,
     plot_epoch_weights,
     plot_ratios,
     plot_short_term_curve,
@@ -24,6 +25,7 @@ __all__ = [
     "plot_connectivity",
     "plot_correlogram",
     "plot_distribution",
+    "plot_epoch_correlograms",
     "plot_epoch_weights",
     "plot_graph",
     "plot_halves",

@@ -1,5 +1,7 @@
 """How connections change: with the interval before a spike, between epochs, and over time."""
 
+from collections.abc import Iterable
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FormatStrFormatter, NullLocator
 
 from spikeid._runtime.typing import UnitId
+from spikeid.data import Recording
 from spikeid.exceptions import SpikeIdError
 from spikeid.plotting._style import BLUE, GREY, PALETTE, VERMILION, axes_or_new, literal
 
@@ -22,6 +25,9 @@ _WIDEST_RATIO = 8.0
 _MOST_NAMES = 24
 # In ms. Up to here a static synapse's efficacy depends on how the target sums its input.
 _MEMBRANE_REACH = 40
+# In seconds: wide enough for the spikes of one epoch, and far enough to show a hump.
+_BIN_WIDTH = 1e-3
+_LONGEST_LAG = 0.025
 
 
 def plot_short_term_curve(
@@ -160,6 +166,56 @@ def plot_epoch_weights(
     ax.set_xlabel(literal(f"{names[column]} in {labels[0]}"))
     ax.set_ylabel(literal(f"{names[column]} in {labels[1]}"))
     _legend_above(ax)
+    return ax
+
+
+def plot_epoch_correlograms(
+    recording: Recording,
+    pre: UnitId,
+    post: UnitId,
+    labels: Iterable[str] | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a pair's cross-correlogram in each of the recording's epochs, as the target's rate.
+
+    Parameters
+    ----------
+    recording : Recording
+        The spikes, with their epochs.
+    pre, post : int or str
+        The source and the target.
+    labels : list of str, optional
+        The epochs to draw. By default all.
+    ax : Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
+    if recording.epochs.empty:
+        raise SpikeIdError("The recording has no epochs to draw. Add them with annotate(epochs=).")
+    ax, pair, step = axes_or_new(ax), recording.select([pre, post]), recording.resolution
+    # A bin is a whole number of ticks, and its edges lie between them.
+    width = max(round(_BIN_WIDTH / step), 1) * step if step else _BIN_WIDTH
+    n_side = round(_LONGEST_LAG / width)
+    edges = width * np.arange(-n_side, n_side + 1) + step / 2
+    chosen = dict.fromkeys(recording.epochs["label"]) if labels is None else labels
+    for label, colour in zip(chosen, cycle(("black", *PALETTE[2:]))):
+        causes, effects = pair.restrict(epoch=label).spike_times(pre), pair.spike_times(post)
+        counts = np.diff([np.searchsorted(effects, causes + edge).sum() for edge in edges])
+        ax.stairs(
+            counts / max(len(causes), 1) / width,
+            1e3 * edges,
+            baseline=None,
+            color=colour,
+            label=literal(f" {label}"),
+        )
+    ax.set(xlabel="Lag after the source spike (ms)", ylabel="Target's rate (Hz)", ylim=(0, None))
+    ax.set_title(_name(pre, post), fontsize="medium")
+    ax.legend(frameon=False, fontsize="small", loc="upper left")
     return ax
 
 

@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 
 from spikeid.analysis import EpochComparison, ShortTermPlasticity, TimeCourse, flags
+from spikeid.data import Recording
 from spikeid.plotting import (
+    plot_epoch_correlograms,
     plot_epoch_weights,
     plot_ratios,
     plot_short_term_curve,
@@ -20,8 +22,9 @@ from spikeid.report.provenance import Provenance
 from spikeid.report.table import readable_changes
 
 # Each figure takes a tenth of a second to draw. The functions in `spikeid.plotting` draw any other.
-_MOST_CURVES = 20
-_MOST_COURSES = 8
+_MOST_CURVES = 21
+_MOST_COURSES = 9
+_MOST_CORRELOGRAMS = 12
 _MOST_LABEL_PAIRS = 6
 _MOST_ROWS = 500
 
@@ -50,6 +53,10 @@ _EPOCHS = (
     "the target spikes that it adds. The ratio is the second weight over the first, at one rate of the "
     "target. No call does not mean no change: the column “would show” is the smallest that would have "
     "been found four times in five. Spikes show transmission, which need not be synaptic strength."
+)
+_CORRELOGRAMS = (
+    "The target's rate around the source's spikes, as counted. A weight is about the log of the peak, or "
+    "the trough, over the level beside it."
 )
 _POPULATION = (
     "The mean weight in the second epoch over that in the first. Connections are averaged within each "
@@ -90,7 +97,7 @@ def plasticity_sections(
         "curve", partial(plot_short_term_curve, short_term), with_curve, _MOST_CURVES
     )
     courses = _of_surest("course", partial(plot_time_course, course), course.tests, _MOST_COURSES)
-    sections = [
+    return _with_content(
         Section(
             "Short-term plasticity",
             _SHORT_TERM,
@@ -113,11 +120,12 @@ def plasticity_sections(
             *rows(course.tests),
             "time_course_tests.csv",
         ),
-    ]
-    return [section for section in sections if section.pictures or section.n_rows]
+    )
 
 
-def comparison_sections(comparison: EpochComparison, provenance: Provenance) -> list[Section]:
+def comparison_sections(
+    comparison: EpochComparison, labelled: Recording, provenance: Provenance
+) -> list[Section]:
     pictures = []
     tested = comparison.table.dropna(subset="ratio")
     by_labels = list(tested.groupby(["first", "second"], sort=False))
@@ -131,17 +139,28 @@ def comparison_sections(comparison: EpochComparison, provenance: Provenance) -> 
         ):
             plot = partial(plot_epoch_weights, column=column)
             pictures.append(_picture(f"{column}-{number}", caption, plot, comparison, *labels))
+    correlograms = [
+        _picture(
+            f"correlogram-{number}", f"Ratio {row.ratio:.2f}, q {row.q_value:.1g}.",
+            plot_epoch_correlograms,
+            labelled, row.pre, row.post, [row.first, row.second],
+        )
+        for number, row in enumerate(tested.sort_values("p_value")[:_MOST_CORRELOGRAMS].itertuples(), 1)
+    ]  # fmt: skip
     population = _rows(provenance, comparison.population)
-    return [
+    return _with_content(
         Section(
             "Connections", _EPOCHS, pictures, *_rows(provenance, comparison.table), "changes.csv"
         ),
-        *(
-            [Section("Population", _POPULATION, [], *population, "population.csv")]
-            if by_labels
-            else []
+        Section("Population", _POPULATION, [], *population, "population.csv"),
+        Section(
+            _of_all("Correlograms", correlograms, comparison.table), _CORRELOGRAMS, correlograms
         ),
-    ]
+    )
+
+
+def _with_content(*sections: Section) -> list[Section]:
+    return [section for section in sections if section.pictures or section.n_rows]
 
 
 def _rows(provenance: Provenance, table: pd.DataFrame) -> tuple[pd.DataFrame, int]:

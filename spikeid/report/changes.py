@@ -9,6 +9,7 @@ import pandas as pd
 
 from spikeid._runtime.wording import counted
 from spikeid.analysis import EpochComparison, ShortTermPlasticity, TimeCourse, flags
+from spikeid.analysis.labels import with_only_epochs
 from spikeid.estimators import NetworkSRM
 from spikeid.estimators.persistence import save
 from spikeid.io.csv_file import write_csv
@@ -72,6 +73,7 @@ class Changes:
     def of_comparison(
         cls,
         comparison: EpochComparison,
+        epochs: pd.DataFrame,
         network: NetworkSRM,
         provenance: Provenance,
         settings: dict[str, Any],
@@ -79,7 +81,9 @@ class Changes:
         def sections() -> list[Any]:
             from spikeid.report._change_sections import comparison_sections
 
-            return comparison_sections(comparison, provenance)
+            return comparison_sections(
+                comparison, with_only_epochs(provenance.recording, epochs), provenance
+            )
 
         tables, changes = (
             (comparison.table, comparison.by_epoch, comparison.population),
