@@ -27,7 +27,7 @@ TARGETS = ("stochastic", "adapting", "planted")
 SHORT_TERM = {"depressing": TsodyksMarkram(), "facilitating": TsodyksMarkram(0.05, 0.5, 0.15, 0.15)}
 
 
-def recorded(folder, longest):
+def recorded(folder, longest=1e9):
     recording = spikeid.read(folder / "spikes.npz")
     if (folder / "trials.csv").exists():
         return recording.restrict(
@@ -129,7 +129,7 @@ def minutes(folders, *_):
     """Alternate minutes are labelled A and B, so nothing differs but by chance."""
     p_values = {}
     for folder in folders:
-        recording = recorded(folder, np.inf)
+        recording = recorded(folder)
         network = NetworkSRM(n_jobs=-1).fit(recording)
         if not network.connections_["sign"].any():
             continue
@@ -149,7 +149,8 @@ def minutes(folders, *_):
         p = own["p_value"]
         print(
             f"{name} {offset}: {len(p)} pairs, {(p < 0.05).mean():.1%} under 0.05, {(p < 0.5).mean():.1%} "
-            f"under 0.5, {own['change'].abs().sum()} called; Kolmogorov-Smirnov p {kstest(p, 'uniform').pvalue:.2g}"
+            f"under 0.5, {own['change'].abs().sum()} called; "
+            f"Kolmogorov-Smirnov p {kstest(p, 'uniform').pvalue:.2g}"
         )
 
 
@@ -158,7 +159,7 @@ def cost(folders, *_):
     for folder in folders:
         with tempfile.TemporaryDirectory() as scratch:
             spikes, epochs = Path(scratch, "spikes.npz"), Path(scratch, "epochs.csv")
-            spikeid.io.write(recording := recorded(folder, np.inf), spikes)
+            spikeid.io.write(recording := recorded(folder), spikes)
             edges = np.linspace(*recording.intervals.flat[[0, -1]], 13)
             pd.DataFrame(
                 {"start_s": edges[:-1], "stop_s": edges[1:], "label": 6 * ["A", "B"]}

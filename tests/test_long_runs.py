@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import joblib
 import pandas as pd
@@ -74,6 +75,29 @@ def cluster(tmp_path):
         for process in processes:
             process.kill()
             process.wait()
+
+
+@pytest.mark.slow
+def test_the_analyses_give_one_result_on_a_cluster_and_on_any_cores(cli, network, cluster):
+    client, address, _ = cluster
+    spikeid.io.write(network.recording.annotate(epochs=[(0, 200, "a"), (200, 400, "b")]), "a.npz")
+    assert cli("fit", "a.npz", "-o", "fit", "--no-report").code == 0
+    for command, file in (("plasticity", "time_course.csv"), ("compare", "changes.csv")):
+        before = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+        for name, flags in {
+            "one": ["-j", 1],
+            "two": ["-j", 2],
+            "dask": ["--scheduler", address],
+        }.items():
+            assert not cli(
+                command, "a.npz", "--results", "fit", "-o", command + name, "--no-report", *flags
+            ).code
+        assert (
+            sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > before
+        )
+        tables = {Path(command + name, file).read_text() for name in ("one", "two", "dask")}
+        assert len(tables) == 1
+        assert len(tables.pop().splitlines()) > 5
 
 
 @pytest.mark.slow

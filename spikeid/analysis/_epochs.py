@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from spikeid._runtime.parameters import check_number
-from spikeid._runtime.statistics import Z_95
 from spikeid._runtime.typing import Bools
 from spikeid._runtime.wording import counted
 from spikeid.analysis import flags
@@ -26,16 +25,12 @@ from spikeid.analysis._ratio import (
     Ratio,
     margins_95,
     q_values_of,
-    ratio_columns,
-    ratio_of,
 )
 from spikeid.analysis._results import NO_CONNECTION, Result
 from spikeid.analysis._weights import WeightFit, Weights, fit_weights
 from spikeid.analysis.labels import epoch_table, labelled_groups, rates_by_group
 from spikeid.data import Recording
 
-# The rate counts as a possible cause once its leeway is this share of a standard error.
-_NOTABLE_LEEWAY = 0.5
 # The level at which the first epoch's halves count as different.
 _DRIFT_P_VALUE = 0.05
 _BY_EPOCH = ["weight", "efficacy", "pre_rate_hz", "post_rate_hz"]
@@ -196,7 +191,7 @@ class EpochAnalysis:
             for at, row in enumerate(_epoch_rows(pair, groups, fit)):
                 by_epoch[at] |= row if is_tested[at] else {}
             relative = fit.by_group.at(np.eye(n_groups) / pair.kernel.weight)
-            additivity = own_additivity(fit.by_rate)
+            additivity = own_additivity(fit.by_rate) or ()
             for both in combinations(np.flatnonzero(is_tested).tolist(), 2):
                 weights = relative.at(np.eye(n_groups)[list(both)])
                 changes[both] |= {"relative": weights, "additivity": additivity}
@@ -298,19 +293,19 @@ def _epoch_rows(pair: Pair, groups: Groups, fit: WeightFit) -> list[dict[str, An
 
 
 def _change(
-    weights: Weights, own: Range | None, typical: Range, order_in_time: int
+    weights: Weights, own: Range | tuple[()], typical: Range, order_in_time: int
 ) -> dict[str, Any]:
     additivity = own or typical
-    ratio, halves = ratio_of(weights, additivity), ratio_of(_halves(weights), additivity)
+    ratio, halves = Ratio.of(weights, additivity), Ratio.of(_halves(weights), additivity)
     drifts_alike = halves.change * ratio.change * order_in_time > 0
-    return ratio_columns(ratio) | {
+    return ratio.columns | {
         "detectable_change": ratio.detectable,
         "halves_ratio": halves.value,
         "halves_p_value": halves.p_value,
         "additivity_low": additivity[0],
         "additivity_high": additivity[1],
-        "p_value_alone": ratio.p_value if own else ratio_of(weights).p_value,
-        "may_be_rate": _may_be_rate(ratio),
+        "p_value_alone": ratio.p_value if own else Ratio.of(weights).p_value,
+        "may_be_rate": ratio.may_be_rate,
         "may_be_drift": drifts_alike and halves.p_value < _DRIFT_P_VALUE,
     }
 
@@ -327,9 +322,3 @@ def _halves(weights: Weights) -> Weights:
     return Weights(
         values, coupling, np.kron(2 * first.covariance, np.eye(2)).astype(float), influences
     )
-
-
-def _may_be_rate(ratio: Ratio) -> bool:
-    """Whether the change would be significant at one end of what the rate may have done."""
-    is_notable = ratio.leeway > _NOTABLE_LEEWAY * ratio.sd
-    return bool(is_notable and abs(ratio.change) + ratio.leeway > Z_95 * ratio.sd)

@@ -6,7 +6,7 @@ import pandas as pd
 from spikeid._runtime.typing import Floats
 from spikeid._runtime.wording import counted
 from spikeid.analysis import flags
-from spikeid.analysis._ratio import ratio_columns, ratio_of, variances
+from spikeid.analysis._ratio import Ratio, variances
 from spikeid.analysis._weights import Weights
 
 _COLUMNS = [
@@ -29,7 +29,7 @@ def population_table(tested: pd.DataFrame) -> pd.DataFrame:
                 _mean(list(each), False) for _, each in own.groupby("post", sort=False)["relative"]
             ]
             if targets:
-                row = ratio_columns(ratio_of(_mean(targets, len(targets) > 1)))
+                row = Ratio.of(_mean(targets, len(targets) > 1)).columns
                 row |= {"flag": flags.ONE_TARGET} if len(targets) == 1 else {}
                 counts = {"n_connections": len(own), "n_targets": len(targets)}
                 rows.append({"first": first, "second": second, "connections": name} | counts | row)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 from scipy.stats import false_discovery_control
 
-from spikeid._runtime.statistics import UPPER_95
+from spikeid._runtime.statistics import UPPER_95, Z_95
 from spikeid._runtime.typing import Bools, Floats
 from spikeid.analysis import flags
 from spikeid.analysis._weights import Weights
@@ -26,79 +26,115 @@ UNTESTED = {"ratio": np.nan, "ratio_low": 0.0, "ratio_high": np.inf, "p_value": 
 _LEVEL = 0.05
 # A change "would have shown" if it is called with this chance.
 _POWER = 0.8
+# The rate counts as a possible cause once its bias may be this share of a standard error.
+_NOTABLE_LEEWAY = 0.5
 # Blocks with few spikes can agree by chance. Their variance is no less than this share of the model's.
 _LEAST_OF_MODEL = 0.85
-# The ratios that are tried, as angles: from 0 to infinity, a thousandth apart near 1.
-_ANGLES = np.linspace(0, np.pi / 2, 3001)
-# A ratio beyond this, or under its inverse, says only that one weight is about 0.
+# Ratios are tried as angles, from 0 to infinity: these at first, and so many more between the two at
+# which a test's verdict turns.
+_ANGLES = np.linspace(0, np.pi / 2, 61)
+_N_FINER_ANGLES = 60
+_EQUAL = np.array([np.pi / 4])
+# A ratio beyond this says only that the first weight is about 0.
 _LARGEST_RATIO = 100.0
 
 
 @dataclass(frozen=True)
 class Ratio:
-    """The second weight over the first, at one rate of the target.
+    """The second of two weights over the first, at one rate of the target.
 
-    `change` is their difference, `sd` its standard error, and `leeway` the most by which the rate
-    may have biased it. `detectable` is the smallest share of the mean weight that would have shown.
+    The `corrected` weights are those at the middle of a range of additivity, and `jacobian` is theirs
+    by the `weights` and their coupling. The range's ends would move the ratio's log by `bias`.
     """
 
-    value: float
-    low: float
-    high: float
-    p_value: float
-    change: float
-    sd: float
-    leeway: float
-    detectable: float
+    weights: Weights
+    corrected: Floats
+    jacobian: Floats
+    bias: float
 
+    @classmethod
+    def of(cls, weights: Weights, additivity: Range = ANY_ADDITIVITY) -> "Ratio":
+        couplings = weights.coupling.clip(min=_LEAST_COUPLING * max(weights.coupling.max(), 1e-6))
+        # The log of the ratio that the rate alone gives an adding synapse.
+        by_rate = float(np.diff(np.log(couplings))[0])
+        gradient = np.r_[0, 0, [-1, 1] / couplings]
+        powers = np.mean(additivity) * np.array([0.5, -0.5])
+        factors = np.exp(powers * by_rate)
+        corrected = factors * weights.values
+        jacobian = factors[:, None] * np.eye(2, 4) + np.outer(corrected * powers, gradient)
+        # A part of it is noise, which the standard error counts already.
+        lasting = np.sqrt(max(by_rate**2 - variances(weights, gradient[None])[0], 0))
+        return cls(weights, corrected, jacobian, lasting * np.ptp(additivity) / 2)
 
-def ratio_of(weights: Weights, additivity: Range = ANY_ADDITIVITY) -> Ratio:
-    """Of two `weights`. The interval holds each ratio that a test does not reject, as Fieller's does.
+    @property
+    def value(self) -> float:
+        return min(float(np.tan(self._angle)), _LARGEST_RATIO)
 
-    The weights are corrected for the middle of the range of `additivity`. The test allows for the bias
-    that its ends would leave, so its level is 5 % there and less between.
-    """
-    centre, half_range = np.mean(additivity), np.ptp(additivity) / 2
-    n_blocks = len(weights.influences)
-    couplings = weights.coupling.clip(min=_LEAST_COUPLING * max(weights.coupling.max(), 1e-6))
-    # The log of the ratio that the rate alone gives an adding synapse, and its gradient.
-    by_rate, gradient = float(np.diff(np.log(couplings))[0]), np.r_[0, 0, [-1, 1] / couplings]
-    # A part of that is noise, which the standard error counts already.
-    bias = half_range * np.sqrt(max(by_rate**2 - variances(weights, gradient[None])[0], 0))
-    powers = centre / 2 * np.array([1, -1])
-    factors = np.exp(powers * by_rate)
-    first, second = corrected = factors * weights.values
-    jacobian = factors[:, None] * np.eye(2, 4) + np.outer(corrected * powers, gradient)
+    @property
+    def change(self) -> float:
+        return float(np.diff(self.corrected)[0])
 
-    contrasts = np.c_[-np.sin(_ANGLES), np.cos(_ANGLES)]
-    sds = np.sqrt(variances(weights, contrasts @ jacobian))
-    leeways = np.tanh(bias / 2) * np.abs(contrasts) @ np.abs(corrected)
-    p_values = p_value_with_bias(contrasts @ corrected, sds, leeways, n_blocks - 1)
-    angle = np.arctan2(max(second, 0), max(first, 0)) if max(first, second) > 0 else np.pi / 4
-    kept = np.r_[_ANGLES[p_values > _LEVEL], angle]
-    value, low, high = np.tan([angle, kept.min(), kept.max()])
-    equal = len(_ANGLES) // 2
-    sd, leeway = sds[equal] * np.sqrt(2), leeways[equal] * np.sqrt(2)
-    mean = (first + second) / 2
-    margin = leeway + sd * (stdtrit(n_blocks - 1, UPPER_95) + stdtrit(n_blocks - 1, _POWER))
-    return Ratio(
-        min(value, _LARGEST_RATIO),
-        min(low, _LARGEST_RATIO),
-        high if high <= _LARGEST_RATIO else np.inf,
-        float(p_values[equal]),
-        second - first,
-        sd,
-        leeway,
-        margin / mean if mean > 0 else np.inf,
-    )
+    @property
+    def p_value(self) -> float:
+        return float(self._p_values(_EQUAL)[0])
 
+    @property
+    def interval(self) -> Range:
+        """Each ratio that the test does not reject, as in Fieller's interval."""
+        angles = np.union1d(_ANGLES, self._angle)
+        is_kept = (self._p_values(angles) > _LEVEL) | (angles == self._angle)
+        first, last = np.flatnonzero(is_kept)[[0, -1]]
+        ends = []
+        for inner, outer in ((first, max(first - 1, 0)), (last, min(last + 1, len(angles) - 1))):
+            finer = np.linspace(angles[inner], angles[outer], _N_FINER_ANGLES)
+            ends.append(finer[np.flatnonzero(self._p_values(finer) > _LEVEL).max(initial=0)])
+        low, high = np.tan(ends).tolist()
+        return min(low, _LARGEST_RATIO), high if high <= _LARGEST_RATIO else np.inf
 
-def ratio_columns(ratio: Ratio) -> dict[str, Any]:
-    is_unbounded = ratio.low == 0 and ratio.high == np.inf
-    values = np.nan if is_unbounded else ratio.value, ratio.low, ratio.high, ratio.p_value
-    return dict(zip(UNTESTED, values, strict=True)) | {
-        "flag": flags.TOO_WEAK if is_unbounded else ""
-    }
+    @property
+    def detectable(self) -> float:
+        """The smallest difference that would have shown, as a share of the mean weight."""
+        _, sd, leeway = self._contrasts(_EQUAL)[:, 0] * np.sqrt(2)
+        margin = leeway + sd * stdtrit(self._n_free, [UPPER_95, _POWER]).sum()
+        return margin / self.corrected.mean() if self.corrected.mean() > 0 else np.inf
+
+    @property
+    def may_be_rate(self) -> bool:
+        """Whether the two would differ at one end of what the rate may have done."""
+        difference, sd, leeway = self._contrasts(_EQUAL)[:, 0]
+        return bool(leeway > _NOTABLE_LEEWAY * sd and abs(difference) + leeway > Z_95 * sd)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """Those of `UNTESTED`, and the flag."""
+        interval = self.interval
+        is_unbounded = interval == (0, np.inf)
+        values = np.nan if is_unbounded else self.value, *interval, self.p_value
+        flag = flags.TOO_WEAK if is_unbounded else ""
+        return dict(zip(UNTESTED, values, strict=True)) | {"flag": flag}
+
+    @property
+    def _n_free(self) -> int:
+        return len(self.weights.influences) - 1
+
+    @property
+    def _angle(self) -> float:
+        first, second = self.corrected.clip(min=0)
+        return float(np.arctan2(second, first) if first or second else _EQUAL[0])
+
+    def _contrasts(self, angles: Floats) -> Floats:
+        """Three rows: what is 0 if the ratio is each angle's tangent, its error, and its largest bias."""
+        contrasts = np.c_[-np.sin(angles), np.cos(angles)]
+        sds = np.sqrt(variances(self.weights, contrasts @ self.jacobian))
+        leeways = np.tanh(self.bias / 2) * np.abs(contrasts) @ np.abs(self.corrected)
+        return np.array([contrasts @ self.corrected, sds, leeways])
+
+    def _p_values(self, angles: Floats) -> Floats:
+        """With the bias as large as it may be: the level is 5 % at the range's ends, and less between."""
+        estimates, sds, leeways = self._contrasts(angles)
+        return stdtr(self._n_free, (np.outer([1, -1], leeways) - np.abs(estimates)) / sds).sum(
+            axis=0
+        )
 
 
 def variances(weights: Weights, contrasts: Floats) -> Floats:
@@ -115,12 +151,6 @@ def margins_95(weights: Weights) -> Floats:
     return stdtrit(len(weights.influences) - 1, UPPER_95) * np.sqrt(
         variances(weights, np.eye(n, 2 * n))
     )
-
-
-def p_value_with_bias(estimates: Floats, sds: Floats, biases: Floats, n_free: float) -> Floats:
-    """The chance of an estimate this far from 0, if the truth is 0 and the bias as large as it may be."""
-    sizes = np.abs(estimates)
-    return stdtr(n_free, (biases - sizes) / sds) + stdtr(n_free, (-biases - sizes) / sds)
 
 
 def q_values_of(p_values: Floats, is_tested: Bools) -> Floats:

@@ -13,7 +13,7 @@ from spikeid.analysis._connections import Connections
 from spikeid.analysis._curves import CURVE_COLUMNS, curve_rows
 from spikeid.analysis._each_pair import Found, Rows, on_each_pair
 from spikeid.analysis._pair import Pair
-from spikeid.analysis._ratio import N_BLOCKS, UNTESTED, q_values_of, ratio_columns, ratio_of
+from spikeid.analysis._ratio import N_BLOCKS, UNTESTED, Ratio, q_values_of
 from spikeid.analysis._results import NO_CONNECTION, Result
 from spikeid.analysis._tsodyks_markram import PARAMETER_COLUMNS, fit_tsodyks_markram
 from spikeid.analysis._weights import fit_weights
@@ -145,9 +145,9 @@ class ShortTermAnalysis:
         long = max(float(longest), _SHORTEST_LONG_PAUSE)
         after = [features_after(pair.train, each).mean(axis=0) for each in (long, _JUDGED_PAUSE)]
         weights = fit.weights.at(np.c_[np.ones(2), after])
-        ratio = ratio_of(weights)
+        ratio = Ratio.of(weights)
         rested, judged = sign * weights.values
-        row = ratio_columns(ratio) | {"sign": sign, "weight_50_ms": judged, "weight_long": rested}
+        row = ratio.columns | {"sign": sign, "weight_50_ms": judged, "weight_long": rested}
         row["long_interval_ms"] = 1e3 * long
         # No q-value is under its p-value, so no other connection can be called.
         parameters = [fit_tsodyks_markram(pair, fit)] if ratio.p_value <= self.fdr else []

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+
+import spikeid
+from spikeid.analysis import time_course
+from spikeid.data.parts import with_trains
+from spikeid.synthetic import poisson_inputs, stochastic_witness
+
+
+def witness(weight=1.5, **settings):
+    source = poisson_inputs(1, 8.0, 1800.0, random_state=0)
+    settings = {"tau": 0.002, "delay": 0.002, "burst": 0.5, "base_rate_hz": 8.0} | settings
+    return stochastic_witness(source, weight, **settings, random_state=0)
+
+
+@pytest.mark.parametrize(
+    ("weight", "factor"),
+    [
+        (1.5, lambda t: 1 + 0.6 * (t > 600)),
+        (1.5, lambda t: 1.5 - t / 2000),
+        (-1.0, lambda t: 1 + 2 * (t > 900)),
+    ],
+    ids=["step", "ramp", "inhibitory step"],
+)
+def test_the_course_follows_the_weight(weight, factor):
+    made = witness(weight, modulation=factor, base_rate_hz=8.0 if weight > 0 else 25.0)
+    result = time_course(made.recording, made.truth)
+    course = result.table
+    true = weight * factor(course["time_s"])
+    assert result.tests["changes"].item()
+    assert course["time_s"].tolist() == pytest.approx(37.5 + 75 * np.arange(24))
+    assert np.abs(course["weight"] / true - 1).mean() < 0.1
+    assert true.between(course["weight_low"], course["weight_high"]).mean() > 0.8
+
+
+def test_the_course_is_flat_when_only_the_rate_drifts():
+    made = witness(base_rate_hz=lambda t: 4 + t / 120)
+    result = time_course(made.recording, made.truth)
+    course = result.table
+    assert course["post_rate_hz"].iloc[-1] > 3 * course["post_rate_hz"].iloc[0]
+    assert not result.tests["changes"].item()
+    assert np.ptp(course["weight"]) < 0.1
+    assert ((course["weight_low"] < 1.5) & (course["weight_high"] > 1.5)).all()
+
+
+@pytest.mark.parametrize("unit", [0, "target"])
+def test_time_when_a_unit_is_away_has_no_rows_and_is_no_change(unit):
+    made = witness()
+    own = made.recording.spike_times(unit)
+    result = time_course(with_trains(made.recording, {unit: own[own < 1190]}), made.truth)
+    assert result.table["time_s"].max() < 1200
+    assert not result.tests["changes"].item()
+    assert not result.table.isna().any(axis=None)
+
+
+def test_blocks_are_of_observed_time_and_few_spikes_are_flagged():
+    made = witness()
+    recording = made.recording.restrict([(0, 300), (1500, 1800)])
+    assert time_course(recording, made.truth, n_blocks=2).table["time_s"].tolist() == [150, 1650]
+    brief = time_course(made.recording.between(0, 10), made.truth)
+    assert (brief.tests["flag"].item(), len(brief.table)) == ("too_few_spikes", 0)
+    with pytest.raises(spikeid.SpikeIdError, match="at most 100"):
+        time_course(recording, made.truth, n_blocks=1000)
