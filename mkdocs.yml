@@ -33,11 +33,14 @@ nav:
   - Using spikeid:
       - tutorial.md
       - one-neuron.md
+      - plasticity.md
+      - epochs.md
       - recordings.md
       - formats.md
       - estimators.md
       - results.md
       - flags.md
+      - changes.md
       - validation.md
       - clusters.md
   - Methods:
@@ -51,6 +54,7 @@ nav:
       - api.md
       - api/recordings.md
       - api/estimators.md
+      - api/analysis.md
       - api/neurons.md
       - api/synthetic.md
       - api/validation.md

@@ -92,6 +92,14 @@ def test_a_model_of_version_2_gives_what_it_gave(name, score):
     assert score_of(model, spikeid.read(FOLDER / "witness.npz")) == pytest.approx(score, rel=1e-5)
 
 
+def test_a_plastic_model_of_version_3_gives_what_it_gave():
+    model = spikeid.load(FOLDER.with_name("version_3") / "StochasticSRM.npz")
+    assert len(model.plasticity_curves())
+    assert score_of(model, spikeid.read(FOLDER / "witness.npz")) == pytest.approx(
+        1.0759039237955026, rel=1e-5
+    )
+
+
 @pytest.mark.parametrize(
     ("name", "total"),
     [("ClosedFormIF", 4638.354467505239), ("ClosedFormSRM", 4201.135373941821),

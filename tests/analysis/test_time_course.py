@@ -18,7 +18,7 @@ def witness(weight=1.5, **settings):
     [
         (1.5, lambda t: 1 + 0.6 * (t > 600)),
         (1.5, lambda t: 1.5 - t / 2000),
-        (-1.0, lambda t: 1 + 2 * (t > 900)),
+        (-1.0, lambda t: 1 + 0.7 * (t > 900)),
     ],
     ids=["step", "ramp", "inhibitory step"],
 )
