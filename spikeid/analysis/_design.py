@@ -1,14 +1,15 @@
-"""The columns of one connection's fit: its weights, then its humps, then its baseline."""
+"""The columns of one connection's fit: its weights, its two humps, and then its baseline."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from spikeid._runtime.typing import Floats, Ints
+from spikeid._runtime.compiling import compiled
+from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.analysis._blocks import sum_by
 from spikeid.analysis._pair import Pair
-from spikeid.point_process.plasticity import tent_features
 from spikeid.point_process.terms import WEIGHT_SD
 
 # A hump is expected to change by about its own height, and by this much if there is none. The prior
@@ -30,47 +31,108 @@ class Design:
     humps: list[slice]
 
 
-def design_of(pair: Pair, of_spike: Ints, of_point: Ints, n_groups: int, by_rate: bool) -> Design:
-    """Spikes and points are given their group, or -1."""
-    is_grouped = (of_spike >= 0)[:, None]
-    of_source = _side_by_side(
-        _by_group(of_spike, n_groups, np.ones(is_grouped.shape)), pair.recent * is_grouped
-    )
-    features = of_source
-    baselines = [pair.before, _by_group(of_point, n_groups, _history_features(pair, n_groups))]
-    if by_rate:
-        # The slow rate follows the target's spikes just before, so a hump must not depend on it.
-        slow, shares = pair.slow_rate.at(pair.train), pair.expected @ pair.shape
-        means = sum_by(of_spike, n_groups, shares * slow) / sum_by(of_spike, n_groups, shares).clip(
-            min=1e-9
+class _Rows(NamedTuple):
+    """A sparse matrix as compiled code takes it."""
+
+    values: Floats
+    columns: Array
+    starts: Array
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array) -> "_Rows":
+        return cls(
+            matrix.data, *(np.asarray(each, np.int64) for each in (matrix.indices, matrix.indptr))
         )
-        features = _side_by_side(of_source, (slow - means[of_spike])[:, None] * is_grouped)
-        baselines.append((pair.slow_rate.at(pair.times) - means[of_point])[:, None])
-    matrix = _side_by_side(
-        pair.shape @ features, *(hump @ of_source for hump in pair.humps), *baselines
+
+
+def design_of(
+    pair: Pair, of_spike: Ints, of_point: Ints, n_groups: int, by_rate: bool, plain_humps: bool
+) -> Design:
+    """Spikes and points are given their group, or -1. With `by_rate`, the last feature is the slow rate.
+
+    `plain_humps` differ by group alone, which halves the cost.
+
+    The static model knows nothing of the time before a source spike. So that has tents of its own, or
+    the humps would fit it.
+    """
+    own = np.c_[of_spike[:, None] == np.arange(n_groups), pair.recent]
+    # The slow rate follows the target's spikes just before, so a hump must not depend on it.
+    n_in_hump, slow = n_groups if plain_humps else own.shape[1], np.zeros(len(of_point))
+    if by_rate:
+        at_spikes, shares = pair.slow_rate.at(pair.train), pair.expected @ pair.shape
+        totals = sum_by(of_spike, n_groups, shares).clip(min=1e-9)
+        means = sum_by(of_spike, n_groups, shares * at_spikes) / totals
+        own = np.c_[own, at_spikes - means[of_spike]]
+        slow = pair.slow_rate.at(pair.times) - means[of_point]
+    features = sparse.csr_array(own * (of_spike >= 0)[:, None])
+    narrow, wide = pair.hump_widths
+    before = -np.array([wide, (wide + narrow) / 3, narrow, narrow / 3, -pair.tie])
+    # With one group, the static model's history needs no correction.
+    history = np.log(_HISTORY_KNOTS[: None if n_groups > 1 else 1])
+    edges = np.cumsum(
+        [own.shape[1], n_in_hump, n_in_hump, len(before) - 1, n_groups * len(history), 1]
     )
-    edges = features.shape[1] + of_source.shape[1] * np.arange(len(pair.humps) + 1)
-    precisions = np.full(matrix.shape[1], _BASELINE_SD**-2)
+    entries = _entries(
+        _Rows.of(pair.shape), _Rows.of(pair.lags), _Rows.of(features), np.array([narrow, wide]), before,
+        of_point, np.interp(np.log(pair.since_target), history, np.arange(len(history))), len(history),
+        slow, edges,
+    )  # fmt: skip
+    precisions = np.full(edges[-1], _BASELINE_SD**-2)
     precisions[: edges[0]] = WEIGHT_SD**-2
-    precisions[edges[0] : edges[-1]] = 1 / (_LEAST_HUMP_SD**2 + pair.kernel.hump**2)
-    return Design(matrix, features, precisions, list(map(slice, edges[:-1], edges[1:])))
+    precisions[edges[0] : edges[2]] = 1 / (_LEAST_HUMP_SD**2 + pair.kernel.hump**2)
+    matrix = sparse.csr_array(entries, shape=(len(of_point), edges[-1]))
+    return Design(matrix, features, precisions, [slice(*edges[:2]), slice(*edges[1:3])])
 
 
-def _history_features(pair: Pair, n_groups: int) -> Floats:
-    """A constant, and where groups are compared, tents of the time since the target's last spike."""
-    constant = np.ones((len(pair.times), 1))
-    if n_groups == 1:
-        return constant
-    return np.c_[constant, tent_features(pair.since_target, _HISTORY_KNOTS)[:, :-1]]
-
-
-def _by_group(groups: Ints, n_groups: int, columns: Floats) -> sparse.csr_array:
-    """A set of these columns for each group, which is 0 in the rows of all others."""
-    rows, own = np.nonzero(columns * (groups >= 0)[:, None])
-    width = columns.shape[1]
-    entries = columns[rows, own], (rows, groups[rows] * width + own)
-    return sparse.csr_array(entries, shape=(len(groups), n_groups * width))
-
-
-def _side_by_side(*parts: sparse.csr_array | Floats) -> sparse.csr_array:
-    return sparse.hstack([sparse.csr_array(part) for part in parts], format="csr")
+@compiled
+def _entries(
+    shape: _Rows,
+    lags: _Rows,
+    features: _Rows,
+    widths: Floats,
+    before: Floats,
+    groups: Ints,
+    history_places: Floats,
+    n_history: int,
+    slow: Floats,
+    edges: Ints,
+) -> tuple[Floats, Array, Array]:
+    """The matrix in compressed rows. `edges` are where each part of its columns ends."""
+    heights, acting, acting_starts = shape
+    near_lags, near, near_starts = lags
+    own, own_columns, own_starts = features
+    n_in_hump, n_before = edges[1] - edges[0], len(before) - 1
+    most = np.diff(own_starts).max() * (np.diff(acting_starts) + 2 * np.diff(near_starts))
+    size = np.minimum(most + n_before + 4, edges[-1]).sum()
+    values, columns = np.empty(size), np.empty(size, dtype=np.int32)
+    starts, sums, n_entries = np.zeros(len(groups) + 1, dtype=np.int32), np.zeros(edges[-1]), 0
+    for row in range(len(groups)):
+        if groups[row] < 0:
+            starts[row + 1] = n_entries
+            continue
+        for entry in range(acting_starts[row], acting_starts[row + 1]):
+            for at in range(own_starts[acting[entry]], own_starts[acting[entry] + 1]):
+                sums[own_columns[at]] += heights[entry] * own[at]
+        for entry in range(near_starts[row], near_starts[row + 1]):
+            lag = near_lags[entry]
+            narrow, wide = max(1 - abs(lag) / widths[0], 0.0), 1 - abs(lag) / widths[1]
+            for at in range(own_starts[near[entry]], own_starts[near[entry] + 1]):
+                if own_columns[at] < n_in_hump:
+                    sums[edges[0] + own_columns[at]] += narrow * own[at]
+                    sums[edges[1] + own_columns[at]] += wide * own[at]
+            for knot in range(n_before):
+                if before[knot] < lag <= before[knot + 1]:
+                    share = (lag - before[knot]) / (before[knot + 1] - before[knot])
+                    sums[edges[2] + knot] += share
+                    sums[edges[2] + knot - 1] += (1 - share) * (knot > 0)
+        baseline = edges[3] + groups[row] * n_history
+        sums[baseline], sums[edges[4]] = 1.0, slow[row]
+        for knot in range(n_history - 1):
+            sums[baseline + 1 + knot] = max(1 - abs(history_places[row] - knot), 0.0)
+        for first, last in ((0, edges[3]), (baseline, baseline + n_history), (edges[4], edges[5])):
+            for column in range(first, last):
+                if sums[column]:
+                    values[n_entries], columns[n_entries] = sums[column], column
+                    sums[column], n_entries = 0.0, n_entries + 1
+        starts[row + 1] = n_entries
+    return values[:n_entries], columns[:n_entries], starts

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from spikeid._runtime.typing import Floats, Ints, UnitId
+from spikeid._runtime.typing import Bools, Floats, Ints, UnitId
 from spikeid.analysis._blocks import sum_by
 from spikeid.analysis._static import Kernel, StaticTarget
 from spikeid.data import Recording
@@ -22,20 +22,31 @@ _HUMP_IN_MEAN_LAGS = 6.0
 _NARROWEST_HUMP = 8e-3
 _WIDENING = 4.0
 _WIDEST_HUMP = 0.12
+# Where the synapse does not act, one node in this many is kept. Those say only what the baseline is, and
+# are most of the cost.
+_THINNING = 4
 
 
 @dataclass(frozen=True)
 class Pair:
-    """`train` holds the source's spikes while the target was observed, with their `pauses` and
-    their `recent` features.
+    """One connection's source spikes and points.
 
-    The matrices have a row a point and a column a source spike, and give the height at that lag of
-    the synapse's `shape` and of each of the `humps`. `expected` is by the static model, and
-    `since_target` the time since the target last fired. The static model knows nothing of the time
-    `before` a source spike, so that has columns of its own, or a hump would fit it.
+    Attributes
+    ----------
+    train, pauses, recent : array
+        The source's spikes in the `bounds` when the target was observed, with their features.
+    times, counts, durations, expected : array
+        The points, as `StaticTarget` has them.
+    since_target : array
+        At each point, the time since the target last fired.
+    lags, shape : sparse array of shape (n_points, n_spikes)
+        Each point's lag after the spikes that are near it, and the synapse's height at that lag.
     """
 
     kernel: Kernel
+    hump_widths: tuple[float, float]
+    tie: float
+    slow_rate: Steps
     bounds: Floats
     train: Floats
     pauses: Floats
@@ -45,10 +56,8 @@ class Pair:
     durations: Floats
     expected: Floats
     since_target: Floats
-    slow_rate: Steps
+    lags: sparse.csr_array
     shape: sparse.csr_array
-    humps: list[sparse.csr_array]
-    before: sparse.csr_array
 
     @classmethod
     def of(cls, recording: Recording, target: StaticTarget, pre: UnitId) -> "Pair":
@@ -58,39 +67,32 @@ class Pair:
         train = whole[is_seen]
         narrow = np.clip(_HUMP_IN_MEAN_LAGS * kernel.mean_lag, _NARROWEST_HUMP, _WIDEST_HUMP / 2)
         wide = min(_WIDENING * narrow, _WIDEST_HUMP)
-        onset, end = kernel.span
-        is_near = np.searchsorted(train, target.times + wide) > np.searchsorted(
-            train, target.times - max(wide, end)
-        )
-        times = target.times[is_near]
-        humps = [_lags(train, times, -width, width) for width in (narrow, wide)]
-        before = _tents_before(
-            humps[-1], np.array([wide, (wide + narrow) / 3, narrow, narrow / 3, 0]), observation.tie
-        )
-        for hump, width in zip(humps, (narrow, wide), strict=True):
-            hump.data = 1 - np.abs(hump.data) / width
-        shape = _lags(train, times, max(onset, observation.tie), end)
+        onset, end = max(kernel.span[0], observation.tie), kernel.span[1]
+        shares = _node_shares(target, train, (onset, end), wide)
+        kept = np.flatnonzero(shares)
+        times, shares = target.times[kept], shares[kept]
+        shape = _lags(train, times, onset, end)
         stretch, own = (interval_of(each, recording.intervals) for each in (times, train))
         # No effect crosses from one observed interval into the next.
         is_joined = np.repeat(stretch, np.diff(shape.indptr)) == own[shape.indices]
         shape.data = np.interp(shape.data, LAGS, kernel.shape) * is_joined
         missing = kernel.sign * (kernel.weight - kernel.held) * shape.sum(axis=1)
-        fired = np.r_[-np.inf, observation.target]
         return cls(
-            kernel,
-            observation.bounds,
-            train,
-            pauses_of(whole)[is_seen],
-            recent_features(whole)[is_seen],
-            times,
-            target.counts[is_near],
-            target.durations[is_near],
-            target.expected[is_near] * np.exp(missing),
-            times - fired[np.searchsorted(fired, times - observation.tie) - 1],
-            target.slow_rate,
-            shape,
-            humps,
-            before,
+            kernel=kernel,
+            hump_widths=(narrow, wide),
+            tie=observation.tie,
+            slow_rate=target.slow_rate,
+            bounds=observation.bounds,
+            train=train,
+            pauses=pauses_of(whole)[is_seen],
+            recent=recent_features(whole)[is_seen],
+            times=times,
+            counts=target.counts[kept],
+            durations=target.durations[kept] * shares,
+            expected=target.expected[kept] * shares * np.exp(missing),
+            since_target=target.since_target[kept],
+            lags=_lags(train, times, -wide, wide),
+            shape=shape,
         )
 
     def coincidences(self, groups: Ints, n_groups: int) -> Floats:
@@ -104,6 +106,28 @@ class Pair:
         return sum_by(groups, n_groups, by_spike)
 
 
+def _node_shares(
+    target: StaticTarget, train: Floats, acts: tuple[float, float], reach: float
+) -> Floats:
+    """How many points each one stands for; 0 for those that are left out."""
+
+    def follows(least: float, most: float) -> Bools:
+        firsts, lasts = (np.searchsorted(target.times, train + lag) for lag in (least, most))
+        n_points = len(target.times) + 1
+        return (
+            np.cumsum(
+                np.bincount(firsts, minlength=n_points) - np.bincount(lasts, minlength=n_points)
+            )[:-1]
+            > 0
+        )
+
+    is_acted_on, is_near = follows(*acts), follows(-reach, reach)
+    shares = (is_acted_on | is_near).astype(float)
+    beside = np.flatnonzero(is_near & ~is_acted_on & (target.counts == 0))
+    shares[beside] = _THINNING * (np.arange(len(beside)) % _THINNING == 0)
+    return shares
+
+
 def _lags(train: Floats, times: Floats, least: float, most: float) -> sparse.csr_array:
     """Each time's lag after each spike, where it is between `least` and `most`."""
     firsts = np.searchsorted(train, times - most, side="right")
@@ -112,16 +136,3 @@ def _lags(train: Floats, times: Floats, least: float, most: float) -> sparse.csr
     spikes = np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], n_near)
     lags = np.repeat(times, n_near) - train[spikes]
     return sparse.csr_array((lags, spikes, starts), shape=(len(times), len(train)))
-
-
-def _tents_before(lags: sparse.csr_array, knots: Floats, tie: float) -> sparse.csr_array:
-    """Tents of the time until each spike, summed over the spikes, at all but the first of the `knots`."""
-    is_before = lags.data <= tie
-    points = np.repeat(np.arange(lags.shape[0]), np.diff(lags.indptr))[is_before]
-    places = np.interp(lags.data[is_before], -knots, np.arange(len(knots)))
-    below = places.astype(np.int64).clip(max=len(knots) - 2)
-    entries = (
-        np.r_[below + 1 - places, places - below],
-        (np.r_[points, points], np.r_[below, below + 1]),
-    )
-    return sparse.csr_array(entries, shape=(lags.shape[0], len(knots)))[:, 1:]

@@ -10,8 +10,8 @@ from scipy.linalg import solve_triangular
 from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Array, Floats, Ints
 
-# A Newton step that promises less than this many nats is the last: far under a standard error.
-_TOLERANCE = 0.02
+# A Newton step that promises less than this many nats is the last. What it leaves is of second order.
+_TOLERANCE = 0.25
 _MOST_STEPS = 40
 _MOST_HALVINGS = 12
 # The priors are tuned in the first steps only, so that the steps can converge. A learned one gains
@@ -102,11 +102,10 @@ def block_scores(
     design: sparse.csr_array, residuals: Floats, blocks: Ints, n_blocks: int
 ) -> Floats:
     """Of shape (n_blocks, n_columns): each block's sum of the residuals times the design."""
-    n_columns = design.shape[1]
-    lengths = np.diff(design.indptr)
-    cells = np.repeat(blocks * n_columns, lengths) + design.indices
-    sums = np.bincount(cells, np.repeat(residuals, lengths) * design.data, n_blocks * n_columns)
-    return sums.reshape(n_blocks, n_columns).astype(float)
+    rows = np.arange(len(blocks) + 1)
+    return (
+        sparse.csc_array((residuals, blocks, rows), shape=(n_blocks, len(blocks))).tocsr() @ design
+    ).toarray()
 
 
 @compiled
@@ -115,8 +114,10 @@ def _half_gram(values: Floats, columns: Array, starts: Array, weights: Floats, s
     for row, weight in enumerate(weights):
         if weight == 0:
             continue
-        for first in range(starts[row], starts[row + 1]):
-            scaled, sums = weight * values[first], half[columns[first]]
-            for second in range(first, starts[row + 1]):
-                sums[columns[second]] += scaled * values[second]
+        # Unsigned indices spare the check for negative ones.
+        stop = np.uint64(starts[row + 1])
+        for first in range(np.uint64(starts[row]), stop):
+            scaled, own = weight * values[first], np.uint64(columns[first])
+            for second in range(first, stop):
+                half[own, np.uint64(columns[second])] += scaled * values[second]
     return half

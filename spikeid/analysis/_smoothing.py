@@ -21,7 +21,8 @@ _LEVEL_VARIANCE = 100.0
 _CHANCE_OF_FLAT = 0.5
 # The test looks mostly for slow changes. This share of its level goes to those of any kind.
 _SHARE_OF_ANY = 0.3
-_HALVINGS = 30
+# The band's ends are then within a thousandth of its width.
+_HALVINGS = 13
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ def tail_of_squares(total: float, scales: Floats) -> float:
 
 def _quantiles(shares: Floats, centres: Floats, sds: Floats, level: float) -> Floats:
     """For each column, of the mixture of normals that its rows are."""
-    matters = shares > shares.max() * 1e-4
+    matters = shares > shares.max() * 1e-3
     shares, centres, sds = shares[matters] / shares[matters].sum(), centres[matters], sds[matters]
     low, high = (centres - 3 * sds).min(axis=0), (centres + 3 * sds).max(axis=0)
     for _ in range(_HALVINGS):

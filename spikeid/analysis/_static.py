@@ -60,7 +60,8 @@ class StaticTarget:
     """The target's spikes and the nodes of its rate's integral, together in order of time.
 
     At a spike `counts` is 1, and `durations` and `expected` are 0. At a node `counts` is 0.
-    `slow_rate` is the log of the rate that the target's last seconds and minutes predict.
+    `since_target` is the time since it last fired, and
+    `slow_rate` the log of the rate that the target's last seconds and minutes predict.
     """
 
     observation: Observation
@@ -68,6 +69,7 @@ class StaticTarget:
     counts: Floats
     durations: Floats
     expected: Floats
+    since_target: Floats
     slow_rate: Steps
     kernels: dict[UnitId, Kernel]
 
@@ -88,12 +90,14 @@ def static_target(recording: Recording, target: TargetCalls) -> StaticTarget | N
     kernels = {
         call.pre: _kernel(neuron.terms, sources.get(call.pre), call) for call in target.calls
     }
+    fired = np.r_[-np.inf, observation.target]
     return StaticTarget(
         observation,
         times[order],
         (order >= len(nodes.times)).astype(float),
         np.r_[nodes.durations, none][order],
         np.r_[nodes.durations * rates, none][order],
+        (times - fired[np.searchsorted(fired, times - observation.tie) - 1])[order],
         drive,
         {pre: kernel for pre, kernel in kernels.items() if kernel},
     )

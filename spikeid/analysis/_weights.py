@@ -89,10 +89,10 @@ def fit_weights(
     """Time outside the `groups` is left out. Each is cut into `n_blocks` for the influences.
 
     The groups' nth blocks count as one, so that what neighbouring epochs share cancels, unless they
-    are kept `apart`.
+    are kept `apart`, as the many blocks of a time course are.
     """
     of_spike, of_point = groups.at(pair.train), groups.at(pair.times)
-    design = design_of(pair, of_spike, of_point, groups.n_groups, by_rate)
+    design = design_of(pair, of_spike, of_point, groups.n_groups, by_rate, plain_humps=apart)
     matrix, features, kernel = design.matrix, design.features, pair.kernel
     n_features = features.shape[1]
     counts, expected = (each * (of_point >= 0) for each in (pair.counts, pair.expected))
@@ -101,7 +101,7 @@ def fit_weights(
     by_spike = kernel.weight + features @ values
     values[: groups.n_groups] += kernel.weight
     baseline = fit.expected * np.exp(-kernel.sign * (pair.shape @ by_spike))
-    synapse = matrix[:, :n_features]
+    synapse = pair.shape @ features
     size = max(float(by_spike[of_spike >= 0].mean()), _LEAST_SHARE * kernel.weight)
     of_weights = fit.precisions[:n_features]
     if kernel.sign > 0:

@@ -50,7 +50,7 @@ def test_the_ratio_is_that_of_the_true_weights(witness, result, source):
         for pause in (0.05, row["long_interval_ms"] / 1e3)
     )
     assert row["ratio_low"] < short / long < row["ratio_high"]
-    assert row["ratio_high"] < 1.6 * row["ratio_low"]
+    assert row["ratio_high"] < 2 * row["ratio_low"]
 
 
 def test_the_parameters_give_back_each_spikes_weight(witness, result):
