@@ -29,7 +29,7 @@ _POWER = 0.8
 # The rate counts as a possible cause once its bias may be this share of a standard error.
 _NOTABLE_LEEWAY = 0.5
 # Blocks with few spikes can agree by chance. Their variance is no less than this share of the model's.
-_LEAST_OF_MODEL = 0.85
+_LEAST_OF_MODEL = 0.7
 # Ratios are tried as angles, from 0 to infinity: these at first, and so many more between the two at
 # which a test's verdict turns.
 _ANGLES = np.linspace(0, np.pi / 2, 61)

@@ -14,7 +14,7 @@ from spikeid.point_process.likelihood import sample_nodes
 from spikeid.point_process.neuron import StochasticNeuron
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.steps import Steps
-from spikeid.point_process.terms import PULSE, SHAPE, Term, pulse_term
+from spikeid.point_process.terms import PULSE, Term, pulse_term
 from spikeid.point_process.timing_scan import Search
 
 # With fewer spikes, a target has no history and no baseline to fit.
@@ -26,6 +26,8 @@ _TAUS = (1e-4, 8e-3)
 _ORDER = 1.0
 # A synapse has ended where its pulse is under this share of its top.
 _PULSE_EDGE = 0.02
+# Where the slow kernel cancels all but this share of a pulse, what is left has no telling shape.
+_LEAST_OF_PULSE = 0.3
 
 
 @dataclass(frozen=True)
@@ -116,21 +118,23 @@ def _observed_and_fitted(
 
 
 def _kernel(terms: list[Term], source: int | None, call: Call) -> Kernel | None:
-    """The input's pulse with its correction; its slow kernel may be shared drive, and stays static."""
+    """For as long as its pulse lasts, what the input adds to its level at lag 0.
+
+    The pulse alone would not do, since it trades off against the slow kernel.
+    """
     own = {term.kind: term for term in terms if term.source == source}
-    is_held = PULSE in own
-    hump = float(sum(term.basis(np.zeros(1))[0] @ term.coefficients for term in own.values()))
+    by_kind = {kind: term.basis(LAGS) @ term.coefficients for kind, term in own.items()}
+    whole = sum(by_kind.values(), np.zeros(len(LAGS)))
+    pulse = by_kind.get(PULSE, np.zeros(len(LAGS)))
+    sign, is_held = int(np.sign(pulse.sum())), True
     # A joint fit can turn a pulse over, and leave the peak to the slow kernel.
-    if call.pulse and not (is_held and own[PULSE].coefficients[0] * call.pulse[0] > 0):
-        own, is_held = {PULSE: pulse_term(0, *call.pulse)}, False
-    if PULSE not in own or not (sign := int(np.sign(own[PULSE].coefficients[0]))):
+    if call.pulse and sign != np.sign(call.pulse[0]):
+        pulse = call.pulse[0] * pulse_term(0, *call.pulse).basis(LAGS)[:, 0]
+        sign, is_held = int(np.sign(call.pulse[0])), False
+    heights = sign * pulse
+    if not (lasts := heights > _PULSE_EDGE * heights.max()).any():
         return None
-    pulse, *corrections = (
-        sign * own[kind].basis(LAGS) @ own[kind].coefficients
-        for kind in (PULSE, SHAPE)
-        if kind in own
-    )
-    heights = sum(corrections, pulse).clip(min=0) * (pulse > _PULSE_EDGE * pulse.max())
-    if not (weight := float(heights.max())):
-        return None
-    return Kernel(sign, weight, heights / weight, weight * is_held, hump)
+    net = (sign * (whole - whole[0])).clip(min=0) * lasts
+    heights = net if is_held and net.max() > _LEAST_OF_PULSE * heights.max() else heights * lasts
+    weight = float(heights.max())
+    return Kernel(sign, weight, heights / weight, weight * is_held, float(whole[0]))

@@ -259,10 +259,11 @@ def test_simulated_cells_of_another_make(data):
 
 @pytest.mark.slow
 def test_alternate_minutes_of_a_recording_give_uniform_p_values(data):
-    recording = spikeid.read(data("synapses/ghanbari_invitro/spikes.npz"))
-    epochs = [(60 * at, 60 * at + 60, "AB"[at % 2]) for at in range(17)]
-    p_values = compare_epochs(recording, epochs=epochs).table.query("flag != 'too_few_spikes'")[
-        "p_value"
-    ]
-    assert len(p_values) > 60
+    folder = data("circuits/allen_v1")
+    trials = pd.read_csv(folder / "trials.csv")[["start_s", "stop_s"]].assign(label="")
+    recording = spikeid.read(folder / "spikes.npz").restrict(trials)
+    epochs = [(60 * at, 60 * at + 60, "AB"[at % 2]) for at in range(90)]
+    table = compare_epochs(recording, NetworkSRM(refit=False).fit(recording), epochs=epochs).table
+    p_values = table.query("flag != 'too_few_spikes'")["p_value"]
+    assert len(p_values) > 50
     assert kstest(p_values, "uniform").pvalue > 0.01
