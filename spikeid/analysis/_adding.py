@@ -23,11 +23,11 @@ class Adding:
     residuals: Floats
 
 
-def added_profile(pair: Pair, weight: float) -> Floats:
-    """Up to a factor, the counts from a synapse that adds the same after each spike, at any rate."""
+def summed_gains(pair: Pair, weight: float) -> Floats:
+    """At each point, the sum of the shares by which each spike on its own would change the rate."""
     gains = pair.shape.copy()
     gains.data = np.expm1(weight * gains.data)
-    return pair.durations * gains.sum(axis=1)
+    return gains.sum(axis=1)
 
 
 def adding_excitation(
@@ -40,7 +40,8 @@ def adding_excitation(
 ) -> Adding:
     """The changes are from the fit that gave `expected`, and the synapse adds as much in all as that."""
     added = _scaled(
-        added_profile(pair, size) * (baseline > 0), max((expected - baseline).sum(), 0.0)
+        pair.durations * summed_gains(pair, size) * (baseline > 0),
+        max((expected - baseline).sum(), 0.0),
     )
     fit = regress(synapse, baseline + added, expected, precisions)
     excess = fit.expected - baseline

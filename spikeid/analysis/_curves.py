@@ -7,7 +7,7 @@ from scipy import sparse
 
 from spikeid._runtime.statistics import Z_95
 from spikeid._runtime.typing import Floats
-from spikeid.analysis._adding import added_profile
+from spikeid.analysis._adding import summed_gains
 from spikeid.analysis._blocks import sum_by
 from spikeid.analysis._pair import Pair
 from spikeid.analysis._weights import WeightFit
@@ -60,12 +60,13 @@ def _latest_arrivals(shape: sparse.csr_array) -> sparse.csr_array:
 
 
 def _static_excesses(pair: Pair, fit: WeightFit, latest: sparse.csr_array) -> list[Floats]:
-    """At each point, what a static synapse adds if it multiplies the rate, and if it adds to it."""
+    """At each point, what a static synapse adds: if all spikes multiply the rate together, if each does
+    so on its own, and if each adds to it."""
     long = pair.pauses[pair.pauses >= SHORT_PAUSES[-1]]
     is_matched = pair.pauses >= np.quantile(long, 1 - _SHARE_MATCHED, method="lower")
     weight = pair.kernel.sign * fit.by_spike[is_matched].mean()
-    multiplied = fit.baseline * np.expm1(weight * pair.shape.sum(axis=1))
-    added = added_profile(pair, weight)
-    at_matched = latest @ is_matched.astype(float)
-    added *= (multiplied @ at_matched) / ((added @ at_matched) or 1.0)
-    return [multiplied, np.maximum(added, -fit.baseline) if weight < 0 else added]
+    together = fit.baseline * np.expm1(weight * pair.shape.sum(axis=1))
+    gains, at_matched = summed_gains(pair, weight), latest @ is_matched.astype(float)
+    others = [each * gains for each in (fit.baseline, pair.durations)]
+    scaled = [each * (together @ at_matched) / ((each @ at_matched) or 1.0) for each in others]
+    return [together, *(np.maximum(each, -fit.baseline) for each in scaled)]

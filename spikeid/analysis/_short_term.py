@@ -29,8 +29,9 @@ _SHARE_OF_LONG_PAUSES = 0.01
 _SHORTEST_LONG_PAUSE = 0.12
 _PAUSE_FOR_STATIC = 0.3
 # A weight that changes by this factor changes a usual synapse's efficacy by a third or more.
-SIZEABLE = 1.25
-# What is left of summation after 50 ms can bias a ratio by nearly this factor, so it is not called.
+_SIZEABLE = 1.25
+# What is left of summation after 50 ms can bias a ratio by this factor. A change that is not sizeable is
+# called only if it is surely larger.
 _NEGLIGIBLE = 1.05
 _COLUMNS = [
     "kind", "ratio", "ratio_low", "ratio_high", "q_value", "flag", "p_value", "sign", "weight_50_ms",
@@ -85,7 +86,8 @@ def short_term_plasticity(
     synapse transmits those differently: the target sums them.
 
     A connection is ``depressing`` or ``facilitating`` if its ratio differs from 1, and ``static`` if
-    its interval lies between 0.8 and 1.25. All others are ``undecided``.
+    its interval lies between 0.8 and 1.25. Where both hold, it is plastic only if the interval stays
+    5 % from 1. All others are ``undecided``.
 
     Parameters
     ----------
@@ -157,13 +159,14 @@ class ShortTermAnalysis:
         table = found.table("table", _COLUMNS)
         is_tested = ~table["flag"].isin(flags.NOT_TESTED).to_numpy()
         table["q_value"] = q_values_of(table["p_value"].to_numpy(float), is_tested)
-        is_called = table["q_value"] <= self.fdr
+        low, high = table["ratio_low"], table["ratio_high"]
+        is_small = (low > 1 / _SIZEABLE) & (high < _SIZEABLE)
+        may_be_negligible = (high > 1 / _NEGLIGIBLE) & (low < _NEGLIGIBLE)
+        is_called = (table["q_value"] <= self.fdr) & ~(is_small & may_be_negligible)
         kinds = {
-            "depressing": is_called & (table["ratio"] < 1 / _NEGLIGIBLE),
-            "facilitating": is_called & (table["ratio"] > _NEGLIGIBLE),
-            "static": (table["ratio_low"] > 1 / SIZEABLE)
-            & (table["ratio_high"] < SIZEABLE)
-            & (table["long_interval_ms"] >= 1e3 * _PAUSE_FOR_STATIC),
+            "depressing": is_called & (table["ratio"] < 1),
+            "facilitating": is_called & (table["ratio"] > 1),
+            "static": is_small & (table["long_interval_ms"] >= 1e3 * _PAUSE_FOR_STATIC),
         }
         table["kind"] = np.select(list(kinds.values()), list(kinds), "undecided")
         plastic = table.loc[kinds["depressing"] | kinds["facilitating"], ["pre", "post", "kind"]]

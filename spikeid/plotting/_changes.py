@@ -25,6 +25,7 @@ _WIDEST_RATIO = 8.0
 _MOST_NAMES = 24
 # In ms. Up to here a static synapse's efficacy depends on how the target sums its input.
 _MEMBRANE_REACH = 40
+_HEADROOM = 1.6
 # In seconds: wide enough for the spikes of one epoch, and far enough to show a hump.
 _BIN_WIDTH = 1e-3
 _LONGEST_LAG = 0.025
@@ -61,6 +62,9 @@ def plot_short_term_curve(
         intervals, curve["efficacy"], errors, fmt="o-", ms=4, color=colour, label="measured"
     )
     ax.axhline(0, color=GREY, lw=0.6)
+    # Spikes that multiply in a burst can lift the band's edge out of all proportion.
+    highest = _HEADROOM * max(curve[["efficacy_high", "static_low"]].max(axis=None), 0)
+    ax.set_ylim(top=min(ax.get_ylim()[1], highest or np.inf))
     if intervals.min() < _MEMBRANE_REACH:
         ax.axvline(_MEMBRANE_REACH, color=GREY, lw=0.8, ls=":")
     ax.set(xscale="log", xlabel="Interval before the source spike (ms)", ylabel="Efficacy")
