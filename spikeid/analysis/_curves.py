@@ -24,6 +24,9 @@ _FEWEST_SPIKES = 20
 # The static synapse is matched to the spikes after this share of the intervals beyond the membrane's
 # reach, the longest ones.
 _SHARE_MATCHED = 0.3
+# The band is rough, so a departure counts from this share of its edge on, and not within a burst.
+_DEPARTURE = 0.15
+_BURST_MS = 10
 
 
 def curve_rows(pair: Pair, fit: WeightFit) -> list[dict[str, Any]]:
@@ -50,6 +53,16 @@ def curve_rows(pair: Pair, fit: WeightFit) -> list[dict[str, Any]]:
         }
         for at in np.flatnonzero(n_spikes >= _FEWEST_SPIKES)
     ]
+
+
+def departs_from_static(curve: list[dict[str, Any]]) -> bool:
+    """Whether the efficacy is surely well outside the static band, at any interval beyond a burst's."""
+    return any(
+        max(row["static_low"] - row["efficacy_high"], row["efficacy_low"] - row["static_high"])
+        > _DEPARTURE * min(abs(row["static_low"]), abs(row["static_high"]))
+        for row in curve
+        if row["interval_ms"] >= _BURST_MS
+    )
 
 
 def _latest_arrivals(shape: sparse.csr_array) -> sparse.csr_array:

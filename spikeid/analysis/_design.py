@@ -1,4 +1,4 @@
-"""The columns of one connection's fit: its weights, its two humps, and then its baseline."""
+"""The columns of one connection's fit: its weights, two humps, a baseline, and its partners' weights."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,8 +8,8 @@ from scipy import sparse
 
 from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Array, Floats, Ints
-from spikeid.analysis._blocks import sum_by
-from spikeid.analysis._pair import Pair
+from spikeid.analysis._blocks import Groups, sum_by
+from spikeid.analysis._pair import Pair, Partner
 from spikeid.point_process.terms import WEIGHT_SD
 
 # A hump is expected to change by about its own height, and by this much if there is none. The prior
@@ -45,26 +45,25 @@ class _Rows(NamedTuple):
         )
 
 
-def design_of(
-    pair: Pair, of_spike: Ints, of_point: Ints, n_groups: int, by_rate: bool, plain_humps: bool
-) -> Design:
-    """Spikes and points are given their group, or -1. With `by_rate`, the last feature is the slow rate.
+def design_of(pair: Pair, groups: Groups, by_rate: bool, plain_humps: bool) -> Design:
+    """With `by_rate`, the last feature is the slow rate.
 
     `plain_humps` differ by group alone, which halves the cost.
 
     The static model knows nothing of the time before a source spike. So that has tents of its own, or
     the humps would fit it.
     """
-    own = np.c_[of_spike[:, None] == np.arange(n_groups), pair.recent]
+    of_spike, of_point, n_groups = groups.at(pair.train), groups.at(pair.times), groups.n_groups
+    own = _source_features(pair, groups)
     # The slow rate follows the target's spikes just before, so a hump must not depend on it.
     n_in_hump, slow = n_groups if plain_humps else own.shape[1], np.zeros(len(of_point))
     if by_rate:
         at_spikes, shares = pair.slow_rate.at(pair.train), pair.expected @ pair.shape
         totals = sum_by(of_spike, n_groups, shares).clip(min=1e-9)
         means = sum_by(of_spike, n_groups, shares * at_spikes) / totals
-        own = np.c_[own, at_spikes - means[of_spike]]
+        own = np.c_[own, (at_spikes - means[of_spike]) * (of_spike >= 0)]
         slow = pair.slow_rate.at(pair.times) - means[of_point]
-    features = sparse.csr_array(own * (of_spike >= 0)[:, None])
+    features = sparse.csr_array(own)
     narrow, wide = pair.hump_widths
     before = -np.array([wide, (wide + narrow) / 3, narrow, narrow / 3, -pair.tie])
     # With one group, the static model's history needs no correction.
@@ -81,7 +80,18 @@ def design_of(
     precisions[: edges[0]] = WEIGHT_SD**-2
     precisions[edges[0] : edges[2]] = 1 / (_LEAST_HUMP_SD**2 + pair.kernel.hump**2)
     matrix = sparse.csr_array(entries, shape=(len(of_point), edges[-1]))
+    if others := [
+        each.shape @ sparse.csr_array(_source_features(each, groups)) for each in pair.partners
+    ]:
+        matrix = sparse.hstack([matrix, *others], format="csr")
+        precisions = np.r_[precisions, np.full(matrix.shape[1] - len(precisions), WEIGHT_SD**-2)]
     return Design(matrix, features, precisions, [slice(*edges[:2]), slice(*edges[1:3])])
+
+
+def _source_features(source: Pair | Partner, groups: Groups) -> Floats:
+    """Each spike's group and recent spikes; all 0 outside the groups."""
+    of_spike = groups.at(source.train)[:, None]
+    return np.c_[of_spike == np.arange(groups.n_groups), source.recent * (of_spike >= 0)]
 
 
 @compiled

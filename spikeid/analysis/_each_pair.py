@@ -51,8 +51,8 @@ def on_each_pair(
     targets = by_target(check_recording(recording), connections, n_jobs, verbose)
     if not targets:
         warnings.warn(
-            "There is no connection, so there is nothing to analyse. Use a longer recording, or name "
-            "the pairs yourself.",
+            "There is no connection, so there is nothing to analyse. Use a longer recording. In "
+            "Python, you can also name the pairs as connections=.",
             DataWarning,
             stacklevel=3,
         )

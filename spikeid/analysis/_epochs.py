@@ -19,6 +19,7 @@ from spikeid.analysis._each_pair import Found, Rows, check_recording, on_each_pa
 from spikeid.analysis._pair import Pair
 from spikeid.analysis._population import population_sentences, population_table
 from spikeid.analysis._ratio import (
+    ANY_ADDITIVITY,
     N_BLOCKS,
     UNTESTED,
     Range,
@@ -26,13 +27,15 @@ from spikeid.analysis._ratio import (
     margins_95,
     q_values_of,
 )
-from spikeid.analysis._results import NO_CONNECTION, Result
+from spikeid.analysis._results import NO_CONNECTION, Result, not_tested
 from spikeid.analysis._weights import WeightFit, Weights, fit_weights
 from spikeid.analysis.labels import epoch_table, labelled_groups, rates_by_group
 from spikeid.data import Recording
 
 # The level at which the first epoch's halves count as different.
 _DRIFT_P_VALUE = 0.05
+# Under this p-value a change is called without any help.
+_SURE = 1e-4
 _BY_EPOCH = ["weight", "efficacy", "pre_rate_hz", "post_rate_hz"]
 _CHANGE_COLUMNS = [
     "first", "second", "change", "ratio", "ratio_low", "ratio_high", "q_value", "flag", "p_value",
@@ -42,7 +45,7 @@ _RATIO_COLUMNS = [
     *UNTESTED,
     "flag",
     *_CHANGE_COLUMNS[-5:],
-    "p_value_alone",
+    "is_typical",
     "may_be_rate",
     "may_be_drift",
 ]
@@ -77,14 +80,14 @@ class EpochComparison(Result):
             return NO_CONNECTION
         n_connections = len(self.table.drop_duplicates(["pre", "post"]))
         n_pairs = len(self.table) // n_connections
-        changes = self.table["change"]
+        changes, n_untested = self.table["change"], self.table["flag"].isin(flags.NOT_TESTED).sum()
         between = f"in {n_pairs} pairs of epochs"
         if n_pairs == 1:
             between = "in {second!r} against {first!r}".format(**self.table.iloc[0])
         called = (
             f"Transmission of {counted(n_connections, 'connection')}, {between}: "
             f"{(changes > 0).sum():,} stronger, {(changes < 0).sum():,} weaker, "
-            f"{(changes == 0).sum():,} not shown to change."
+            f"{(changes == 0).sum() - n_untested:,} not shown to change{not_tested(n_untested)}."
         )
         return "\n".join([called, *population_sentences(self.population)])
 
@@ -212,7 +215,7 @@ class EpochAnalysis:
             typical = typical_additivity([list(each) for _, each in by_target])
             order = self._order_in_time(first, second)
             for row in own.itertuples():
-                rows[row.Index] = _change(row.relative, row.additivity, typical, order)
+                rows[row.Index] = _change(row.relative, row.additivity, typical, order, self.fdr)
         return table.join(pd.DataFrame(rows, columns=_RATIO_COLUMNS))
 
     def _order_in_time(self, *labels: str) -> int:
@@ -243,7 +246,7 @@ class EpochAnalysis:
             for flag in (flags.SOURCE_SILENT, flags.TARGET_SILENT)
         } | {
             flags.DRIFT: is_called & table["may_be_drift"].eq(True),
-            flags.TYPICAL_RATE_EFFECT: is_called & (table["p_value_alone"] > self.fdr),
+            flags.TYPICAL_RATE_EFFECT: is_called & table["is_typical"].eq(True),
             flags.RATE_CHANGED: ~is_called & table["may_be_rate"].eq(True),
         }
         table["flag"] = np.select(
@@ -276,7 +279,7 @@ def _in_epoch(column: str, which: str) -> str:
 
 
 def _epoch_rows(pair: Pair, groups: Groups, fit: WeightFit) -> list[dict[str, Any]]:
-    """As measured, with no correction for the rate."""
+    """With no correction for the rate."""
     weights = fit.by_group
     excess = sum_by(groups.at(pair.times), groups.n_groups, fit.expected - fit.baseline)
     n_spikes = sum_by(groups.at(pair.train), groups.n_groups)
@@ -293,10 +296,18 @@ def _epoch_rows(pair: Pair, groups: Groups, fit: WeightFit) -> list[dict[str, An
 
 
 def _change(
-    weights: Weights, own: Range | tuple[()], typical: Range, order_in_time: int
+    weights: Weights, own: Range | tuple[()], typical: Range, order_in_time: int, fdr: float
 ) -> dict[str, Any]:
-    additivity = own or typical
-    ratio, halves = Ratio.of(weights, additivity), Ratio.of(_halves(weights), additivity)
+    """The `typical` additivity is wrong if most synapses change. So it serves only to make a call."""
+    additivity = own or ANY_ADDITIVITY
+    ratio, if_typical = Ratio.of(weights, additivity), Ratio.of(weights, typical)
+    may_be_rate = ratio.may_be_rate
+    is_typical = (
+        not own and ratio.p_value > _SURE and if_typical.p_value < min(fdr, ratio.p_value / 2)
+    )
+    if is_typical:
+        additivity, ratio = typical, if_typical
+    halves = Ratio.of(_halves(weights), additivity)
     drifts_alike = halves.change * ratio.change * order_in_time > 0
     return ratio.columns | {
         "detectable_change": ratio.detectable,
@@ -304,8 +315,8 @@ def _change(
         "halves_p_value": halves.p_value,
         "additivity_low": additivity[0],
         "additivity_high": additivity[1],
-        "p_value_alone": ratio.p_value if own else Ratio.of(weights).p_value,
-        "may_be_rate": ratio.may_be_rate,
+        "is_typical": is_typical,
+        "may_be_rate": may_be_rate or is_typical,
         "may_be_drift": drifts_alike and halves.p_value < _DRIFT_P_VALUE,
     }
 

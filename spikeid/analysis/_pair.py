@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from spikeid._runtime.statistics import Z_95
 from spikeid._runtime.typing import Bools, Floats, Ints, UnitId
 from spikeid.analysis._blocks import sum_by
 from spikeid.analysis._static import Kernel, StaticTarget
@@ -25,6 +26,22 @@ _WIDEST_HUMP = 0.12
 # Where the synapse does not act, one node in this many is kept. Those say only what the baseline is, and
 # are most of the cost.
 _THINNING = 4
+# Another input is a partner if it acts along with this share of the source's spikes, beyond what it does
+# at these many times the window's width from them. The closest few are enough.
+_SHARE_ALONG = 0.01
+_CHANCE_OFFSETS = (-5, -3, 3, 5)
+_MOST_PARTNERS = 4
+# So many of the source's spikes show such a share.
+_SPIKES_SAMPLED = 3000
+
+
+@dataclass(frozen=True)
+class Partner:
+    """Another input, with the fields of `Pair`."""
+
+    train: Floats
+    recent: Floats
+    shape: sparse.csr_array
 
 
 @dataclass(frozen=True)
@@ -41,6 +58,9 @@ class Pair:
         At each point, the time since the target last fired.
     lags, shape : sparse array of shape (n_points, n_spikes)
         Each point's lag after the spikes that are near it, and the synapse's height at that lag.
+    partners : list of Partner
+        The target's other inputs that tend to act at the same time. A change of theirs would else be
+        taken for one of this synapse.
     """
 
     kernel: Kernel
@@ -58,6 +78,7 @@ class Pair:
     since_target: Floats
     lags: sparse.csr_array
     shape: sparse.csr_array
+    partners: list[Partner]
 
     @classmethod
     def of(cls, recording: Recording, target: StaticTarget, pre: UnitId) -> "Pair":
@@ -67,15 +88,10 @@ class Pair:
         train = whole[is_seen]
         narrow = np.clip(_HUMP_IN_MEAN_LAGS * kernel.mean_lag, _NARROWEST_HUMP, _WIDEST_HUMP / 2)
         wide = min(_WIDENING * narrow, _WIDEST_HUMP)
-        onset, end = max(kernel.span[0], observation.tie), kernel.span[1]
-        shares = _node_shares(target, train, (onset, end), wide)
+        shares = _node_shares(target, train, kernel.span, wide)
         kept = np.flatnonzero(shares)
         times, shares = target.times[kept], shares[kept]
-        shape = _lags(train, times, onset, end)
-        stretch, own = (interval_of(each, recording.intervals) for each in (times, train))
-        # No effect crosses from one observed interval into the next.
-        is_joined = np.repeat(stretch, np.diff(shape.indptr)) == own[shape.indices]
-        shape.data = np.interp(shape.data, LAGS, kernel.shape) * is_joined
+        shape = _shape(recording, kernel, train, times, observation.tie)
         missing = kernel.sign * (kernel.weight - kernel.held) * shape.sum(axis=1)
         return cls(
             kernel=kernel,
@@ -93,6 +109,15 @@ class Pair:
             since_target=target.since_target[kept],
             lags=_lags(train, times, -wide, wide),
             shape=shape,
+            partners=[
+                Partner(
+                    own,
+                    recent_features(own),
+                    _shape(recording, target.kernels[unit], own, times, observation.tie),
+                )
+                for unit in _firing_along(recording, target, pre)
+                for own in [recording.spike_times(unit)]
+            ],
         )
 
     def coincidences(self, groups: Ints, n_groups: int) -> Floats:
@@ -104,6 +129,37 @@ class Pair:
         relief = np.exp(self.kernel.weight * self.shape.sum(axis=1) * (self.kernel.sign < 0))
         by_spike = (self.expected * relief) @ self.shape
         return sum_by(groups, n_groups, by_spike)
+
+
+def _shape(
+    recording: Recording, kernel: Kernel, train: Floats, times: Floats, tie: float
+) -> sparse.csr_array:
+    shape = _lags(train, times, max(kernel.span[0], tie), kernel.span[1])
+    stretch, own = (interval_of(each, recording.intervals) for each in (times, train))
+    # No effect crosses from one observed interval into the next.
+    is_joined = np.repeat(stretch, np.diff(shape.indptr)) == own[shape.indices]
+    shape.data = np.interp(shape.data, LAGS, kernel.shape) * is_joined
+    return shape
+
+
+def _firing_along(recording: Recording, target: StaticTarget, pre: UnitId) -> list[UnitId]:
+    own, shares = target.kernels[pre], {}
+    centres = recording.spike_times(pre) + own.span[0] + own.mean_lag
+    centres = centres[:: len(centres) // _SPIKES_SAMPLED + 1]
+    for unit, other in target.kernels.items():
+        if unit != pre and len(centres):
+            others, reach = (
+                recording.spike_times(unit) + other.span[0] + other.mean_lag,
+                max(own.mean_lag, other.mean_lag),
+            )
+            along, *by_chance = (
+                np.mean(np.searchsorted(others, at + reach) - np.searchsorted(others, at - reach))
+                for at in centres + 2 * reach * np.array([0, *_CHANCE_OFFSETS])[:, None]
+            )
+            noise = np.sqrt(along / len(centres))
+            shares[unit] = along - np.mean(by_chance) - Z_95 * noise
+    closest = sorted(shares, key=lambda unit: -shares[unit])[:_MOST_PARTNERS]
+    return [unit for unit in closest if shares[unit] > _SHARE_ALONG]
 
 
 def _node_shares(

@@ -1,5 +1,7 @@
 """One ratio for many connections. Those of one target share its state, so the target is the sample."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -30,7 +32,7 @@ def population_table(tested: pd.DataFrame) -> pd.DataFrame:
             ]
             if targets:
                 row = Ratio.of(_mean(targets, len(targets) > 1)).columns
-                row |= {"flag": flags.ONE_TARGET} if len(targets) == 1 else {}
+                row |= {"flag": flags.ONE_TARGET} if len(targets) == 1 and not row["flag"] else {}
                 counts = {"n_connections": len(own), "n_targets": len(targets)}
                 rows.append({"first": first, "second": second, "connections": name} | counts | row)
     return pd.DataFrame(rows, columns=_COLUMNS)
@@ -38,11 +40,19 @@ def population_table(tested: pd.DataFrame) -> pd.DataFrame:
 
 def population_sentences(population: pd.DataFrame) -> list[str]:
     rows = population[population["connections"] == "all"]
-    return [
-        f"Over {counted(row.n_targets, 'target')}, the weights in {row.second!r} are {row.ratio:.2f} times "
-        f"those in {row.first!r} (95 % interval {row.ratio_low:.2f} to {row.ratio_high:.2f})."
-        for row in (rows.itertuples() if len(rows) <= _MOST_SENTENCES else ())
-    ]
+    return [_sentence(row) for row in rows.itertuples()] if len(rows) <= _MOST_SENTENCES else []
+
+
+def _sentence(row: Any) -> str:
+    over = f"Over {counted(row.n_targets, 'target')}, the weights"
+    if row.flag == flags.TOO_WEAK:
+        return f"{over} in {row.first!r} and {row.second!r} are too uncertain to give a ratio."
+    if row.ratio_high == np.inf:
+        return f"{over} in {row.second!r} are at least {row.ratio_low:.2f} times those in {row.first!r}."
+    return (
+        f"{over} in {row.second!r} are {row.ratio:.2f} times those in {row.first!r} "
+        f"(95 % interval {row.ratio_low:.2f} to {row.ratio_high:.2f})."
+    )
 
 
 def _mean(members: list[Weights], are_samples: bool) -> Weights:

@@ -5,6 +5,11 @@ from typing import Any
 NO_CONNECTION = "There is no connection to analyse."
 
 
+def not_tested(number: int) -> str:
+    """A clause for the end of a finding, if there are any."""
+    return f"; {number:,} had too few spikes to be tested" if number else ""
+
+
 class Result:
     """It prints as its finding, and in a notebook with its main table."""
 

@@ -10,7 +10,7 @@ from spikeid._runtime.wording import counted
 from spikeid.analysis import flags
 from spikeid.analysis._blocks import Groups
 from spikeid.analysis._connections import Connections
-from spikeid.analysis._curves import CURVE_COLUMNS, curve_rows
+from spikeid.analysis._curves import CURVE_COLUMNS, curve_rows, departs_from_static
 from spikeid.analysis._each_pair import Found, Rows, on_each_pair
 from spikeid.analysis._pair import Pair
 from spikeid.analysis._ratio import N_BLOCKS, UNTESTED, Ratio, q_values_of
@@ -30,6 +30,8 @@ _SHORTEST_LONG_PAUSE = 0.12
 _PAUSE_FOR_STATIC = 0.3
 # A weight that changes by this factor changes a usual synapse's efficacy by a third or more.
 _SIZEABLE = 1.25
+# Above this weight, the limits on either side of 1 shrink in proportion.
+_USUAL_WEIGHT = 2.0
 # What is left of summation after 50 ms can bias a ratio by this factor. A change that is not sizeable is
 # called only if it is surely larger.
 _NEGLIGIBLE = 1.05
@@ -86,8 +88,9 @@ def short_term_plasticity(
     synapse transmits those differently: the target sums them.
 
     A connection is ``depressing`` or ``facilitating`` if its ratio differs from 1, and ``static`` if
-    its interval lies between 0.8 and 1.25. Where both hold, it is plastic only if the interval stays
-    5 % from 1. All others are ``undecided``.
+    its interval lies between 0.8 and 1.25 and its curve is a static synapse's. Where both hold, it is
+    plastic only if the interval stays 5 % from 1. All others are ``undecided``. Above a weight of 2 these
+    limits shrink in proportion, since the efficacy then changes by far more than the weight.
 
     Parameters
     ----------
@@ -153,15 +156,22 @@ class ShortTermAnalysis:
         row["long_interval_ms"] = 1e3 * long
         # No q-value is under its p-value, so no other connection can be called.
         parameters = [fit_tsodyks_markram(pair, fit)] if ratio.p_value <= self.fdr else []
-        return {"table": [row], "curves": curve_rows(pair, fit), "parameters": parameters}
+        curve = curve_rows(pair, fit)
+        row["departs"] = departs_from_static(curve)
+        return {"table": [row], "curves": curve, "parameters": parameters}
 
     def result(self, found: Found) -> ShortTermPlasticity:
-        table = found.table("table", _COLUMNS)
+        table = found.table("table", [*_COLUMNS, "departs"])
         is_tested = ~table["flag"].isin(flags.NOT_TESTED).to_numpy()
         table["q_value"] = q_values_of(table["p_value"].to_numpy(float), is_tested)
         low, high = table["ratio_low"], table["ratio_high"]
-        is_small = (low > 1 / _SIZEABLE) & (high < _SIZEABLE)
-        may_be_negligible = (high > 1 / _NEGLIGIBLE) & (low < _NEGLIGIBLE)
+        # A strong synapse's efficacy follows the difference of its weights, and not their ratio.
+        strength = (table[["weight_50_ms", "weight_long"]].max(axis=1) / _USUAL_WEIGHT).clip(
+            lower=1
+        )
+        sizeable, negligible = (1 + (limit - 1) / strength for limit in (_SIZEABLE, _NEGLIGIBLE))
+        is_small = (low > 1 / sizeable) & (high < sizeable) & ~table.pop("departs").eq(True)
+        may_be_negligible = (high > 1 / negligible) & (low < negligible)
         is_called = (table["q_value"] <= self.fdr) & ~(is_small & may_be_negligible)
         kinds = {
             "depressing": is_called & (table["ratio"] < 1),

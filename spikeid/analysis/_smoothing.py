@@ -41,7 +41,7 @@ class Course:
 
 
 def smoothed(blocks: Weights, dispersion: float, mean_weight: float) -> Course:
-    """Average over a flat line, a ramp, a step at any block and a random walk, by their evidence.
+    """Average over a flat line, a ramp, any step, a random walk and brief swings, by their evidence.
 
     The additivity is averaged over too, so a course that the target's rate explains comes out flat.
     The test takes the additivity that leaves least to explain.
@@ -82,13 +82,15 @@ def smoothed(blocks: Weights, dispersion: float, mean_weight: float) -> Course:
 
 
 def _shapes(n: int) -> tuple[Floats, Floats]:
-    """The covariances of a random walk, a ramp and each step, of variance 1 over time, with their odds."""
+    """Covariances of unit size for a random walk, brief swings, a ramp and each step; and their odds."""
     times = np.arange(n)
     steps = (times >= times[1:, None]).astype(float)
     steps, ramp = steps - steps.mean(axis=1, keepdims=True), times - times.mean()
-    shapes = np.array([steps.T @ steps, *(np.outer(each, each) for each in (ramp, *steps))])
+    shapes = np.array(
+        [steps.T @ steps, np.eye(n) - 1 / n, *(np.outer(each, each) for each in (ramp, *steps))]
+    )
     shapes /= np.trace(shapes, axis1=1, axis2=2)[:, None, None] / n
-    return shapes, np.r_[0.5, 0.2, np.full(n - 1, 0.3 / (n - 1))]
+    return shapes, np.r_[0.4, 0.1, 0.2, np.full(n - 1, 0.3 / (n - 1))]
 
 
 def _p_value_of_change(values: Floats, noise: Floats, whitening: Floats, walk: Floats) -> float:

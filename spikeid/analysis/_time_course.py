@@ -9,12 +9,12 @@ from spikeid._runtime.parameters import check_count, check_number
 from spikeid._runtime.typing import Floats, Ints
 from spikeid._runtime.wording import counted
 from spikeid.analysis import flags
-from spikeid.analysis._blocks import Groups, times_at_shares
+from spikeid.analysis._blocks import Groups, sum_by, times_at_shares
 from spikeid.analysis._connections import Connections
 from spikeid.analysis._each_pair import Found, Rows, check_recording, on_each_pair
 from spikeid.analysis._pair import Pair
 from spikeid.analysis._ratio import q_values_of
-from spikeid.analysis._results import NO_CONNECTION, Result
+from spikeid.analysis._results import NO_CONNECTION, Result, not_tested
 from spikeid.analysis._smoothing import smoothed
 from spikeid.analysis._weights import Weights, fit_weights
 from spikeid.analysis.labels import rates_by_group
@@ -55,7 +55,8 @@ class TimeCourse(Result):
         """The result in a sentence."""
         if self.tests.empty:
             return NO_CONNECTION
-        among = counted(len(self.tests), "connection")
+        n_untested = self.tests["flag"].isin(flags.NOT_TESTED).sum()
+        among = counted(len(self.tests) - n_untested, "connection") + not_tested(n_untested)
         return (
             f"Over the recording, the weight changes in {self.tests['changes'].sum():,} of {among}."
         )
@@ -73,8 +74,9 @@ def time_course(
     """Follow each connection's weight through the recording, and test it for any change.
 
     The weight is fitted in each block of time, with the block's own baseline and history. The course
-    is the mean over a flat line, a ramp, a step and a random walk, each by its evidence. What a change
-    of the target's rate can explain is taken out, so the course is flat when only the rates drift.
+    is the mean over a flat line, a ramp, a step, a random walk and brief swings, each by its evidence.
+    What a change of the target's rate can explain is taken out, so the course is flat when only the
+    rates drift.
 
     Parameters
     ----------
@@ -136,7 +138,9 @@ class CourseAnalysis:
         untested = {"tests": [{"p_value": 1.0, "flag": flags.TOO_FEW_SPIKES, "sign": sign}]}
         if pair is None:
             return untested
-        joined = _joined(pair.coincidences(self.blocks.at(pair.train), self.blocks.n_groups))
+        n_blocks = self.blocks.n_groups
+        fired = sum_by(self.blocks.at(pair.times), n_blocks, pair.counts) > 0
+        joined = _joined(pair.coincidences(self.blocks.at(pair.train), n_blocks) * fired)
         if joined.max() < 1:
             return untested
         groups = Groups(self.blocks.spans, joined[self.blocks.indices], joined.max() + 1)

@@ -92,7 +92,7 @@ def fit_weights(
     are kept `apart`, as the many blocks of a time course are.
     """
     of_spike, of_point = groups.at(pair.train), groups.at(pair.times)
-    design = design_of(pair, of_spike, of_point, groups.n_groups, by_rate, plain_humps=apart)
+    design = design_of(pair, groups, by_rate, plain_humps=apart)
     matrix, features, kernel = design.matrix, design.features, pair.kernel
     n_features = features.shape[1]
     counts, expected = (each * (of_point >= 0) for each in (pair.counts, pair.expected))

@@ -15,7 +15,8 @@ SENTENCES = {
     TARGET_SILENT: "The target has no spike in one of the two epochs, so they cannot be compared.",
     TOO_FEW_SPIKES: "Too few of the two units' spikes coincide for a test.",
     TOO_WEAK: "The synapse shows too little in these spikes, so its ratio could be anything.",
-    RATE_CHANGED: "The weight or the efficacy differs, but the target's rate may explain that.",
+    RATE_CHANGED: "The weight or the efficacy differs, but the target's rate around the source's "
+    "spikes may explain that.",
     TYPICAL_RATE_EFFECT: "The target's rate changed too. The call holds if that acts on this synapse as "
     "it does on most others here.",
     DRIFT: "The two halves of the first epoch differ in the same way, so time alone may explain it.",

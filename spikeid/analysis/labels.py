@@ -14,7 +14,7 @@ from spikeid.analysis._blocks import Groups, sum_by
 from spikeid.data import Recording
 from spikeid.data.intervals import complement, intersection, total_length, union
 from spikeid.data.parts import event_rows, with_stored_marks
-from spikeid.data.unit_ids import as_unit_ids
+from spikeid.data.unit_ids import id_as_text
 from spikeid.exceptions import DataWarning, SpikeIdError
 
 # More labels are rather the numbers of trials, and their pairs would run to thousands.
@@ -55,7 +55,8 @@ def labelled_groups(
 ) -> tuple[list[str], Groups]:
     """The labels in order, and the observed time of each."""
     observed = _observed(recording, epochs)
-    chosen = _chosen(list(observed), labels)
+    outside = [label for label in dict.fromkeys(epochs["label"]) if label and label not in observed]
+    chosen = _chosen(list(observed), labels, outside)
     own = _without_overlaps({label: observed[label] for label in chosen})
     spans, indices = np.concatenate(own), np.repeat(np.arange(len(own)), list(map(len, own)))
     order = np.argsort(spans[:, 0], kind="stable")
@@ -95,8 +96,13 @@ def _observed(recording: Recording, epochs: pd.DataFrame) -> dict[str, Floats]:
     return {label: own for label, own in spans.items() if label and len(own)}
 
 
-def _chosen(known: list[str], labels: Iterable[str] | None) -> list[str]:
-    chosen = known if labels is None else list(dict.fromkeys(map(str, as_unit_ids(labels))))
+def _chosen(known: list[str], labels: Iterable[str] | None, outside: list[str]) -> list[str]:
+    chosen = known
+    if labels is not None:
+        given = [labels] if isinstance(labels, str) else labels
+        chosen = list(
+            dict.fromkeys(str(each) if str(each) in known else id_as_text(each) for each in given)
+        )
     if unknown := [label for label in chosen if label not in known]:
         raise SpikeIdError(
             f"No observed time is labelled {listed(map(repr, unknown))}. "
@@ -104,10 +110,13 @@ def _chosen(known: list[str], labels: Iterable[str] | None) -> list[str]:
         )
     if len(chosen) < 2:
         found = f"only the label {chosen[0]!r}" if chosen else "no label"
-        raise SpikeIdError(
-            f"A comparison needs two labels or more, and there is {found}. Give the time to compare "
-            "with a label of its own, in the epochs' column label."
-        )
+        cure = "Give the time to compare with a label of its own, in the epochs' column label."
+        if outside:
+            cure = (
+                f"The epochs {listed(map(repr, outside))} lie outside the time that is kept. Check their "
+                "unit of time, and any --epoch or --exclude."
+            )
+        raise SpikeIdError(f"A comparison needs two labels or more, and there is {found}. {cure}")
     if len(chosen) > _MOST_LABELS:
         raise SpikeIdError(
             f"The epochs have {len(chosen):,} labels, and at most {_MOST_LABELS} are compared. Give all "

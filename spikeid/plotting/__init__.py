@@ -3,6 +3,7 @@
 from spikeid.plotting._changes import (
     plot_epoch_correlograms,
     plot_epoch_weights,
+    plot_population,
     plot_ratios,
     plot_short_term_curve,
     plot_time_course,
@@ -30,6 +31,7 @@ __all__ = [
     "plot_graph",
     "plot_halves",
     "plot_kernels",
+    "plot_population",
     "plot_potential",
     "plot_raster",
     "plot_ratios",

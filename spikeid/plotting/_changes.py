@@ -70,7 +70,7 @@ def plot_short_term_curve(
     ax.set(xscale="log", xlabel="Interval before the source spike (ms)", ylabel="Efficacy")
     ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
     ax.set_title(f"{_name(pre, post)}: {row['kind']}, ratio {row['ratio']:.2f}", fontsize="medium")
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(frameon=False, fontsize="small", loc="upper center")
     return ax
 
 
@@ -90,10 +90,12 @@ def plot_ratios(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     Axes
         The axes drawn on.
     """
+    if "first" in table and len(table.drop_duplicates(["first", "second"])) > 1:
+        raise SpikeIdError(
+            "The table has several pairs of labels. Pass the rows of one first and second."
+        )
     ax = axes_or_new(ax)
-    rows = table.dropna(subset="ratio").sort_values("ratio", ignore_index=True)
-    ends = ["ratio", "ratio_low", "ratio_high"]
-    rows[ends] = rows[ends].astype(float).clip(1 / _WIDEST_RATIO, _WIDEST_RATIO)
+    rows = _drawn_ratios(table.sort_values("ratio"))
     is_few = len(rows) <= _MOST_NAMES
     for name, colour, own in _by_verdict(rows):
         style: dict[str, Any] = {"ms": 4, "lw": 1.2} if is_few else {"ms": 2, "lw": 0.5}
@@ -101,12 +103,7 @@ def plot_ratios(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         ax.errorbar(
             own["ratio"], own.index, xerr=errors, fmt="o", color=colour, label=name, **style
         )
-    ax.axvline(1, color="black", lw=0.8)
-    ax.set_xscale("log")
-    ax.xaxis.set_major_locator(FixedLocator([0.125, 0.25, 0.5, 1, 2, 4, 8]))
-    ax.xaxis.set_minor_locator(NullLocator())
-    ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
-    ax.set_xlim(min(ax.get_xlim()[0], 0.45), max(ax.get_xlim()[1], 2.2))
+    _ratio_axis(ax)
     if "first" in rows and len(rows):
         ax.set_xlabel(literal("Weight in {second} over that in {first}".format(**rows.iloc[0])))
     else:
@@ -119,6 +116,39 @@ def plot_ratios(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def plot_population(result: "EpochComparison", *, ax: Axes | None = None) -> Axes:
+    """Draw the population's ratios with their 95 % intervals: of all connections, and of each sign.
+
+    Parameters
+    ----------
+    result : EpochComparison
+        What `spikeid.analysis.compare_epochs` returned. Of many pairs of labels, the first are drawn.
+    ax : Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes drawn on.
+    """
+    ax, rows = axes_or_new(ax), _drawn_ratios(result.population).head(_MOST_NAMES)
+    ax.errorbar(
+        rows["ratio"], rows.index, xerr=_errors(rows, "ratio"), fmt="o", ms=5, color="black"
+    )
+    names = [
+        f"{row.second} / {row.first}, {row.connections} ({row.n_targets})"
+        for row in rows.itertuples()
+    ]
+    ax.set_yticks(rows.index, list(map(literal, names)), fontsize="small")
+    ax.set(
+        ylim=(len(rows) - 0.4, -0.6),
+        xlabel="Ratio of the mean weights",
+        ylabel="Connections (targets)",
+    )
+    _ratio_axis(ax)
+    return ax
+
+
 def plot_epoch_weights(
     result: "EpochComparison",
     first: str | None = None,
@@ -127,7 +157,7 @@ def plot_epoch_weights(
     column: str = "weight",
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw each connection's weight in one epoch against that in another, as measured.
+    """Draw each connection's weight in one epoch against that in another.
 
     Parameters
     ----------
@@ -151,7 +181,11 @@ def plot_epoch_weights(
         raise SpikeIdError(f"column must be one of {', '.join(names)}, not {column!r}.")
     rows = result.table
     for which, label in (("first", first), ("second", second)):
-        rows = rows if rows.empty else rows[rows[which] == (label or rows[which].iloc[0])]
+        rows = (
+            rows
+            if rows.empty
+            else rows[rows[which] == (rows[which].iloc[0] if label is None else str(label))]
+        )
     if rows.empty:
         raise SpikeIdError(
             "The result has no such pair of labels. See its columns first and second."
@@ -206,7 +240,8 @@ def plot_epoch_correlograms(
     width = max(round(_BIN_WIDTH / step), 1) * step if step else _BIN_WIDTH
     n_side = round(_LONGEST_LAG / width)
     edges = width * np.arange(-n_side, n_side + 1) + step / 2
-    chosen = dict.fromkeys(recording.epochs["label"]) if labels is None else labels
+    observed = recording.restrict(recording.intervals).epochs["label"]
+    chosen = dict.fromkeys(observed) if labels is None else labels
     for label, colour in zip(chosen, cycle(("black", *PALETTE[2:]))):
         causes, effects = pair.restrict(epoch=label).spike_times(pre), pair.spike_times(post)
         counts = np.diff([np.searchsorted(effects, causes + edge).sum() for edge in edges])
@@ -219,7 +254,7 @@ def plot_epoch_correlograms(
         )
     ax.set(xlabel="Lag after the source spike (ms)", ylabel="Target's rate (Hz)", ylim=(0, None))
     ax.set_title(_name(pre, post), fontsize="medium")
-    ax.legend(frameon=False, fontsize="small", loc="upper left")
+    ax.legend(frameon=False, fontsize="small")
     return ax
 
 
@@ -255,6 +290,21 @@ def plot_time_course(
     verdict = "changes" if test["changes"] else "no change shown"
     ax.set_title(f"{_name(pre, post)}: {verdict}", fontsize="medium")
     return ax
+
+
+def _drawn_ratios(table: pd.DataFrame) -> pd.DataFrame:
+    rows, ends = table.dropna(subset="ratio").reset_index(), ["ratio", "ratio_low", "ratio_high"]
+    rows[ends] = rows[ends].astype(float).clip(1 / _WIDEST_RATIO, _WIDEST_RATIO)
+    return rows
+
+
+def _ratio_axis(ax: Axes) -> None:
+    ax.axvline(1, color="black", lw=0.8)
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(FixedLocator([0.125, 0.25, 0.5, 1, 2, 4, 8]))
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    ax.set_xlim(min(ax.get_xlim()[0], 0.45), max(ax.get_xlim()[1], 2.2))
 
 
 def _of_pair(table: pd.DataFrame, pre: UnitId, post: UnitId) -> pd.DataFrame:

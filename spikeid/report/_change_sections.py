@@ -12,6 +12,7 @@ from spikeid.data import Recording
 from spikeid.plotting import (
     plot_epoch_correlograms,
     plot_epoch_weights,
+    plot_population,
     plot_ratios,
     plot_short_term_curve,
     plot_time_course,
@@ -31,7 +32,8 @@ _MOST_ROWS = 500
 _SHORT_TERM = (
     "A weight is the log of the factor by which a source spike changes the target's rate. The ratio is "
     "the weight after an interval of 50 ms over that after a long one: a second, or less for a fast "
-    "source. Static means that its 95 % interval lies between 0.8 and 1.25. q is the expected share of "
+    "source. Static means that its 95 % interval lies between 0.8 and 1.25, or less for a strong "
+    "synapse. q is the expected share of "
     "static synapses among the rows this sure."
 )
 _CURVES = (
@@ -133,7 +135,7 @@ def comparison_sections(
         caption = "Each connection's ratio at one rate, with its 95 % interval."
         pictures.append(_picture(f"ratios-{number}", caption, plot_ratios, own))
         for column, caption in (
-            ("weight", "The weights as measured, which a higher rate can lower."),
+            ("weight", "The weights, for one mix of intervals. A higher rate can lower them."),
             ("efficacy", "The efficacies, which a higher rate can raise."),
             ("post_rate_hz", "The targets' rates."),
         ):
@@ -147,12 +149,14 @@ def comparison_sections(
         )
         for number, row in enumerate(tested.sort_values("p_value")[:_MOST_CORRELOGRAMS].itertuples(), 1)
     ]  # fmt: skip
+    is_bounded = comparison.population["ratio"].notna().any()
+    of_all = [_picture("population", "", plot_population, comparison)] if is_bounded else []
     population = _rows(provenance, comparison.population)
     return _with_content(
         Section(
             "Connections", _EPOCHS, pictures, *_rows(provenance, comparison.table), "changes.csv"
         ),
-        Section("Population", _POPULATION, [], *population, "population.csv"),
+        Section("Population", _POPULATION, of_all, *population, "population.csv"),
         Section(
             _of_all("Correlograms", correlograms, comparison.table), _CORRELOGRAMS, correlograms
         ),

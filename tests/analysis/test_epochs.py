@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from spikeid.synthetic import (
     adapting_witness,
     bursty_inputs,
     changing_synapses,
+    correlated_inputs,
     plant_synapses,
     poisson_inputs,
     stochastic_witness,
@@ -176,7 +179,7 @@ def test_a_silent_unit_flags_its_epochs_rows_and_leaves_the_others(stronger, uni
         ({}, "no epochs to compare"),
         ({"epochs": TURNS[::2]}, "only the label 'a'"),
         ({"epochs": [(0, 600), (600, 1200)]}, "no label"),
-        ({"epochs": [(0, 600, "a"), (5000, 6000, "b")]}, "only the label 'a'"),
+        ({"epochs": [(0, 600, "a"), (5000, 6000, "b")]}, "'b' lie outside"),
         (
             {"epochs": [(0, 700, "a"), (600, 1200, "b")]},
             "'a' and 'b' overlap, as from 600 to 700 s",
@@ -230,6 +233,41 @@ def test_the_population_shows_a_change_that_no_pair_does():
     assert result.table["change"].abs().sum() <= 2
     assert (row["connections"], row["n_targets"]) == ("all", 12)
     assert 1 < row["ratio_low"] < 1.15 < row["ratio_high"]
+
+
+def test_a_change_of_an_input_that_fires_along_is_not_taken_for_ones_own():
+    inputs = correlated_inputs(2, 8.0, 1200.0, correlation=0.3, jitter=0.001, random_state=0)
+    recording = cell(inputs, [1.0, 1.5], burst=0.0, modulation=[in_b(1, 2.2), None])
+    pairs = {"pre": [0, 1], "post": 2 * ["target"]}
+    table = compare_epochs(recording, pairs, epochs=TURNS).table
+    assert table["change"].tolist() == [1, 0]
+    ratios = table["weight_second"] / table["weight_first"]
+    assert ratios.tolist() == pytest.approx([2.2, 1], rel=0.17)
+    assert time_course(recording, pairs, n_blocks=12).tests["changes"].tolist() == [True, False]
+
+
+def test_a_drug_that_weakens_every_synapse_and_raises_every_rate_is_not_ruled_out():
+    trains = {}
+    for unit in range(8):
+        own = cell(
+            poisson_inputs(1, 8.0, 1200.0, random_state=unit),
+            2.2,
+            modulation=in_b(1, 0.7),
+            base_rate_hz=in_b(5, 12),
+        )
+        trains |= {unit: own.spike_times(0), 100 + unit: own.spike_times("target")}
+    table = compare_epochs(
+        spikeid.Recording(trains), {"pre": range(8), "post": range(100, 108)}, epochs=TURNS
+    ).table
+    assert (table["ratio_low"] < 0.7).sum() >= 7
+    assert ((table["change"] == -1) | (table["flag"] == "rate_changed")).all()
+
+
+def test_the_finding_has_no_nan_and_does_not_count_what_was_not_tested():
+    unconnected = poisson_inputs(3, [20.0, 20.0, 0.01], 1200.0, random_state=0)
+    result = compare_epochs(unconnected, {"pre": [0, 2], "post": [1, 1]}, epochs=TURNS)
+    assert not re.search("nan|inf", result.finding)
+    assert "1 not shown to change; 1 had too few spikes" in result.finding
 
 
 @pytest.mark.slow

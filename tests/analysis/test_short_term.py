@@ -9,6 +9,7 @@ from spikeid.synthetic import (
     TsodyksMarkram,
     adapting_witness,
     bursty_inputs,
+    plant_synapses,
     poisson_inputs,
     stochastic_witness,
 )
@@ -80,6 +81,23 @@ def test_summation_raises_both_curves_and_is_no_plasticity():
     )
     assert overlaps[curve["interval_ms"] > 40].all()
     assert curve["static_high"].iloc[1] > 1.2 * curve["static_high"].iloc[-3]
+
+
+@pytest.mark.parametrize(
+    ("rates", "recovery"), [([1.0, 0.5], 0.25), ([6.0, 4.0], 0.02)], ids=["strong", "fast"]
+)
+def test_a_synapse_whose_efficacy_halves_is_never_static(rates, recovery):
+    def depressed(times):
+        return 1 - 0.6 * np.exp(-(np.diff(times, prepend=-np.inf) - 0.01).clip(min=0) / recovery)
+
+    synapse = pd.DataFrame({"pre": [0], "post": [1], "efficacy": [0.4]})
+    for seed in range(4):
+        trains = poisson_inputs(2, rates, 1200.0, random_state=seed)
+        planted = plant_synapses(trains, synapse, modulation=depressed, random_state=seed)
+        assert short_term_plasticity(planted, synapse).table["kind"].item() in (
+            "depressing",
+            "undecided",
+        )
 
 
 def test_a_short_recording_leaves_a_static_synapse_undecided(witness):
