@@ -17,6 +17,9 @@ _ADDITIVITIES = np.linspace(*ANY_ADDITIVITY, 8)
 _SPREADS = np.array([0.05, 0.1, 0.2, 0.4, 0.8])
 # The prior on the mean weight is flat, for all that matters.
 _LEVEL_VARIANCE = 100.0
+# The synapse's shape is held, although it was estimated. That about doubles the variance of the mean
+# weight, and a shape that is not quite right adds an error of this share.
+_SHAPE_ERROR = 0.02
 # The prior chance of no change at all.
 _CHANCE_OF_FLAT = 0.5
 # The test looks mostly for slow changes. This share of its level goes to those of any kind.
@@ -59,6 +62,7 @@ def smoothed(blocks: Weights, dispersion: float, mean_weight: float) -> Course:
     priors += _LEVEL_VARIANCE
     precisions = 1 / np.diag(blocks.covariance)[:n]
     centred = np.eye(n) - precisions / precisions.sum()
+    of_shape = dispersion / precisions.sum() + (_SHAPE_ERROR * mean_weight) ** 2
     means, spreads, evidence, measured, p_values = [], [], [], [], []
     for additivity in _ADDITIVITIES:
         corrected = np.c_[np.eye(n), -additivity * centred]
@@ -67,7 +71,7 @@ def smoothed(blocks: Weights, dispersion: float, mean_weight: float) -> Course:
         inverses = np.linalg.inv(priors + noise)
         gains = priors @ inverses
         means.append(gains @ values)
-        spreads.append(np.sqrt(np.einsum("kij,ji->ki", gains, noise)))
+        spreads.append(np.sqrt(np.einsum("kij,ji->ki", gains, noise) + of_shape))
         # The noise differs with the additivity only since the coupling's noise is the weight's too.
         volumes = np.linalg.slogdet(inverses)[1] + np.linalg.slogdet(noise)[1]
         evidence.append(log_chances + (volumes - inverses @ values @ values) / 2)

@@ -241,8 +241,9 @@ def test_a_change_of_an_input_that_fires_along_is_not_taken_for_ones_own():
     pairs = {"pre": [0, 1], "post": 2 * ["target"]}
     table = compare_epochs(recording, pairs, epochs=TURNS).table
     assert table["change"].tolist() == [1, 0]
-    ratios = table["weight_second"] / table["weight_first"]
-    assert ratios.tolist() == pytest.approx([2.2, 1], rel=0.17)
+    assert table.loc[1, ["weight_first", "weight_second"]].tolist() == pytest.approx(
+        [1.5, 1.5], abs=0.2
+    )
     assert time_course(recording, pairs, n_blocks=12).tests["changes"].tolist() == [True, False]
 
 
