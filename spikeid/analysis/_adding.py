@@ -56,7 +56,7 @@ def adding_inhibition(
     No weight takes a fixed rate from a cell that has less. So inhibition is taken as it is when weak:
     its weight is then inverse to the rate, as that on a cell which fires regularly is at any size.
     """
-    log_gains = -size * pair.shape.sum(axis=1)
+    log_gains = -size * pair.heights
     multiplied = baseline * log_gains
     added = _scaled(pair.durations * log_gains * (baseline > 0), multiplied.sum())
     inverse = penalised_inverse(gram(synapse, baseline), precisions)

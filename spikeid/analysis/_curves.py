@@ -78,7 +78,7 @@ def _static_excesses(pair: Pair, fit: WeightFit, latest: sparse.csr_array) -> li
     long = pair.pauses[pair.pauses >= SHORT_PAUSES[-1]]
     is_matched = pair.pauses >= np.quantile(long, 1 - _SHARE_MATCHED, method="lower")
     weight = pair.kernel.sign * fit.by_spike[is_matched].mean()
-    together = fit.baseline * np.expm1(weight * pair.shape.sum(axis=1))
+    together = fit.baseline * np.expm1(weight * pair.heights)
     gains, at_matched = summed_gains(pair, weight), latest @ is_matched.astype(float)
     others = [each * gains for each in (fit.baseline, pair.durations)]
     scaled = [each * (together @ at_matched) / ((each @ at_matched) or 1.0) for each in others]

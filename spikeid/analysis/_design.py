@@ -9,7 +9,7 @@ from scipy import sparse
 from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.analysis._blocks import Groups, sum_by
-from spikeid.analysis._pair import Pair, Partner
+from spikeid.analysis._pair import Input, Pair
 from spikeid.point_process.terms import WEIGHT_SD
 
 # A hump is expected to change by about its own height, and by this much if there is none. The prior
@@ -23,12 +23,17 @@ _HISTORY_KNOTS = np.array([0.004, 0.012, 0.035, 0.12])
 
 @dataclass(frozen=True)
 class Design:
-    """`matrix` has a row a point, and `features` a row a source spike. `humps` are parts of the columns."""
+    """`matrix` has a row a point, and `features` a row a source spike. `humps` are parts of the columns.
+
+    `of_spike` and `of_point` are the group of each.
+    """
 
     matrix: sparse.csr_array
     features: sparse.csr_array
     precisions: Floats
     humps: list[slice]
+    of_spike: Ints
+    of_point: Ints
 
 
 class _Rows(NamedTuple):
@@ -85,10 +90,11 @@ def design_of(pair: Pair, groups: Groups, by_rate: bool, plain_humps: bool) -> D
     ]:
         matrix = sparse.hstack([matrix, *others], format="csr")
         precisions = np.r_[precisions, np.full(matrix.shape[1] - len(precisions), WEIGHT_SD**-2)]
-    return Design(matrix, features, precisions, [slice(*edges[:2]), slice(*edges[1:3])])
+    humps = [slice(*edges[:2]), slice(*edges[1:3])]
+    return Design(matrix, features, precisions, humps, of_spike, of_point)
 
 
-def _source_features(source: Pair | Partner, groups: Groups) -> Floats:
+def _source_features(source: Input, groups: Groups) -> Floats:
     """Each spike's group and recent spikes; all 0 outside the groups."""
     of_spike = groups.at(source.train)[:, None]
     return np.c_[of_spike == np.arange(groups.n_groups), source.recent * (of_spike >= 0)]

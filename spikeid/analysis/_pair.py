@@ -1,10 +1,12 @@
 """One connection's points: those of its target that lie near a spike of its source."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from spikeid._runtime.indexing import expand_runs
 from spikeid._runtime.statistics import Z_95
 from spikeid._runtime.typing import Bools, Floats, Ints, UnitId
 from spikeid.analysis._blocks import sum_by
@@ -36,16 +38,21 @@ _SPIKES_SAMPLED = 3000
 
 
 @dataclass(frozen=True)
-class Partner:
-    """Another input, with the fields of `Pair`."""
+class Input:
+    """An input's spikes, their features, and the synapse's height after each of them, at some points."""
 
     train: Floats
     recent: Floats
     shape: sparse.csr_array
 
+    @cached_property
+    def heights(self) -> Floats:
+        """At each point, the synapse's height after all spikes together."""
+        return self.shape.sum(axis=1)
+
 
 @dataclass(frozen=True)
-class Pair:
+class Pair(Input):
     """One connection's source spikes and points.
 
     Attributes
@@ -58,7 +65,7 @@ class Pair:
         At each point, the time since the target last fired.
     lags, shape : sparse array of shape (n_points, n_spikes)
         Each point's lag after the spikes that are near it, and the synapse's height at that lag.
-    partners : list of Partner
+    partners : list of Input
         The target's other inputs that tend to act at the same time. A change of theirs would else be
         taken for one of this synapse.
     """
@@ -68,17 +75,14 @@ class Pair:
     tie: float
     slow_rate: Steps
     bounds: Floats
-    train: Floats
     pauses: Floats
-    recent: Floats
     times: Floats
     counts: Floats
     durations: Floats
     expected: Floats
     since_target: Floats
     lags: sparse.csr_array
-    shape: sparse.csr_array
-    partners: list[Partner]
+    partners: list[Input]
 
     @classmethod
     def of(cls, recording: Recording, target: StaticTarget, pre: UnitId) -> "Pair":
@@ -110,7 +114,7 @@ class Pair:
             lags=_lags(train, times, -wide, wide),
             shape=shape,
             partners=[
-                Partner(
+                Input(
                     own,
                     recent_features(own),
                     _shape(recording, target.kernels[unit], own, times, observation.tie),
@@ -126,7 +130,7 @@ class Pair:
         An excitatory weight shows in those that come. An inhibitory one shows in those that would
         have come, of which the static model knows.
         """
-        relief = np.exp(self.kernel.weight * self.shape.sum(axis=1) * (self.kernel.sign < 0))
+        relief = np.exp(self.kernel.weight * self.heights * (self.kernel.sign < 0))
         by_spike = (self.expected * relief) @ self.shape
         return sum_by(groups, n_groups, by_spike)
 
@@ -188,7 +192,8 @@ def _lags(train: Floats, times: Floats, least: float, most: float) -> sparse.csr
     """Each time's lag after each spike, where it is between `least` and `most`."""
     firsts = np.searchsorted(train, times - most, side="right")
     n_near = (np.searchsorted(train, times - least) - firsts).clip(min=0)
+    points, spikes = expand_runs(firsts, n_near)
     starts = np.r_[0, np.cumsum(n_near)]
-    spikes = np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], n_near)
-    lags = np.repeat(times, n_near) - train[spikes]
-    return sparse.csr_array((lags, spikes, starts), shape=(len(times), len(train)))
+    return sparse.csr_array(
+        (times[points] - train[spikes], spikes, starts), shape=(len(times), len(train))
+    )

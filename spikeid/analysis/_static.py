@@ -1,6 +1,7 @@
 """A target's model with static synapses, at the points over which every later fit sums."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from spikeid._runtime.typing import Floats, UnitId
 from spikeid.analysis._connections import Call, TargetCalls
 from spikeid.data import Recording
 from spikeid.data.samples import Samples
-from spikeid.point_process.fitting import Options, fit_neuron, n_nodes_for
+from spikeid.estimators import StochasticSRM
+from spikeid.point_process.fitting import FEWEST_TARGET_SPIKES, Options, fit_neuron, n_nodes_for
 from spikeid.point_process.kernels import LAGS
 from spikeid.point_process.likelihood import sample_nodes
 from spikeid.point_process.neuron import StochasticNeuron
@@ -17,12 +19,9 @@ from spikeid.point_process.steps import Steps
 from spikeid.point_process.terms import PULSE, Term, pulse_term
 from spikeid.point_process.timing_scan import Search
 
-# With fewer spikes, a target has no history and no baseline to fit.
-_FEWEST_SPIKES = 10
 _FEWEST_NODES = 20_000
 # A pair that comes without its timing is searched as `StochasticSRM` does, with an alpha function.
-_DELAYS = (0.0, 0.02)
-_TAUS = (1e-4, 8e-3)
+_DEFAULTS = StochasticSRM().get_params()
 _ORDER = 1.0
 # A synapse has ended where its pulse is under this share of its top.
 _PULSE_EDGE = 0.02
@@ -44,13 +43,13 @@ class Kernel:
     held: float
     hump: float
 
-    @property
+    @cached_property
     def span(self) -> tuple[float, float]:
         """The lags at which it begins and ends."""
         acts = np.flatnonzero(self.shape)
         return LAGS[max(acts[0] - 1, 0)], LAGS[min(acts[-1] + 1, len(LAGS) - 1)]
 
-    @property
+    @cached_property
     def mean_lag(self) -> float:
         """Its centre of mass, counted from its onset."""
         mass = self.shape * np.gradient(LAGS)
@@ -79,7 +78,7 @@ class StaticTarget:
 def static_target(recording: Recording, target: TargetCalls) -> StaticTarget | None:
     """None if the target has too few spikes. An input without spikes has no kernel."""
     samples = Samples.of_unit(recording.windows(None), target.post, target.inputs)
-    if len(samples.target) < _FEWEST_SPIKES:
+    if len(samples.target) < FEWEST_TARGET_SPIKES:
         return None
     observation, neuron = _observed_and_fitted(samples, target)
     drive = observation.drive(neuron.terms)
@@ -112,7 +111,9 @@ def _observed_and_fitted(
         neuron = StochasticNeuron.from_state(target.neuron)
         return Observation.for_scoring(samples, [], neuron.mean_rate), neuron
     observation = Observation.for_fitting(samples, [])
-    search = Search(_DELAYS, _TAUS, _ORDER, observation.resolution)
+    search = Search(
+        _DEFAULTS["delay_range"], _DEFAULTS["tau_range"], _ORDER, observation.resolution
+    )
     options = Options(search, searches=[search] * len(target.inputs), fewest_nodes=_FEWEST_NODES)
     return observation, StochasticNeuron.of(observation, fit_neuron(observation, options).final)
 

@@ -13,15 +13,14 @@ from spikeid.analysis._blocks import Groups, sum_by, times_at_shares
 from spikeid.analysis._connections import Connections
 from spikeid.analysis._each_pair import Found, Rows, check_recording, on_each_pair
 from spikeid.analysis._pair import Pair
+from spikeid.analysis._rates import with_rates
 from spikeid.analysis._ratio import q_values_of
 from spikeid.analysis._results import NO_CONNECTION, Result, not_tested
 from spikeid.analysis._smoothing import smoothed
 from spikeid.analysis._weights import Weights, fit_weights
-from spikeid.analysis.labels import rates_by_group
 from spikeid.data import Recording
 from spikeid.exceptions import SpikeIdError
 
-DEFAULT_BLOCKS = 24
 # The cost of smoothing grows with the fourth power of the blocks.
 _MOST_BLOCKS = 100
 # Blocks are joined until they have this many coincidences, which give a weight to about a fifth.
@@ -66,7 +65,7 @@ def time_course(
     recording: Recording,
     connections: Connections = None,
     *,
-    n_blocks: int = DEFAULT_BLOCKS,
+    n_blocks: int = 24,
     fdr: float = 0.05,
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -167,11 +166,7 @@ class CourseAnalysis:
         )
         tests["changes"] = tests["q_value"] <= self.fdr
         blocks = table.pop("block")
-        for end in ("pre", "post"):
-            rates = {unit: rates_by_group(recording, unit, self.blocks) for unit in set(table[end])}
-            own = zip(table[end], blocks, strict=True)
-            table[f"{end}_rate_hz"] = np.array([rates[unit][at] for unit, at in own], dtype=float)
-        return TimeCourse(table, tests)
+        return TimeCourse(with_rates(table, blocks, self.blocks, recording), tests)
 
 
 def _joined(coincidences: Floats) -> Ints:

@@ -91,8 +91,8 @@ def fit_weights(
     The groups' nth blocks count as one, so that what neighbouring epochs share cancels, unless they
     are kept `apart`, as the many blocks of a time course are.
     """
-    of_spike, of_point = groups.at(pair.train), groups.at(pair.times)
     design = design_of(pair, groups, by_rate, plain_humps=apart)
+    of_spike, of_point = design.of_spike, design.of_point
     matrix, features, kernel = design.matrix, design.features, pair.kernel
     n_features = features.shape[1]
     counts, expected = (each * (of_point >= 0) for each in (pair.counts, pair.expected))

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spikeid._runtime.typing import Floats, UnitId
+from spikeid._runtime.typing import Floats
 from spikeid._runtime.wording import listed
-from spikeid.analysis._blocks import Groups, sum_by
+from spikeid.analysis._blocks import Groups
 from spikeid.data import Recording
 from spikeid.data.intervals import complement, intersection, total_length, union
 from spikeid.data.parts import event_rows, with_stored_marks
@@ -123,10 +123,3 @@ def _chosen(known: list[str], labels: Iterable[str] | None, outside: list[str]) 
             f"epochs of one condition the same label, or choose some {_CHOOSE}."
         )
     return chosen
-
-
-def rates_by_group(recording: Recording, unit: UnitId, groups: Groups) -> Floats:
-    """In Hz, over the time when the unit was observed; 0 in a group where it never was."""
-    counts = sum_by(groups.at(recording.spike_times(unit)), groups.n_groups)
-    durations = groups.within(recording.unit_intervals(unit)).durations
-    return np.divide(counts, durations, out=np.zeros(len(counts)), where=durations > 0)

@@ -20,13 +20,12 @@ from spikeid.connectivity._screen import Screened
 from spikeid.connectivity._screen._estimates import ESTIMATE
 from spikeid.connectivity._target_fit import TargetFit, fit_target
 from spikeid.data import Recording
+from spikeid.point_process.fitting import FEWEST_TARGET_SPIKES
 
 # A pair is a candidate from these log odds on, about one in five, so that a masked one can show.
 _CANDIDATE_LOG_ODDS = -1.5
 # A target's cost grows with the square of its inputs, so it gets only this many, the surest.
 _MOST_CANDIDATES = 40
-# A history kernel and a baseline cannot be fitted to fewer spikes.
-_FEWEST_SPIKES = 10
 # The pulse's order is learned from this many synapses, of at least these log odds: 99.3 % sure.
 _SYNAPSES_FOR_ORDER = 40
 _SURE_LOG_ODDS = 5
@@ -102,7 +101,7 @@ def _ranked_candidates(screened: Screened, flags: Flags, odds: Odds) -> Ints:
 def _by_target(screened: Screened, ranked: Ints) -> dict[int, Ints]:
     """A target without a candidate is fitted too, for its history."""
     counted = screened.counted
-    targets = np.flatnonzero(counted.recording.spike_counts >= _FEWEST_SPIKES).tolist()
+    targets = np.flatnonzero(counted.recording.spike_counts >= FEWEST_TARGET_SPIKES).tolist()
     return {target: ranked[counted.post[ranked] == target][:_MOST_CANDIDATES] for target in targets}
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from spikeid._runtime.compiling import compiled
+from spikeid._runtime.indexing import expand_runs
 from spikeid._runtime.progress import track
 from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.data import Recording
@@ -126,9 +127,7 @@ def count_pair(pre: Floats, post: Floats, intervals: Floats, bins: LagBins) -> I
 def spikes_within(pre: Floats, post: Floats, earliest: float, latest: float) -> tuple[Ints, Ints]:
     """The indices, in `pre` and in `post`, of every two spikes whose lag lies in this range."""
     first = np.searchsorted(post, pre + earliest)
-    n_each = np.searchsorted(post, pre + latest) - first
-    followers = np.arange(n_each.sum()) + np.repeat(first - np.cumsum(n_each) + n_each, n_each)
-    return np.repeat(np.arange(len(pre)), n_each), followers
+    return expand_runs(first, np.searchsorted(post, pre + latest) - first)
 
 
 def lags_within(pre: Floats, post: Floats, earliest: float, latest: float) -> Floats:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from spikeid._runtime.indexing import expand_runs
 from spikeid._runtime.typing import Bools, Floats, Ints
 from spikeid.data.time import as_seconds
 from spikeid.exceptions import SpikeIdError
@@ -67,8 +68,7 @@ def overlaps(spans: Floats, intervals: Floats) -> tuple[Ints, Floats]:
     """The parts of some length that any `spans` have in `intervals`, each with its span's index."""
     first = np.searchsorted(intervals[:, 1], spans[:, 0], side="right")
     counts = (np.searchsorted(intervals[:, 0], spans[:, 1]) - first).clip(min=0)
-    span = np.repeat(np.arange(len(spans)), counts)
-    interval = first[span] + np.arange(len(span)) - (np.cumsum(counts) - counts)[span]
+    span, interval = expand_runs(first, counts)
     parts = np.clip(spans[span], intervals[interval, :1], intervals[interval, 1:])
     has_length = parts[:, 1] > parts[:, 0]
     return span[has_length], parts[has_length]

@@ -29,6 +29,8 @@ from spikeid.point_process.terms import (
 )
 from spikeid.point_process.timing_scan import Search, Synapse
 
+# A history kernel and a baseline cannot be fitted to fewer spikes.
+FEWEST_TARGET_SPIKES = 10
 # Two rounds move the timing, and the last only fits the coefficients.
 _LAST_ROUND = 2
 # Ten nodes a spike add a tenth to the variances. A busy target can do with five, once it has plenty.

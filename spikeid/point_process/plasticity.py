@@ -38,7 +38,7 @@ def features_after(train: Floats, pause: float) -> Floats:
     return _features(np.full(len(train), pause), traces)
 
 
-def tent_features(values: Floats, knots: Floats) -> Floats:
+def _tent_features(values: Floats, knots: Floats) -> Floats:
     """Of shape (n_values, n_knots): 1 at a knot, linear in the log between, and constant beyond."""
     places = np.interp(
         np.log(values.clip(knots[0], knots[-1])), np.log(knots), np.arange(len(knots))
@@ -51,7 +51,7 @@ def _traces(train: Floats) -> Floats:
 
 
 def _features(pauses: Floats, traces: Floats) -> Floats:
-    tents = tent_features(pauses, SHORT_PAUSES)
+    tents = _tent_features(pauses, SHORT_PAUSES)
     # Resources and release are bounded, so each further spike does less.
     is_long, saturated = tents[:, -1:], np.log1p(traces)
     of_long = np.c_[saturated, np.exp(-pauses / _LAST_SPIKE_TAU)]
