@@ -11,19 +11,22 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy.interpolate import PchipInterpolator
 from scipy.stats import kstest
 
 import spikeid
 from spikeid.analysis import compare_epochs, short_term_plasticity, time_course
 from spikeid.estimators import NetworkSRM
-from spikeid.synthetic import TsodyksMarkram, changing_synapses
+from spikeid.synthetic import TsodyksMarkram, adapting_witness, changing_synapses
 
 TARGETS = ("stochastic", "adapting", "planted")
+COVERED = ("ratio_covered", "efficacy_covered", "weight_covered")
 SHORT_TERM = {"depressing": TsodyksMarkram(), "facilitating": TsodyksMarkram(0.05, 0.5, 0.15, 0.15)}
 
 
@@ -36,56 +39,93 @@ def recorded(folder, longest=1e9):
     return recording.between(None, recording.intervals[0, 0] + longest)
 
 
-def true_ratio(row, recording):
-    """The mean release after 50 ms over that after the long interval, following a sample of the spikes."""
-    if row.kind == "static":
-        return 1.0
+def true_factors(row, recording):
+    """The factors on the witness's weight in the two cases that a ratio compares.
+
+    With short-term plasticity, they are the mean release after the long interval and after 50 ms,
+    following a sample of the spikes.
+    """
+    if row.kind not in SHORT_TERM:
+        return 1.0, row.factor
     train, model = recording.spike_times(row.pre), SHORT_TERM[row.kind]
     runs = [
         train[max(last - 300, 0) : last] for last in range(1, len(train), len(train) // 400 + 1)
     ]
-    short, long = (
+    return tuple(
         np.mean([model(np.r_[run, run[-1] + pause])[-1] for run in runs])
-        for pause in (0.05, row.long_interval_ms / 1e3)
+        for pause in (row.long_interval_ms / 1e3, 0.05)
     )
-    return short / long
+
+
+def true_efficacies(target, weights):
+    """Up to a factor that does not depend on the weight."""
+    if target == "stochastic":
+        scaled = np.linspace(0, 20, 2000)
+        return np.expm1(weights[..., None] * scaled * np.exp(1 - scaled)).sum(axis=-1)
+    return weights.clip(max=1) if target == "planted" else weights * counted_efficacies()(weights)
+
+
+@cache
+def counted_efficacies():
+    """The spikes that a mV adds to a typical integrate-and-fire witness, against the step in mV.
+
+    They are counted after the spikes of a regular source, up to the lag at which they stop growing.
+    """
+    steps = np.array([-24, -12, -6, -3, -1.5, 1.5, 3, 5, 8, 12, 20])
+    duration, period, lags = 20_000.0, 0.2, np.linspace(0, 0.04, 41)
+    source = spikeid.Recording({0: np.arange(period, duration, period)}, intervals=[(0, duration)])
+    efficacies = []
+    for step in steps:
+        cell = adapting_witness(
+            source, step, tau=1.3e-3, delay=0.0, membrane_tau=0.015, noise=3.0, drive=10.0,
+            adaptation=0.0, n_unseen=0, random_state=0,
+        )  # fmt: skip
+        phases = np.sort(cell.recording.spike_times(cell.target) % period)
+        by_chance = np.sum(phases > period / 2) * lags / (period / 2)
+        efficacies.append(np.max((np.searchsorted(phases, lags) - by_chance) / step))
+    curve = PchipInterpolator(steps, np.log(efficacies))
+    return lambda weights: np.exp(curve(weights.clip(steps[0], steps[-1])))
+
+
+def covers(table, name, true):
+    return (table[f"{name}_low"] <= true) & (true <= table[f"{name}_high"])
 
 
 def one_run(change, target, folder, seed):
     warnings.simplefilter("ignore", spikeid.SpikeIdWarning)
     made = changing_synapses(
-        change, target, n_pairs=24, recording=folder and recorded(folder, 1800), changed_share=1 / 4,
+        change, target, n_pairs=24, recording=folder and recorded(folder, 1800), changed_share=1 / 2,
         inhibitory_share=0.2 * (target != "planted"), random_state=np.random.default_rng(seed),
     )  # fmt: skip
     recording, truth = made.recording, made.truth.rename(columns={"weight": "true_weight"})
     network = NetworkSRM().fit(recording)
+    weights = None
     if change == "short_term":
         table = short_term_plasticity(recording, network).table.rename(columns={"kind": "found"})
-        table = table.merge(truth).query("flag != 'too_few_spikes'")
         table["call"] = table["found"].map({"depressing": -1, "facilitating": 1}).fillna(0)
-        table["factor"] = [true_ratio(row, recording) for row in table.itertuples()]
         table["ruled_out"] = table["found"] == "static"
     elif change == "epochs":
-        table = (
-            compare_epochs(recording, network).table.merge(truth).query("flag != 'too_few_spikes'")
-        )
-        table["call"] = table["change"]
+        comparison = compare_epochs(recording, network)
+        table, weights = comparison.table, comparison.by_epoch.dropna().merge(truth)
+        table["call"], progress = table["change"], weights["epoch"] == "b"
     else:
         course = time_course(recording, network)
-        table = course.tests.merge(truth).query("flag != 'too_few_spikes'")
+        table, weights = course.tests, course.table.merge(truth)
         table["call"] = table["changes"] * np.sign(table["weight_end"] / table["weight_start"] - 1)
-        blocks = course.table.merge(truth)
-        elapsed = np.interp(blocks["time_s"], recording.intervals.flat[[0, -1]], [0, 1])
-        true = blocks["true_weight"] * (
-            1 + (blocks["factor"] - 1) * (elapsed if change == "ramp" else elapsed > 0.5)
-        )
-        covered = (
-            true.between(blocks["weight_low"], blocks["weight_high"]).groupby(blocks["pre"]).mean()
-        )
-        # Only the stochastic neuron's weight is a log gain.
-        table["covered"] = table["pre"].map(covered) if target == "stochastic" else np.nan
+        elapsed = np.interp(weights["time_s"], recording.intervals.flat[[0, -1]], [0, 1])
+        progress = elapsed if change == "ramp" else elapsed > 0.5
+    table = table.merge(truth).query("flag != 'too_few_spikes'").copy()
+    # Only the stochastic neuron's weight is a log gain.
+    if weights is not None and target == "stochastic":
+        true = weights["true_weight"] * (1 + (weights["factor"] - 1) * progress)
+        covered = covers(weights, "weight", true).groupby(weights["pre"]).mean()
+        table["weight_covered"] = table["pre"].map(covered)
     if "ratio" in table:
-        table["covered"] = table["factor"].between(table["ratio_low"], table["ratio_high"])
+        factors = np.array([true_factors(row, recording) for row in table.itertuples()])
+        table["factor"] = factors[:, 1] / factors[:, 0]
+        first, second = true_efficacies(target, factors.T * table["true_weight"].to_numpy())
+        table["ratio_covered"] = covers(table, "ratio", table["factor"])
+        table["efficacy_covered"] = covers(table, "efficacy_ratio", second / first)
     analysis = "time course" if change in ("step", "ramp") else change
     return table.assign(
         analysis=analysis, target=target, sources="recorded" if folder else "simulated"
@@ -109,16 +149,16 @@ def witnesses(folders, seed, runs):
     )
     static, changed = table.query("kind == 'static'"), table.query("kind != 'static'")
     for title, rows, columns, by in (
-        ("Static", static, ["called", "p_under_5", "covered", "ruled_out"], "target"),
-        ("Static", static, ["called", "p_under_5", "covered"], "sources"),
+        ("Static", static, ["called", "p_under_5", *COVERED, "ruled_out"], "target"),
+        ("Static", static, ["called", "p_under_5", *COVERED], "sources"),
         (
             "Static",
             static.assign(rate_changed=static["rate_factor"] != 1),
-            ["called", "covered"],
+            ["called", *COVERED],
             "rate_changed",
         ),
-        ("Changed", changed, ["called", "right", "covered", "ruled_out"], "target"),
-        ("Changed", changed, ["called", "right"], "kind"),
+        ("Changed", changed, ["called", "right", *COVERED, "ruled_out"], "target"),
+        ("Changed", changed, ["called", "right", *COVERED], "kind"),
     ):
         groups = rows[columns].astype(float).groupby([rows["analysis"], rows[by]])
         print(f"{title} synapses\n{groups.mean().assign(n=groups.size()).round(3).to_string()}\n")
@@ -192,7 +232,7 @@ if __name__ == "__main__":
     parser.add_argument("--data", type=Path, nargs="*", default=[], help="Recordings' folders.")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
-        "--runs", type=int, default=12, help="Simulations of 24 pairs, for each row."
+        "--runs", type=int, default=18, help="Simulations of 24 pairs, for each row."
     )
     given = parser.parse_args()
     if given.benchmark != "witnesses" and not given.data:

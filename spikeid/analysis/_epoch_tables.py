@@ -14,13 +14,13 @@ from spikeid.analysis import flags
 from spikeid.analysis._additivity import own_additivity, typical_additivity
 from spikeid.analysis._blocks import Groups, sum_by
 from spikeid.analysis._each_pair import Found, Rows
+from spikeid.analysis._efficacy import EFFICACY_COLUMNS, NO_RATIOS, ratio_columns
 from spikeid.analysis._pair import Pair
 from spikeid.analysis._population import population_table
 from spikeid.analysis._rates import with_rates
 from spikeid.analysis._ratio import (
     ANY_ADDITIVITY,
     N_BLOCKS,
-    UNTESTED,
     Range,
     Ratio,
     margins_95,
@@ -37,10 +37,11 @@ _SURE = 1e-4
 _BY_EPOCH = ["weight", "efficacy", "pre_rate_hz", "post_rate_hz"]
 _CHANGE_COLUMNS = [
     "first", "second", "change", "ratio", "ratio_low", "ratio_high", "q_value", "flag", "p_value",
-    "sign", "detectable_change", "halves_ratio", "halves_p_value", "additivity_low", "additivity_high",
+    "sign", *EFFICACY_COLUMNS, "detectable_change", "halves_ratio", "halves_p_value", "additivity_low",
+    "additivity_high",
 ]  # fmt: skip
 _RATIO_COLUMNS = [
-    *UNTESTED,
+    *NO_RATIOS,
     "flag",
     *_CHANGE_COLUMNS[-5:],
     "is_typical",
@@ -88,7 +89,11 @@ class EpochAnalysis:
             additivity = own_additivity(fit.by_rate) or ()
             for both in combinations(np.flatnonzero(is_tested).tolist(), 2):
                 weights = relative.at(np.eye(n_groups)[list(both)])
-                changes[both] |= {"relative": weights, "additivity": additivity}
+                changes[both] |= {
+                    "relative": weights,
+                    "additivity": additivity,
+                    "kernel": pair.kernel,
+                }
         return {"changes": list(changes.values()), "by_epoch": by_epoch}
 
     def _testable(self, pair: Pair) -> Bools:
@@ -99,14 +104,14 @@ class EpochAnalysis:
 
     def _with_ratios(self, table: pd.DataFrame) -> pd.DataFrame:
         """The column ``relative`` holds a row's two `Weights`, as shares of its pooled weight."""
-        untested = UNTESTED | {"flag": flags.TOO_FEW_SPIKES, "detectable_change": np.inf}
+        untested = NO_RATIOS | {"flag": flags.TOO_FEW_SPIKES, "detectable_change": np.inf}
         rows = [untested] * len(table)
         for (first, second), own in table.dropna(subset="relative").groupby(["first", "second"]):
             by_target = own.groupby("post", sort=False)["relative"]
             typical = typical_additivity([list(each) for _, each in by_target])
             order = self._order_in_time(first, second)
             for row in own.itertuples():
-                rows[row.Index] = _change(row.relative, row.additivity, typical, order, self.fdr)
+                rows[row.Index] = _change(row, typical, order, self.fdr)
         return table.join(pd.DataFrame(rows, columns=_RATIO_COLUMNS))
 
     def _order_in_time(self, *labels: str) -> int:
@@ -120,7 +125,7 @@ class EpochAnalysis:
         """Those of an `EpochComparison`."""
         by_epoch = self._with_rates(found.table("by_epoch", _EPOCH_COLUMNS), recording)
         table = self._with_ratios(
-            found.table("changes", ["first", "second", "sign", "relative", "additivity"])
+            found.table("changes", ["first", "second", "sign", "relative", "additivity", "kernel"])
         )
         for which in ("first", "second"):
             names = {name: _in_epoch(name, which) for name in _BY_EPOCH} | {
@@ -174,17 +179,16 @@ def _epoch_rows(pair: Pair, groups: Groups, fit: WeightFit) -> list[dict[str, An
         | {"efficacy": efficacy, "flag": ""}
         for weight, margin, efficacy in zip(
             pair.kernel.sign * weights.values,
-            margins_95(weights),
+            margins_95(weights, pair.kernel.weight),
             excess / n_spikes.clip(min=1),
             strict=True,
         )
     ]
 
 
-def _change(
-    weights: Weights, own: Range | tuple[()], typical: Range, order_in_time: int, fdr: float
-) -> dict[str, Any]:
+def _change(row: Any, typical: Range, order_in_time: int, fdr: float) -> dict[str, Any]:
     """The `typical` additivity is wrong if most synapses change. So it serves only to make a call."""
+    weights, own = row.relative, row.additivity
     additivity = own or ANY_ADDITIVITY
     ratio, if_typical = Ratio.of(weights, additivity), Ratio.of(weights, typical)
     may_be_rate = ratio.may_be_rate
@@ -195,7 +199,7 @@ def _change(
         additivity, ratio = typical, if_typical
     halves = Ratio.of(_halves(weights), additivity)
     drifts_alike = halves.change * ratio.change * order_in_time > 0
-    return ratio.columns | {
+    return ratio_columns(ratio, row.kernel) | {
         "detectable_change": ratio.detectable,
         "halves_ratio": halves.value,
         "halves_p_value": halves.p_value,

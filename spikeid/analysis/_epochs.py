@@ -24,8 +24,9 @@ class EpochComparison(Result):
     ----------
     table : DataFrame
         A row for each connection and pair of labels: ``pre``, ``post``, ``first``, ``second``,
-        ``change``, ``ratio``, ``ratio_low``, ``ratio_high``, ``q_value``, ``flag``, the smallest change
-        that would have shown, and the weights, efficacies and rates in both.
+        ``change``, ``ratio``, ``ratio_low``, ``ratio_high``, ``q_value``, ``flag``, the same ratio in
+        efficacies, the smallest change that would have shown, and both epochs' weights, efficacies
+        and rates.
     by_epoch : DataFrame
         A row for each connection and label: its weight with an interval, its efficacy, and both
         units' rates.

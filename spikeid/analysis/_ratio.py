@@ -30,13 +30,17 @@ _POWER = 0.8
 _NOTABLE_LEEWAY = 0.5
 # Blocks with few spikes can agree by chance. Their variance is no less than this share of the model's.
 _LEAST_OF_MODEL = 0.7
+# The synapse's shape is held, although it was estimated. That adds this many times the variance of the
+# mean weight, and a shape that is not quite right adds an error of this share.
+_SHAPE_IN_MEANS = 3.0
+_SHAPE_ERROR = 0.02
 # Ratios are tried as angles, from 0 to infinity: these at first, and so many more between the two at
 # which a test's verdict turns.
 _ANGLES = np.linspace(0, np.pi / 2, 61)
 _N_FINER_ANGLES = 60
 _EQUAL = np.array([np.pi / 4])
 # A ratio beyond this says only that the first weight is about 0.
-_LARGEST_RATIO = 100.0
+LARGEST_RATIO = 100.0
 
 
 @dataclass(frozen=True)
@@ -45,12 +49,14 @@ class Ratio:
 
     The `corrected` weights are those at the middle of a range of additivity, and `jacobian` is theirs
     by the `weights` and their coupling. The range's ends would move the ratio's log by `bias`.
+    `level_sd` is that of an error which both weights share, and which the test for equality is free of.
     """
 
     weights: Weights
     corrected: Floats
     jacobian: Floats
     bias: float
+    level_sd: float = 0.0
 
     @classmethod
     def of(cls, weights: Weights, additivity: Range = ANY_ADDITIVITY) -> "Ratio":
@@ -68,7 +74,7 @@ class Ratio:
 
     @property
     def value(self) -> float:
-        return min(float(np.tan(self._angle)), _LARGEST_RATIO)
+        return min(float(np.tan(self._angle)), LARGEST_RATIO)
 
     @property
     def change(self) -> float:
@@ -89,7 +95,7 @@ class Ratio:
             finer = np.linspace(angles[inner], angles[outer], _N_FINER_ANGLES)
             ends.append(finer[np.flatnonzero(self._p_values(finer) > _LEVEL).max(initial=0)])
         low, high = np.tan(ends).tolist()
-        return min(low, _LARGEST_RATIO), high if high <= _LARGEST_RATIO else np.inf
+        return min(low, LARGEST_RATIO), high if high <= LARGEST_RATIO else np.inf
 
     @property
     def detectable(self) -> float:
@@ -125,7 +131,8 @@ class Ratio:
     def _contrasts(self, angles: Floats) -> Floats:
         """Three rows: what is 0 if the ratio is each angle's tangent, its error, and its largest bias."""
         contrasts = np.c_[-np.sin(angles), np.cos(angles)]
-        sds = np.sqrt(variances(self.weights, contrasts @ self.jacobian))
+        of_level = (self.level_sd * contrasts.sum(axis=1)) ** 2
+        sds = np.sqrt(variances(self.weights, contrasts @ self.jacobian) + of_level)
         leeways = np.tanh(self.bias / 2) * np.abs(contrasts) @ np.abs(self.corrected)
         return np.array([contrasts @ self.corrected, sds, leeways])
 
@@ -145,11 +152,17 @@ def variances(weights: Weights, contrasts: Floats) -> Floats:
     return np.maximum(of_blocks, _LEAST_OF_MODEL * of_model)
 
 
-def margins_95(weights: Weights) -> Floats:
+def variance_of_shape(own_variances: Floats, mean_weight: float) -> float:
+    """What all weights of a fit with these variances have in addition, since it held their shape."""
+    return _SHAPE_IN_MEANS / np.sum(1 / own_variances) + (_SHAPE_ERROR * mean_weight) ** 2
+
+
+def margins_95(weights: Weights, mean_weight: float) -> Floats:
     """Half the width of each weight's own interval."""
     n = len(weights.values)
+    own = variances(weights, np.eye(n, 2 * n))
     return stdtrit(len(weights.influences) - 1, UPPER_95) * np.sqrt(
-        variances(weights, np.eye(n, 2 * n))
+        own + variance_of_shape(own, mean_weight)
     )
 
 

@@ -12,8 +12,9 @@ from spikeid.analysis._blocks import Groups
 from spikeid.analysis._connections import Connections
 from spikeid.analysis._curves import CURVE_COLUMNS, curve_rows, departs_from_static
 from spikeid.analysis._each_pair import Found, Rows, on_each_pair
+from spikeid.analysis._efficacy import EFFICACY_COLUMNS, NO_RATIOS, ratio_columns
 from spikeid.analysis._pair import Pair
-from spikeid.analysis._ratio import N_BLOCKS, UNTESTED, Ratio, q_values_of
+from spikeid.analysis._ratio import N_BLOCKS, Ratio, q_values_of
 from spikeid.analysis._results import NO_CONNECTION, Result
 from spikeid.analysis._tsodyks_markram import PARAMETER_COLUMNS, fit_tsodyks_markram
 from spikeid.analysis._weights import fit_weights
@@ -28,16 +29,15 @@ _LONG_PAUSE = 1.0
 _SHARE_OF_LONG_PAUSES = 0.01
 _SHORTEST_LONG_PAUSE = 0.12
 _PAUSE_FOR_STATIC = 0.3
-# A weight that changes by this factor changes a usual synapse's efficacy by a third or more.
-_SIZEABLE = 1.25
-# Above this weight, the limits on either side of 1 shrink in proportion.
-_USUAL_WEIGHT = 2.0
+# A change by either factor is sizeable. The two are about the same at a weight of 2; above that, the
+# efficacy changes by far more than the weight.
+_SIZEABLE = {"ratio": 1.25, "efficacy_ratio": 1.5}
 # What is left of summation after 50 ms can bias a ratio by this factor. A change that is not sizeable is
 # called only if it is surely larger.
-_NEGLIGIBLE = 1.05
+_NEGLIGIBLE = {"ratio": 1.05, "efficacy_ratio": 1.1}
 _COLUMNS = [
-    "kind", "ratio", "ratio_low", "ratio_high", "q_value", "flag", "p_value", "sign", "weight_50_ms",
-    "weight_long", "long_interval_ms",
+    "kind", "ratio", "ratio_low", "ratio_high", "q_value", "flag", "p_value", "sign", *EFFICACY_COLUMNS,
+    "weight_50_ms", "weight_long", "long_interval_ms",
 ]  # fmt: skip
 
 
@@ -49,7 +49,7 @@ class ShortTermPlasticity(Result):
     ----------
     table : DataFrame
         A row for each connection: ``pre``, ``post``, ``kind``, ``ratio``, ``ratio_low``,
-        ``ratio_high``, ``q_value``, ``flag``, and the two weights of the ratio.
+        ``ratio_high``, ``q_value``, ``flag``, the same ratio in efficacies, and the two weights.
     curves : DataFrame
         Each connection's efficacy against the interval before a source spike, beside the range that a
         static synapse would give.
@@ -87,10 +87,10 @@ def short_term_plasticity(
     has often enough. Spikes that follow within 40 ms do not count towards it, since even a static
     synapse transmits those differently: the target sums them.
 
-    A connection is ``depressing`` or ``facilitating`` if its ratio differs from 1, and ``static`` if
-    its interval lies between 0.8 and 1.25 and its curve is a static synapse's. Where both hold, it is
-    plastic only if the interval stays 5 % from 1. All others are ``undecided``. Above a weight of 2 these
-    limits shrink in proportion, since the efficacy then changes by far more than the weight.
+    A connection is ``depressing`` or ``facilitating`` if its ratio differs from 1. It is ``static`` if
+    its intervals rule out a factor of 1.25 on the weight and of 1.5 on the efficacy, and its curve is a
+    static synapse's. Where both hold, it is plastic only if the weight surely changes by 5 %, or the
+    efficacy by 10 %. All others are ``undecided``.
 
     Parameters
     ----------
@@ -139,7 +139,7 @@ class ShortTermAnalysis:
 
     def __call__(self, pair: Pair | None) -> Rows:
         sign = pair.kernel.sign if pair else 0
-        untested = {"table": [UNTESTED | {"flag": flags.TOO_FEW_SPIKES, "sign": sign}]}
+        untested = {"table": [NO_RATIOS | {"flag": flags.TOO_FEW_SPIKES, "sign": sign}]}
         if pair is None:
             return untested
         is_short = (pair.pauses < SHORT_PAUSES[-1]).astype(np.int64)
@@ -150,10 +150,10 @@ class ShortTermAnalysis:
         long = max(float(longest), _SHORTEST_LONG_PAUSE)
         after = [features_after(pair.train, each).mean(axis=0) for each in (long, _JUDGED_PAUSE)]
         weights = fit.weights.at(np.c_[np.ones(2), after])
-        ratio = Ratio.of(weights)
+        ratio = Ratio.of(weights.at(np.eye(2) / pair.kernel.weight))
         rested, judged = sign * weights.values
-        row = ratio.columns | {"sign": sign, "weight_50_ms": judged, "weight_long": rested}
-        row["long_interval_ms"] = 1e3 * long
+        row = ratio_columns(ratio, pair.kernel) | {"sign": sign, "long_interval_ms": 1e3 * long}
+        row |= {"weight_50_ms": judged, "weight_long": rested}
         # No q-value is under its p-value, so no other connection can be called.
         parameters = [fit_tsodyks_markram(pair, fit)] if ratio.p_value <= self.fdr else []
         curve = curve_rows(pair, fit)
@@ -164,14 +164,11 @@ class ShortTermAnalysis:
         table = found.table("table", [*_COLUMNS, "departs"])
         is_tested = ~table["flag"].isin(flags.NOT_TESTED).to_numpy()
         table["q_value"] = q_values_of(table["p_value"].to_numpy(float), is_tested)
-        low, high = table["ratio_low"], table["ratio_high"]
-        # A strong synapse's efficacy follows the difference of its weights, and not their ratio.
-        strength = (table[["weight_50_ms", "weight_long"]].max(axis=1) / _USUAL_WEIGHT).clip(
-            lower=1
-        )
-        sizeable, negligible = (1 + (limit - 1) / strength for limit in (_SIZEABLE, _NEGLIGIBLE))
-        is_small = (low > 1 / sizeable) & (high < sizeable) & ~table.pop("departs").eq(True)
-        may_be_negligible = (high > 1 / negligible) & (low < negligible)
+        is_small, may_be_negligible = ~table.pop("departs").eq(True), True
+        for name, sizeable in _SIZEABLE.items():
+            low, high, negligible = table[f"{name}_low"], table[f"{name}_high"], _NEGLIGIBLE[name]
+            is_small &= (low > 1 / sizeable) & (high < sizeable)
+            may_be_negligible &= (high > 1 / negligible) & (low < negligible)
         is_called = (table["q_value"] <= self.fdr) & ~(is_small & may_be_negligible)
         kinds = {
             "depressing": is_called & (table["ratio"] < 1),

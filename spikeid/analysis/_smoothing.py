@@ -8,7 +8,7 @@ from scipy.special import chdtrc, ndtr, softmax
 
 from spikeid._runtime.statistics import LOWER_95, UPPER_95
 from spikeid._runtime.typing import Floats
-from spikeid.analysis._ratio import ANY_ADDITIVITY
+from spikeid.analysis._ratio import ANY_ADDITIVITY, variance_of_shape
 from spikeid.analysis._weights import Weights
 
 # From a synapse that multiplies its target's rate to one that adds to it.
@@ -17,9 +17,6 @@ _ADDITIVITIES = np.linspace(*ANY_ADDITIVITY, 8)
 _SPREADS = np.array([0.05, 0.1, 0.2, 0.4, 0.8])
 # The prior on the mean weight is flat, for all that matters.
 _LEVEL_VARIANCE = 100.0
-# The synapse's shape is held, although it was estimated. That about doubles the variance of the mean
-# weight, and a shape that is not quite right adds an error of this share.
-_SHAPE_ERROR = 0.02
 # The prior chance of no change at all.
 _CHANCE_OF_FLAT = 0.5
 # The test looks mostly for slow changes. This share of its level goes to those of any kind.
@@ -47,7 +44,8 @@ def smoothed(blocks: Weights, dispersion: float, mean_weight: float) -> Course:
     """Average over a flat line, a ramp, any step, a random walk and brief swings, by their evidence.
 
     The additivity is averaged over too, so a course that the target's rate explains comes out flat.
-    The test takes the additivity that leaves least to explain.
+    It may as well have changed along with the rate. So the band also holds those of the extreme
+    additivities, and the test takes the one that leaves least to explain.
     """
     n = len(blocks.values)
     shapes, chances = _shapes(n)
@@ -62,7 +60,7 @@ def smoothed(blocks: Weights, dispersion: float, mean_weight: float) -> Course:
     priors += _LEVEL_VARIANCE
     precisions = 1 / np.diag(blocks.covariance)[:n]
     centred = np.eye(n) - precisions / precisions.sum()
-    of_shape = dispersion / precisions.sum() + (_SHAPE_ERROR * mean_weight) ** 2
+    of_shape = variance_of_shape(dispersion / precisions, mean_weight)
     means, spreads, evidence, measured, p_values = [], [], [], [], []
     for additivity in _ADDITIVITIES:
         corrected = np.c_[np.eye(n), -additivity * centred]
@@ -78,11 +76,14 @@ def smoothed(blocks: Weights, dispersion: float, mean_weight: float) -> Course:
         measured.append(values)
         p_values.append(_p_value_of_change(values, noise, inverses[0], shapes[0]))
     posterior = softmax(np.array(evidence))
-    shares, centres, sds = posterior.ravel(), np.concatenate(means), np.concatenate(spreads)
-    low, high = (_quantiles(shares, centres, sds, level) for level in (LOWER_95, UPPER_95))
-    return Course(
-        shares @ centres, low, high, posterior.sum(axis=1) @ measured, max(p_values), min(p_values)
-    )
+    course = posterior.ravel() @ np.concatenate(means)
+    ends = [
+        _quantiles(softmax(evidence[at]), means[at], spreads[at], level)
+        for at in {0, int(posterior.sum(axis=1).argmax()), len(_ADDITIVITIES) - 1}
+        for level in (LOWER_95, UPPER_95)
+    ]
+    band = np.min(ends, axis=0), np.max(ends, axis=0)
+    return Course(course, *band, posterior.sum(axis=1) @ measured, max(p_values), min(p_values))
 
 
 def _shapes(n: int) -> tuple[Floats, Floats]:

@@ -55,6 +55,10 @@ class Kernel:
         mass = self.shape * np.gradient(LAGS)
         return float(mass @ LAGS / mass.sum() - self.span[0])
 
+    def efficacies(self, sizes: Floats) -> Floats:
+        """The spikes that a source spike adds at weights of these sizes, for each Hz of the target."""
+        return np.expm1(self.sign * np.outer(sizes, self.shape)) @ np.gradient(LAGS)
+
 
 @dataclass(frozen=True)
 class StaticTarget:

@@ -13,7 +13,14 @@ from spikeid.cli._console import say, show_first_rows, tell
 from spikeid.cli._models import Jobs, MaxDelay, max_delay_in_seconds
 from spikeid.cli._output import NoReport, OutputFolder, Overwrite, check_folder
 from spikeid.cli._reading import Reading, RecordingPath, with_reading_options
-from spikeid.cli._running import UNFINISHED, Resume, Scheduler, fit_resumably, running
+from spikeid.cli._running import (
+    UNFINISHED,
+    Resume,
+    Scheduler,
+    fit_resumably,
+    offering_to_resume,
+    running,
+)
 from spikeid.exceptions import SpikeIdError
 
 if TYPE_CHECKING:
@@ -58,7 +65,7 @@ def plasticity(
 
     source = _Source(results, output, fdr, max_delay, jobs, resume, overwrite)
     source.check(PLASTICITY_FILES, [path, *reading.tables])
-    with running(scheduler) as warnings:
+    with running(scheduler) as warnings, offering_to_resume(output):
         whole = reading.whole(path)
         recording = reading.cut(whole)
         network = source.network(recording, whole)
@@ -97,7 +104,7 @@ def compare(
 
     source = _Source(results, output, fdr, max_delay, jobs, resume, overwrite)
     source.check(COMPARISON_FILES, [path, *reading.tables])
-    with running(scheduler) as warnings:
+    with running(scheduler) as warnings, offering_to_resume(output):
         whole = reading.whole(path)
         recording, epochs = reading.cut(whole), epoch_table(whole, reading.epochs)
         labels = labels_to_compare(recording, epochs, reading.epoch or [])

@@ -9,7 +9,14 @@ from spikeid.cli._console import say, show_first_rows, tell
 from spikeid.cli._models import Jobs, MaxDelay, ModelName, Target, make_model, max_delay_in_seconds
 from spikeid.cli._output import NoReport, OutputFolder, Overwrite, check_folder
 from spikeid.cli._reading import Reading, RecordingPath, with_reading_options
-from spikeid.cli._running import UNFINISHED, Resume, Scheduler, fit_resumably, running
+from spikeid.cli._running import (
+    UNFINISHED,
+    Resume,
+    Scheduler,
+    fit_resumably,
+    offering_to_resume,
+    running,
+)
 from spikeid.cli._settings import SeedOption, Settings
 from spikeid.exceptions import SpikeIdError
 
@@ -57,7 +64,7 @@ def fit(
         raise SpikeIdError(
             "--fdr, --no-refit and --resume are for a whole network. Drop them, or --target."
         )
-    with running(scheduler) as warnings:
+    with running(scheduler) as warnings, offering_to_resume(output):
         estimator = make_model(
             model, target, settings, fdr=0.05 if fdr is None else fdr, refit=not no_refit,
             n_jobs=jobs, random_state=seed, verbose=1, **max_delay_in_seconds(max_delay, target),

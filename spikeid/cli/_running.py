@@ -47,9 +47,17 @@ def fit_resumably(
         tell(f"Going on with the unfinished run in {output}.")
     elif resume:
         tell(f"{output} holds no unfinished run, so this one starts from the beginning.")
+    model.fit(recording, checkpoint=folder)
+
+
+@contextmanager
+def offering_to_resume(output: Path) -> Iterator[None]:
+    """If the run is stopped, in its fit or after it, say what is kept."""
+    from spikeid.io.checkpoints import holds_a_run
+
     try:
-        model.fit(recording, checkpoint=folder)
+        yield
     except (KeyboardInterrupt, SystemExit):
-        if holds_a_run(folder):
+        if holds_a_run(output / UNFINISHED):
             tell("Stopped. The finished blocks are kept: add --resume to go on.")
         raise

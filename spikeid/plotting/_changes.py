@@ -26,6 +26,8 @@ _MOST_NAMES = 24
 # In ms. Up to here a static synapse's efficacy depends on how the target sums its input.
 _MEMBRANE_REACH = 40
 _HEADROOM = 1.6
+# In points, from the axes to a title.
+_ABOVE_LEGEND = 20
 # In seconds: wide enough for the spikes of one epoch, and far enough to show a hump.
 _BIN_WIDTH = 1e-3
 _LONGEST_LAG = 0.025
@@ -69,8 +71,9 @@ def plot_short_term_curve(
         ax.axvline(_MEMBRANE_REACH, color=GREY, lw=0.8, ls=":")
     ax.set(xscale="log", xlabel="Interval before the source spike (ms)", ylabel="Efficacy")
     ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
-    ax.set_title(f"{_name(pre, post)}: {row['kind']}, ratio {row['ratio']:.2f}", fontsize="medium")
-    ax.legend(frameon=False, fontsize="small", loc="upper center")
+    verdict = row["kind"] + (f", ratio {row['ratio']:.2f}" if pd.notna(row["ratio"]) else "")
+    ax.set_title(f"{_name(pre, post)}: {verdict}", fontsize="medium", pad=_ABOVE_LEGEND)
+    _legend_above(ax)
     return ax
 
 

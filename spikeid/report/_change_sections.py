@@ -32,8 +32,8 @@ _MOST_ROWS = 500
 _SHORT_TERM = (
     "A weight is the log of the factor by which a source spike changes the target's rate. The ratio is "
     "the weight after an interval of 50 ms over that after a long one: a second, or less for a fast "
-    "source. Static means that its 95 % interval lies between 0.8 and 1.25, or less for a strong "
-    "synapse. q is the expected share of "
+    "source. The efficacy ratio is that of the spikes which the two weights transmit. Static means that a "
+    "factor of 1.25 on the weight and one of 1.5 on the efficacy are ruled out. q is the expected share of "
     "static synapses among the rows this sure."
 )
 _CURVES = (
@@ -48,12 +48,13 @@ _PARAMETERS = (
 )
 _COURSES = (
     "The line is the weight with its 95 % band, and a dot is one block of time. What the target's rate can "
-    "explain is taken out."
+    "explain is taken out of the line. The band allows for the synapse having changed along with the rate."
 )
 _EPOCHS = (
     "A weight is the log of the factor by which a source spike changes the target's rate, and an efficacy "
     "the target spikes that it adds. The ratio is the second weight over the first, at one rate of the "
-    "target. No call does not mean no change: the column “would show” is the smallest that would have "
+    "target, and the efficacy ratio is that of the spikes which they transmit there. No call does not mean "
+    "no change: the column “would show” is the smallest change of weight that would have "
     "been found four times in five. Spikes show transmission, which need not be synaptic strength."
 )
 _CORRELOGRAMS = (

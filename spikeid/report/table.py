@@ -4,7 +4,11 @@ import pandas as pd
 
 _SIGNS = {1: "excites", -1: "inhibits", 0: "not called"}
 _CHANGES = {1: "stronger", -1: "weaker", 0: "not called"}
-# The columns of the analyses that are shown after the ratio, with their headers and formats.
+_RATIOS = {
+    "ratio": ("ratio", "95 % interval"),
+    "efficacy_ratio": ("efficacy ratio", "its interval"),
+}
+# The columns of the analyses that are shown after the ratios, with their headers and formats.
 _FIGURES = {
     "detectable_change": ("would show", ".0%"),
     "weight_long": ("weight after a long interval", ".2f"),
@@ -56,9 +60,10 @@ def readable_changes(table: pd.DataFrame) -> pd.DataFrame:
         cells["change"] = table["change"].map(_CHANGES)
     if "changes" in table:
         cells["changes"] = table["changes"].map({True: "yes", False: "not shown"})
-    if "ratio" in table:
-        cells["ratio"] = _written(table["ratio"], ".2f")
-        cells["95 % interval"] = _interval(table, "ratio", ".2f").where(table["ratio"].notna(), "")
+    for name, (header, of_interval) in _RATIOS.items():
+        if name in table:
+            cells[header] = _written(table[name], ".2f")
+            cells[of_interval] = _interval(table, name, ".2f").where(table[name].notna(), "")
     if "p_value" in table:
         cells["q" if is_tested else "p"] = _chance(table["q_value" if is_tested else "p_value"])
     for name, (header, pattern) in _FIGURES.items():

@@ -47,7 +47,7 @@ def test_weights_efficacies_and_rates_are_the_true_ones(stronger):
     assert not result.table.isna().any(axis=None)
     for own, weight in zip(result.by_epoch.itertuples(), (1.5, 2.4), strict=True):
         part = stronger.restrict(epoch=own.epoch)
-        assert own.weight == pytest.approx(weight, abs=0.15)
+        assert weight - 0.4 < own.weight_low < weight < own.weight_high < weight + 0.4
         assert [own.pre_rate_hz, own.post_rate_hz] == pytest.approx(part.spike_counts / 600)
         causes, effects = part.spike_times(0), part.spike_times("target")
         before, after = (
@@ -74,12 +74,22 @@ def test_stronger_inhibition_is_a_rise():
     assert row["weight_second"] < row["weight_first"] < 0
 
 
-def planted_on_changing_rate():
+def planted_on_changing_rate(share_in_a=0.4, factor=1):
     trains = poisson_inputs(2, [8.0, 12.0], 1200.0, random_state=0)
     own = trains.spike_times(1)
-    own = own[np.random.default_rng(0).random(len(own)) < in_b(0.4, 1)(own)]
+    own = own[np.random.default_rng(0).random(len(own)) < in_b(share_in_a, 1)(own)]
     recording = spikeid.Recording({0: trains.spike_times(0), "target": own})
-    return plant_synapses(recording, PAIR.assign(efficacy=0.15), random_state=0)
+    return plant_synapses(
+        recording, PAIR.assign(efficacy=0.15), modulation=in_b(1, factor), random_state=0
+    )
+
+
+@pytest.mark.parametrize("factor", [0.4, 2.0])
+def test_the_efficacy_ratio_is_the_factor_on_a_planted_synapse(factor):
+    row = compare_epochs(planted_on_changing_rate(1, factor), PAIR, epochs=TURNS).table.iloc[0]
+    assert factor / 1.4 < row["efficacy_ratio_low"] < factor < row["efficacy_ratio_high"]
+    assert row["efficacy_ratio_high"] < factor * 1.4
+    assert not row["ratio_low"] < factor < row["ratio_high"]
 
 
 def integrate_and_fire(weight, noise, drives):
@@ -247,6 +257,19 @@ def test_a_change_of_an_input_that_fires_along_is_not_taken_for_ones_own():
     assert time_course(recording, pairs, n_blocks=12).tests["changes"].tolist() == [True, False]
 
 
+def test_nor_is_it_where_the_two_add_and_so_lower_each_others_weights():
+    trains = correlated_inputs(2, 8.0, 1200.0, correlation=0.3, jitter=0.001, random_state=0)
+    own = poisson_inputs(1, 8.0, 1200.0, random_state=1).spike_times(0)
+    pairs = pd.DataFrame({"pre": [0, 1], "post": "target", "efficacy": [0.06, 0.1]})
+    recording = plant_synapses(
+        spikeid.Recording({0: trains.spike_times(0), 1: trains.spike_times(1), "target": own}),
+        pairs, modulation=[in_b(1, 3), None], random_state=0,
+    )  # fmt: skip
+    table = compare_epochs(recording, pairs, epochs=TURNS).table
+    assert table.loc[1, "weight_second"] < 0.92 * table.loc[1, "weight_first"]
+    assert table["change"].tolist() == [1, 0]
+
+
 def test_a_drug_that_weakens_every_synapse_and_raises_every_rate_is_not_ruled_out():
     trains = {}
     for unit in range(8):
@@ -282,6 +305,19 @@ def test_static_synapses_are_seldom_called_and_their_intervals_cover():
     table = pd.concat(compare_epochs(each.recording, each.truth).table for each in made)
     assert table["change"].abs().mean() <= 0.05
     assert 0.9 < ((table["ratio_low"] < 1) & (table["ratio_high"] > 1)).mean() < 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("target", "name"), [("stochastic", "ratio"), ("planted", "efficacy_ratio")]
+)
+def test_the_intervals_of_changed_synapses_cover(target, name):
+    made = changing_synapses(
+        "epochs", target, n_pairs=40, duration=900.0, changed_share=1, random_state=0
+    )
+    table = compare_epochs(made.recording, made.truth).table.merge(made.truth)
+    assert table["factor"].between(table[f"{name}_low"], table[f"{name}_high"]).mean() >= 0.9
+    assert (table["change"] == np.sign(table["factor"] - 1)).mean() > 0.4
 
 
 @pytest.mark.slow

@@ -9,10 +9,13 @@ from sklearn.linear_model import PoissonRegressor
 
 from spikeid.analysis._additivity import typical_additivity
 from spikeid.analysis._blocks import Groups
+from spikeid.analysis._efficacy import EFFICACY_COLUMNS, ratio_columns
 from spikeid.analysis._ratio import ANY_ADDITIVITY, Ratio
 from spikeid.analysis._regression import block_scores, gram, regress
 from spikeid.analysis._smoothing import smoothed, tail_of_squares
+from spikeid.analysis._static import Kernel
 from spikeid.analysis._weights import Weights
+from spikeid.point_process.kernels import LAGS
 
 
 def weights_of(values, sds, coupling=None, n_blocks=2000):
@@ -55,6 +58,29 @@ def test_at_one_rate_the_interval_is_fiellers(first, second, sd_first, sd_second
     )
     expected = 2 * stats.norm.sf(abs(second - first) / np.hypot(sd_first, sd_second))
     assert ratio.p_value == pytest.approx(expected, abs=2e-3)
+
+
+def box(sign):
+    return Kernel(sign, 1.0, ((LAGS > 0.002) & (LAGS < 0.006)).astype(float), 1.0, 0.0)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_efficacy_ratio_of_a_box_is_its_closed_form(sign):
+    columns = ratio_columns(Ratio.of(weights_of([1.0, 2.0], 0.01)), box(sign))
+    expected = np.expm1(2 * sign) / np.expm1(sign)
+    assert [columns[name] for name in EFFICACY_COLUMNS] == pytest.approx(3 * [expected], rel=0.04)
+
+
+@given(st.floats(-1, 8), st.floats(-1, 8), st.floats(0.02, 1), st.sampled_from([1, -1]))
+def test_both_intervals_hold_their_ratios_and_agree_with_the_test(first, second, sd, sign):
+    ratio = Ratio.of(weights_of([first, second], sd, n_blocks=32))
+    columns = ratio_columns(ratio, box(sign))
+    assert columns["p_value"] == pytest.approx(ratio.p_value)
+    for name in ("ratio", "efficacy_ratio"):
+        low, high = columns[f"{name}_low"], columns[f"{name}_high"]
+        assert low <= columns[name] <= high or columns["flag"] == "too_weak"
+        if min(first, second) > 0 and abs(ratio.p_value - 0.05) > 0.01:
+            assert (low <= 1 <= high) == (ratio.p_value > 0.05)
 
 
 @pytest.mark.parametrize(("additivity", "level"), [(0, 0.05), (0.55, 0), (ANY_ADDITIVITY[1], 0.05)])

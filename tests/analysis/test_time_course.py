@@ -43,6 +43,16 @@ def test_the_course_is_flat_when_only_the_rate_drifts():
     assert ((course["weight_low"] < 1.5) & (course["weight_high"] > 1.5)).all()
 
 
+def test_the_band_holds_a_step_that_the_rate_could_explain():
+    made = witness(
+        modulation=lambda t: 1.2 - 0.4 * (t > 900), base_rate_hz=lambda t: 5 + 6 * (t > 900)
+    )
+    course = time_course(made.recording, made.truth).table
+    true = 1.5 * (1.2 - 0.4 * (course["time_s"] > 900))
+    assert np.ptp(course["weight"]) < 0.6 * np.ptp(true)
+    assert true.between(course["weight_low"], course["weight_high"]).mean() > 0.9
+
+
 @pytest.mark.parametrize("unit", [0, "target"])
 def test_time_when_a_unit_is_away_has_no_rows_and_is_no_change(unit):
     made = witness()

@@ -9,7 +9,9 @@ import pandas as pd
 import pytest
 
 import spikeid
-from spikeid.analysis import flags
+from spikeid.analysis import _each_pair, flags
+from spikeid.connectivity import _refit
+from spikeid.io import checkpoints
 from spikeid.synthetic import changing_synapses, poisson_inputs
 
 NAMES = ["=1+1", "</td><img src=x onerror=alert(1)>", "<b>$\\x$</b>", "d"]
@@ -148,6 +150,32 @@ def test_without_a_connection_it_says_so_and_writes_the_headers(cli, command, tm
     assert (run.code, run.out.splitlines()[0]) == (0, "There is no connection to analyse.")
     assert all(pd.read_csv(path).empty for path in tmp_path.glob("out/*.csv"))
     assert "no connection" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("command", "file"), [("plasticity", "plasticity"), ("compare", "changes")]
+)
+def test_a_run_that_is_stopped_after_its_fit_resumes_without_fitting(
+    cli, files, tmp_path, monkeypatch, command, file
+):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    words = [command, "a.npz", "--epochs", "epochs.csv", "--stop", 1200, "--no-report", "-j", 1]
+    assert cli(*words, "-o", "whole").code == 0
+    monkeypatch.setattr(checkpoints, "_SECONDS_BEFORE_WRITING", 0)
+    with monkeypatch.context() as patch:
+        patch.setattr(_each_pair, "static_target", stop)
+        stopped = cli(*words, "-o", "out")
+    assert stopped.code
+    assert "add --resume" in stopped.err
+    assert not list(tmp_path.glob("out/*.csv"))
+    monkeypatch.setattr(_refit, "fit_target", stop)
+    assert cli(*words, "-o", "out", "--resume").code == 0
+    assert not (tmp_path / "out/.unfinished").exists()
+    pd.testing.assert_frame_equal(
+        pd.read_csv(f"out/{file}.csv"), pd.read_csv(f"whole/{file}.csv"), check_exact=True
+    )
 
 
 def test_the_manual_explains_every_flag(request):
