@@ -8,7 +8,7 @@ import pandas as pd
 from spikeid._runtime.typing import Floats
 from spikeid._runtime.wording import counted
 from spikeid.analysis import flags
-from spikeid.analysis._ratio import Ratio, variances
+from spikeid.analysis._ratio import Ratio, columns_of, variances
 from spikeid.analysis._weights import Weights
 
 _COLUMNS = [
@@ -31,7 +31,8 @@ def population_table(tested: pd.DataFrame) -> pd.DataFrame:
                 _mean(list(each), False) for _, each in own.groupby("post", sort=False)["relative"]
             ]
             if targets:
-                row = Ratio.of(_mean(targets, len(targets) > 1)).columns
+                ratio = Ratio.of(_mean(targets, len(targets) > 1))
+                row = columns_of(ratio.value, *ratio.interval, ratio.p_value)
                 row |= {"flag": flags.ONE_TARGET} if len(targets) == 1 and not row["flag"] else {}
                 counts = {"n_connections": len(own), "n_targets": len(targets)}
                 rows.append({"first": first, "second": second, "connections": name} | counts | row)

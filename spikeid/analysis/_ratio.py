@@ -15,8 +15,8 @@ from spikeid.analysis._weights import Weights
 Range = tuple[float, float]
 
 # How far a synapse adds to its target's rate and does not multiply it, when nothing shows which. A busier
-# target is also refractory for more of the time, which takes an adding synapse a little past 1.
-ANY_ADDITIVITY = (0.0, 1.1)
+# target's own spikes also inhibit or excite it more, which takes either kind a little past 0 or 1.
+ANY_ADDITIVITY = (-0.1, 1.1)
 # Of two couplings, the smaller counts as at least this share of the larger.
 _LEAST_COUPLING = 0.02
 # The variances come from this many blocks of time: long ones, and enough for a steady estimate.
@@ -49,14 +49,12 @@ class Ratio:
 
     The `corrected` weights are those at the middle of a range of additivity, and `jacobian` is theirs
     by the `weights` and their coupling. The range's ends would move the ratio's log by `bias`.
-    `level_sd` is that of an error which both weights share, and which the test for equality is free of.
     """
 
     weights: Weights
     corrected: Floats
     jacobian: Floats
     bias: float
-    level_sd: float = 0.0
 
     @classmethod
     def of(cls, weights: Weights, additivity: Range = ANY_ADDITIVITY) -> "Ratio":
@@ -111,15 +109,6 @@ class Ratio:
         return bool(leeway > _NOTABLE_LEEWAY * sd and abs(difference) + leeway > Z_95 * sd)
 
     @property
-    def columns(self) -> dict[str, Any]:
-        """Those of `UNTESTED`, and the flag."""
-        interval = self.interval
-        is_unbounded = interval == (0, np.inf)
-        values = np.nan if is_unbounded else self.value, *interval, self.p_value
-        flag = flags.TOO_WEAK if is_unbounded else ""
-        return dict(zip(UNTESTED, values, strict=True)) | {"flag": flag}
-
-    @property
     def _n_free(self) -> int:
         return len(self.weights.influences) - 1
 
@@ -131,8 +120,7 @@ class Ratio:
     def _contrasts(self, angles: Floats) -> Floats:
         """Three rows: what is 0 if the ratio is each angle's tangent, its error, and its largest bias."""
         contrasts = np.c_[-np.sin(angles), np.cos(angles)]
-        of_level = (self.level_sd * contrasts.sum(axis=1)) ** 2
-        sds = np.sqrt(variances(self.weights, contrasts @ self.jacobian) + of_level)
+        sds = np.sqrt(variances(self.weights, contrasts @ self.jacobian))
         leeways = np.tanh(self.bias / 2) * np.abs(contrasts) @ np.abs(self.corrected)
         return np.array([contrasts @ self.corrected, sds, leeways])
 
@@ -142,6 +130,13 @@ class Ratio:
         return stdtr(self._n_free, (np.outer([1, -1], leeways) - np.abs(estimates)) / sds).sum(
             axis=0
         )
+
+
+def columns_of(value: float, low: float, high: float, p_value: float) -> dict[str, Any]:
+    """Those of `UNTESTED`, and the flag."""
+    if (low, high) == (0, np.inf):
+        return UNTESTED | {"p_value": p_value, "flag": flags.TOO_WEAK}
+    return dict(zip(UNTESTED, (value, low, high, p_value), strict=True)) | {"flag": ""}
 
 
 def variances(weights: Weights, contrasts: Floats) -> Floats:

@@ -87,9 +87,10 @@ def planted_on_changing_rate(share_in_a=0.4, factor=1):
 @pytest.mark.parametrize("factor", [0.4, 2.0])
 def test_the_efficacy_ratio_is_the_factor_on_a_planted_synapse(factor):
     row = compare_epochs(planted_on_changing_rate(1, factor), PAIR, epochs=TURNS).table.iloc[0]
-    assert factor / 1.4 < row["efficacy_ratio_low"] < factor < row["efficacy_ratio_high"]
-    assert row["efficacy_ratio_high"] < factor * 1.4
-    assert not row["ratio_low"] < factor < row["ratio_high"]
+    assert factor / 1.7 < row["efficacy_ratio_low"] < factor < row["efficacy_ratio_high"]
+    assert row["efficacy_ratio_high"] < factor * 1.7
+    assert row["efficacy_ratio"] == pytest.approx(factor, rel=0.15)
+    assert row["ratio"] != pytest.approx(factor, rel=0.15)
 
 
 def integrate_and_fire(weight, noise, drives):

@@ -9,7 +9,7 @@ from sklearn.linear_model import PoissonRegressor
 
 from spikeid.analysis._additivity import typical_additivity
 from spikeid.analysis._blocks import Groups
-from spikeid.analysis._efficacy import EFFICACY_COLUMNS, ratio_columns
+from spikeid.analysis._efficacy import ratio_columns
 from spikeid.analysis._ratio import ANY_ADDITIVITY, Ratio
 from spikeid.analysis._regression import block_scores, gram, regress
 from spikeid.analysis._smoothing import smoothed, tail_of_squares
@@ -68,7 +68,13 @@ def box(sign):
 def test_the_efficacy_ratio_of_a_box_is_its_closed_form(sign):
     columns = ratio_columns(Ratio.of(weights_of([1.0, 2.0], 0.01)), box(sign))
     expected = np.expm1(2 * sign) / np.expm1(sign)
-    assert [columns[name] for name in EFFICACY_COLUMNS] == pytest.approx(3 * [expected], rel=0.04)
+    assert columns["efficacy_ratio"] == pytest.approx(expected)
+    assert (
+        expected / 1.5
+        < columns["efficacy_ratio_low"]
+        < columns["efficacy_ratio_high"]
+        < 1.6 * expected
+    )
 
 
 @given(st.floats(-1, 8), st.floats(-1, 8), st.floats(0.02, 1), st.sampled_from([1, -1]))
@@ -83,7 +89,9 @@ def test_both_intervals_hold_their_ratios_and_agree_with_the_test(first, second,
             assert (low <= 1 <= high) == (ratio.p_value > 0.05)
 
 
-@pytest.mark.parametrize(("additivity", "level"), [(0, 0.05), (0.55, 0), (ANY_ADDITIVITY[1], 0.05)])
+@pytest.mark.parametrize(
+    ("additivity", "level"), [(ANY_ADDITIVITY[0], 0.05), (0.5, 0), (ANY_ADDITIVITY[1], 0.05)]
+)
 def test_the_level_is_five_percent_at_the_ends_of_the_additivity_and_less_between(
     additivity, level
 ):

@@ -51,7 +51,7 @@ def test_the_ratio_is_that_of_the_true_weights(witness, result, source):
         for pause in (0.05, row["long_interval_ms"] / 1e3)
     )
     assert row["ratio_low"] < short / long < row["ratio_high"]
-    assert row["ratio_high"] < 2.6 * row["ratio_low"]
+    assert row["ratio_high"] < 2.5 * row["ratio_low"]
     lags = np.linspace(0, 20, 2000)
     after_short, after_long = (
         np.expm1(witness.weights[source] * each * lags * np.exp(1 - lags)).sum()
