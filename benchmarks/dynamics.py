@@ -23,11 +23,11 @@ from scipy.stats import kstest
 import spikeid
 from spikeid.analysis import compare_epochs, short_term_plasticity, time_course
 from spikeid.estimators import NetworkSRM
-from spikeid.synthetic import TsodyksMarkram, adapting_witness, changing_synapses
+from spikeid.synthetic import adapting_witness, changing_synapses
+from spikeid.synthetic._changing import SHORT_TERM
 
 TARGETS = ("stochastic", "adapting", "planted")
 COVERED = ("ratio_covered", "efficacy_covered", "weight_covered")
-SHORT_TERM = {"depressing": TsodyksMarkram(), "facilitating": TsodyksMarkram(0.05, 0.5, 0.15, 0.15)}
 
 
 def recorded(folder, longest=1e9):

@@ -1,11 +1,12 @@
 """Observed time cut into groups, such as epochs, and each group into blocks for the variances."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from spikeid._runtime.typing import Bools, Floats, Ints
-from spikeid.data.intervals import interval_of, overlaps
+from spikeid.data.intervals import inside, interval_of, overlaps
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,21 @@ class Groups:
 
     def cut(self, n_parts: int) -> "Groups":
         """Each group in parts of equal observed time, which are numbered group after group."""
+        return self._cut(
+            n_parts, lambda own: times_at_shares(own, np.arange(n_parts + 1) / n_parts)
+        )
+
+    def halved(self, train: Floats) -> "Groups":
+        """The same in two parts with equally many of these spikes, of which each group must have some."""
+        return self._cut(
+            2, lambda own: np.r_[own[0, 0], np.median(train[inside(train, own)]), own[-1, 1]]
+        )
+
+    def _cut(self, n_parts: int, edges_of: Callable[[Floats], Floats]) -> "Groups":
         spans, indices = [np.empty((0, 2))], [np.empty(0, dtype=np.int64)]
         for group in np.unique(self.indices):
             own = self.spans[self.indices == group]
-            edges = times_at_shares(own, np.arange(n_parts + 1) / n_parts)
+            edges = edges_of(own)
             part, pieces = overlaps(np.c_[edges[:-1], edges[1:]], own)
             spans.append(pieces)
             indices.append(group * n_parts + part)

@@ -1,27 +1,36 @@
 """Run analyses on every connection: a task for each target, whose static model they all share."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 
 from spikeid._runtime.parameters import check_jobs
 from spikeid._runtime.typing import UnitId
 from spikeid._runtime.work import Work
+from spikeid.analysis import flags
 from spikeid.analysis._connections import Connections, TargetCalls, by_target
 from spikeid.analysis._pair import Pair
-from spikeid.analysis._static import static_target
+from spikeid.analysis._static import StaticTarget, static_target
 from spikeid.data import Recording
+from spikeid.data.parts import check_recording
 from spikeid.data.presence import time_present
-from spikeid.exceptions import DataWarning, SpikeIdError
+from spikeid.exceptions import DataWarning
 
 # The rows that one connection adds to each of an analysis's tables.
 Rows = dict[str, list[dict[str, Any]]]
-# It is given None for a pair whose units have too few spikes for a model.
-Analysis = Callable[[Pair | None], Rows]
+# Past this gain, a peak of 1 kHz stands on less than a spike a year. Only a copy of a train fits so.
+_LARGEST_WEIGHT = 25.0
+
+
+class Analysis(Protocol):
+    def __call__(self, pair: Pair) -> Rows: ...
+
+    def untested(self, flag: str, sign: int) -> Rows:
+        """For a connection that cannot be fitted."""
 
 
 @dataclass(frozen=True)
@@ -69,15 +78,6 @@ def on_each_pair(
     ]
 
 
-def check_recording(recording: Any) -> Recording:
-    if not isinstance(recording, Recording):
-        raise SpikeIdError(
-            f"recording must be a Recording, not {recording!r:.60}. Make one with spikeid.read(path), "
-            "Recording.from_neo or the like."
-        )
-    return recording
-
-
 def _on_target(
     recording: Recording, target: TargetCalls, present: Any, analyses: list[Analysis]
 ) -> list[list[Rows]]:
@@ -86,12 +86,18 @@ def _on_target(
     recording = recording.select(units)
     if present is not None:
         recording = recording.annotate(unit_intervals={target.post: present})
-    static, results = static_target(recording, target), []
-    for call in target.calls:
-        pair = (
-            Pair.of(recording, static, call.pre) if static and call.pre in static.kernels else None
-        )
-        results.append(
-            [analysis(pair if pair and pair.shape.nnz else None) for analysis in analyses]
-        )
-    return results
+    static = static_target(recording, target)
+    return [_on_pair(recording, static, call.pre, analyses) for call in target.calls]
+
+
+def _on_pair(
+    recording: Recording, static: StaticTarget | None, pre: UnitId, analyses: list[Analysis]
+) -> list[Rows]:
+    flag, sign = flags.TOO_FEW_SPIKES, 0
+    if static and (kernel := static.kernels.get(pre)):
+        sign = kernel.sign
+        if sign * kernel.weight > _LARGEST_WEIGHT:
+            flag = flags.FIXED_LAG
+        elif (pair := Pair.of(recording, static, pre)).shape.nnz:
+            return [analysis(pair) for analysis in analyses]
+    return [analysis.untested(flag, sign) for analysis in analyses]

@@ -1,14 +1,18 @@
-"""One connection's ratio, on both scales: of its weights, and of the spikes that those transmit."""
+"""A ratio, on both scales: of its weights, and of the spikes that those transmit."""
 
 from typing import Any
 
 import numpy as np
 
-from spikeid.analysis._ratio import LARGEST_RATIO, UNTESTED, Ratio, columns_of
+from spikeid._runtime.typing import Floats
+from spikeid.analysis import flags
+from spikeid.analysis._ratio import LARGEST_RATIO, Ratio
 from spikeid.analysis._static import Kernel
 
 EFFICACY_COLUMNS = ["efficacy_ratio", "efficacy_ratio_low", "efficacy_ratio_high"]
-NO_RATIOS = UNTESTED | dict(zip(EFFICACY_COLUMNS, (np.nan, 0.0, np.inf), strict=True))
+_COLUMNS = ["ratio", "ratio_low", "ratio_high", *EFFICACY_COLUMNS, "p_value"]
+# The columns of a row that has no ratio.
+NO_RATIOS = dict(zip(_COLUMNS, (*2 * (np.nan, 0.0, np.inf), 1.0), strict=True))
 # The synapse's shape is held, and its weight is only about linear in the features. That leaves a static
 # synapse static, but misjudges the size of a change: in simulations, by up to this share of it.
 _ERROR_OF_CHANGE = 0.2
@@ -16,14 +20,19 @@ _ERROR_OF_CHANGE = 0.2
 _LEAST_SHARE = 1e-3
 
 
-def ratio_columns(ratio: Ratio, kernel: Kernel) -> dict[str, Any]:
-    """Those of `NO_RATIOS`, and the flag. The weights of `ratio` are shares of the `kernel`'s."""
-    of_weights = ratio.value, *ratio.interval
-    columns = columns_of(*_widened(*of_weights), ratio.p_value)
-    if columns["flag"]:
-        return NO_RATIOS | columns
-    of_efficacies = _widened(*(_in_efficacies(ratio, kernel, each) for each in of_weights))
-    return columns | dict(zip(EFFICACY_COLUMNS, of_efficacies, strict=True))
+def ratio_columns(ratio: Ratio, kernels: list[Kernel], shares: Floats) -> dict[str, Any]:
+    """Those of `NO_RATIOS`, and the flag.
+
+    The weights of `ratio` are relative to those of the `kernels`, which have these `shares` in it.
+    """
+    of_weights, p_value = (ratio.value, *ratio.interval), ratio.p_value
+    value, low, high = _widened(*of_weights)
+    if (low, high) == (0, np.inf):
+        return NO_RATIOS | {"p_value": p_value, "flag": flags.TOO_WEAK}
+    of_efficacies = _widened(*(_in_efficacies(ratio, kernels, shares, each) for each in of_weights))
+    return dict(zip(_COLUMNS, (value, low, high, *of_efficacies, p_value), strict=True)) | {
+        "flag": ""
+    }
 
 
 def _widened(value: float, low: float, high: float) -> tuple[float, float, float]:
@@ -36,12 +45,12 @@ def _widened(value: float, low: float, high: float) -> tuple[float, float, float
     return min(value, LARGEST_RATIO), low, high if changes[1] < widest else np.inf
 
 
-def _in_efficacies(ratio: Ratio, kernel: Kernel, of_weights: float) -> float:
+def _in_efficacies(ratio: Ratio, kernels: list[Kernel], shares: Floats, of_weights: float) -> float:
     """For the most likely two weights that have this ratio. So 1 stays 1, and the test is the same."""
     if not 0 < of_weights < np.inf:
         return of_weights
     direction = np.array([1, of_weights]) / max(of_weights, 1)
     pull = np.linalg.solve(ratio.jacobian @ ratio.weights.covariance @ ratio.jacobian.T, direction)
     size = max(pull @ ratio.corrected / (pull @ direction), _LEAST_SHARE)
-    first, second = kernel.efficacies(kernel.weight * size * direction)
-    return float(second / first)
+    first, second = np.transpose([each.efficacies(size * direction) for each in kernels])
+    return float(np.exp(shares @ np.log(second / first)))

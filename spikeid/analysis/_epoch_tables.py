@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spikeid._runtime.parameters import check_number
-from spikeid._runtime.typing import Bools
+from spikeid._runtime.typing import Bools, Ints
 from spikeid.analysis import flags
 from spikeid.analysis._additivity import own_additivity, typical_additivity
 from spikeid.analysis._blocks import Groups, sum_by
@@ -66,35 +66,40 @@ class EpochAnalysis:
             check_number(fdr, "fdr", 0, 1),
         )
 
-    def __call__(self, pair: Pair | None) -> Rows:
-        n_groups = len(self.labels)
-        by_epoch: list[dict[str, Any]] = [
-            {"epoch": label, "flag": flags.TOO_FEW_SPIKES} for label in self.labels
-        ]
-        sign = pair.kernel.sign if pair else 0
-        changes: dict[tuple[int, ...], dict[str, Any]] = {
-            (first, second): {
-                "first": self.labels[first],
-                "second": self.labels[second],
-                "sign": sign,
-            }
-            for first, second in combinations(range(n_groups), 2)
+    def untested(self, flag: str, sign: int) -> Rows:
+        return {
+            "changes": [
+                {"first": first, "second": second, "sign": sign}
+                for first, second in combinations(self.labels, 2)
+            ],
+            "by_epoch": [{"epoch": label, "flag": flag} for label in self.labels],
         }
-        if pair and (is_tested := self._testable(pair)).any():
-            groups = self.groups.only(is_tested)
-            fit = fit_weights(pair, groups, N_BLOCKS, by_rate=True)
-            for at, row in enumerate(_epoch_rows(pair, groups, fit)):
-                by_epoch[at] |= row if is_tested[at] else {}
-            relative = fit.by_group.at(np.eye(n_groups) / pair.kernel.weight)
-            additivity = own_additivity(fit.by_rate) or ()
-            for both in combinations(np.flatnonzero(is_tested).tolist(), 2):
-                weights = relative.at(np.eye(n_groups)[list(both)])
-                changes[both] |= {
-                    "relative": weights,
-                    "additivity": additivity,
-                    "kernel": pair.kernel,
+
+    def __call__(self, pair: Pair) -> Rows:
+        rows, is_tested = (
+            self.untested(flags.TOO_FEW_SPIKES, pair.kernel.sign),
+            self._testable(pair),
+        )
+        if not is_tested.any():
+            return rows
+        groups = self.groups.only(is_tested)
+        fit = fit_weights(pair, groups, N_BLOCKS, by_rate=True)
+        for at, row in enumerate(_epoch_rows(pair, groups, fit)):
+            rows["by_epoch"][at] |= row if is_tested[at] else {}
+        if is_tested.sum() < 2:
+            return rows
+        by_group, shares = fit.by_group, np.eye(groups.n_groups) / pair.kernel.weight
+        halves = _halves(pair, groups, np.flatnonzero(is_tested)[:-1])
+        shared = {"additivity": own_additivity(fit.by_rate) or (), "kernel": pair.kernel}
+        for row, (first, second) in zip(
+            rows["changes"], combinations(range(groups.n_groups), 2), strict=True
+        ):
+            if is_tested[first] and is_tested[second]:
+                row |= shared | {
+                    "relative": by_group.at(shares[[first, second]]),
+                    "halves": halves[first],
                 }
-        return {"changes": list(changes.values()), "by_epoch": by_epoch}
+        return rows
 
     def _testable(self, pair: Pair) -> Bools:
         n_groups = len(self.labels)
@@ -125,7 +130,9 @@ class EpochAnalysis:
         """Those of an `EpochComparison`."""
         by_epoch = self._with_rates(found.table("by_epoch", _EPOCH_COLUMNS), recording)
         table = self._with_ratios(
-            found.table("changes", ["first", "second", "sign", "relative", "additivity", "kernel"])
+            found.table(
+                "changes", ["first", "second", "sign", "relative", "halves", "additivity", "kernel"]
+            )
         )
         for which in ("first", "second"):
             names = {name: _in_epoch(name, which) for name in _BY_EPOCH} | {
@@ -135,12 +142,12 @@ class EpochAnalysis:
             own = by_epoch[["pre", "post", *names]].rename(columns=names)
             table = table.merge(own, how="left", on=["pre", "post", which])
         is_tested = ~table["flag"].isin(flags.NOT_TESTED).to_numpy()
-        table["q_value"] = q_values_of(table["p_value"].to_numpy(float), is_tested)
+        table["q_value"] = q_values_of(table)
         is_called = table["q_value"] <= self.fdr
         table["change"] = np.where(is_called, np.where(table["ratio"] > 1, 1, -1), 0)
         reasons = {
             flag: (table[["flag_first", "flag_second"]] == flag).any(axis=1)
-            for flag in (flags.SOURCE_SILENT, flags.TARGET_SILENT)
+            for flag in (flags.SOURCE_SILENT, flags.TARGET_SILENT, flags.FIXED_LAG)
         } | {
             flags.DRIFT: is_called & table["may_be_drift"].eq(True),
             flags.TYPICAL_RATE_EFFECT: is_called & table["is_typical"].eq(True),
@@ -197,9 +204,9 @@ def _change(row: Any, typical: Range, order_in_time: int, fdr: float) -> dict[st
     )
     if is_typical:
         additivity, ratio = typical, if_typical
-    halves = Ratio.of(_halves(weights), additivity)
+    halves = Ratio.of(row.halves, additivity)
     drifts_alike = halves.change * ratio.change * order_in_time > 0
-    return ratio_columns(ratio, row.kernel) | {
+    return ratio_columns(ratio, [row.kernel], np.ones(1)) | {
         "detectable_change": ratio.detectable,
         "halves_ratio": halves.value,
         "halves_p_value": halves.p_value,
@@ -211,15 +218,8 @@ def _change(row: Any, typical: Range, order_in_time: int, fdr: float) -> dict[st
     }
 
 
-def _halves(weights: Weights) -> Weights:
-    """The first weight in the earlier and in the later half of its time, from its blocks' influences."""
-    first = weights.at(np.eye(2)[:1])
-    early, late = np.split(2 * first.influences, 2)
-    early_shift, late_shift = early.sum(axis=0), late.sum(axis=0)
-    values, coupling = np.r_[first.values, first.coupling][:, None] + np.c_[early_shift, late_shift]
-    influences = np.r_[
-        np.kron(early - early.mean(axis=0), [1, 0]), np.kron(late - late.mean(axis=0), [0, 1])
-    ]
-    return Weights(
-        values, coupling, np.kron(2 * first.covariance, np.eye(2)).astype(float), influences
-    )
+def _halves(pair: Pair, groups: Groups, chosen: Ints) -> dict[int, Weights]:
+    """Each `chosen` group's weight for the earlier and for the later half of the source's spikes in it."""
+    halves = groups.only(np.isin(np.arange(groups.n_groups), chosen)).halved(pair.train)
+    weights, each = fit_weights(pair, halves, N_BLOCKS).by_group, np.eye(halves.n_groups)
+    return {group: weights.at(each[2 * group : 2 * group + 2]) for group in chosen}

@@ -9,11 +9,12 @@ import pandas as pd
 from spikeid._runtime.wording import counted
 from spikeid.analysis import flags
 from spikeid.analysis._connections import Connections
-from spikeid.analysis._each_pair import check_recording, on_each_pair
+from spikeid.analysis._each_pair import on_each_pair
 from spikeid.analysis._epoch_tables import EpochAnalysis
 from spikeid.analysis._population import population_sentences
 from spikeid.analysis._results import NO_CONNECTION, Result, not_tested
 from spikeid.data import Recording
+from spikeid.data.parts import check_recording
 
 
 @dataclass(frozen=True, eq=False, repr=False)

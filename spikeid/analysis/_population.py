@@ -8,12 +8,13 @@ import pandas as pd
 from spikeid._runtime.typing import Floats
 from spikeid._runtime.wording import counted
 from spikeid.analysis import flags
-from spikeid.analysis._ratio import Ratio, columns_of, variances
+from spikeid.analysis._efficacy import EFFICACY_COLUMNS, ratio_columns
+from spikeid.analysis._ratio import Ratio, variances
 from spikeid.analysis._weights import Weights
 
 _COLUMNS = [
     "first", "second", "connections", "n_connections", "n_targets", "ratio", "ratio_low", "ratio_high",
-    "p_value", "flag",
+    "p_value", "flag", *EFFICACY_COLUMNS,
 ]  # fmt: skip
 _SIGNS = {"all": (1, -1), "excitatory": (1,), "inhibitory": (-1,)}
 # Synapses are taken to differ in their changes by this share, so that no precise one rules the mean.
@@ -27,16 +28,20 @@ def population_table(tested: pd.DataFrame) -> pd.DataFrame:
     for (first, second), both in tested.groupby(["first", "second"], sort=False):
         for name, signs in _SIGNS.items():
             own = both[both["sign"].isin(signs)]
-            targets = [
-                _mean(list(each), False) for _, each in own.groupby("post", sort=False)["relative"]
-            ]
-            if targets:
-                ratio = Ratio.of(_mean(targets, len(targets) > 1))
-                row = columns_of(ratio.value, *ratio.interval, ratio.p_value)
-                row |= {"flag": flags.ONE_TARGET} if len(targets) == 1 and not row["flag"] else {}
-                counts = {"n_connections": len(own), "n_targets": len(targets)}
-                rows.append({"first": first, "second": second, "connections": name} | counts | row)
+            if len(own):
+                rows.append({"first": first, "second": second, "connections": name} | _row(own))
     return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _row(connections: pd.DataFrame) -> dict[str, Any]:
+    by_target = [own for _, own in connections.groupby("post", sort=False)]
+    targets, within = zip(*(_mean(list(own["relative"]), False) for own in by_target), strict=True)
+    mean, between = _mean(list(targets), len(targets) > 1)
+    shares = np.concatenate([share * own for share, own in zip(between, within, strict=True)])
+    kernels = [kernel for own in by_target for kernel in own["kernel"]]
+    row = ratio_columns(Ratio.of(mean), kernels, shares)
+    row |= {"flag": flags.ONE_TARGET} if len(targets) == 1 and not row["flag"] else {}
+    return row | {"n_connections": len(connections), "n_targets": len(targets)}
 
 
 def population_sentences(population: pd.DataFrame) -> list[str]:
@@ -48,16 +53,17 @@ def _sentence(row: Any) -> str:
     over = f"Over {counted(row.n_targets, 'target')}, the weights"
     if row.flag == flags.TOO_WEAK:
         return f"{over} in {row.first!r} and {row.second!r} are too uncertain to give a ratio."
-    if row.ratio_high == np.inf:
+    if max(row.ratio_high, row.efficacy_ratio_high) == np.inf:
         return f"{over} in {row.second!r} are at least {row.ratio_low:.2f} times those in {row.first!r}."
     return (
         f"{over} in {row.second!r} are {row.ratio:.2f} times those in {row.first!r} "
-        f"(95 % interval {row.ratio_low:.2f} to {row.ratio_high:.2f})."
+        f"(95 % interval {row.ratio_low:.2f} to {row.ratio_high:.2f}), and the efficacies "
+        f"{row.efficacy_ratio:.2f} times ({row.efficacy_ratio_low:.2f} to {row.efficacy_ratio_high:.2f})."
     )
 
 
-def _mean(members: list[Weights], are_samples: bool) -> Weights:
-    """Weighted by precision. If the members `are_samples`, their scatter gives the influences."""
+def _mean(members: list[Weights], are_samples: bool) -> tuple[Weights, Floats]:
+    """With each member's share, by its precision. If they `are_samples`, their scatter is the error."""
     difference = np.array([[-1.0, 1, 0, 0]])
     shares = np.array([1 / (variances(each, difference)[0] + _SPREAD**2) for each in members])
     shares /= shares.sum()
@@ -72,4 +78,4 @@ def _mean(members: list[Weights], are_samples: bool) -> Weights:
         else np.tensordot(shares, [each.influences for each in members], 1)
     )
     covariance = np.tensordot(shares**2, [each.covariance for each in members], 1)
-    return Weights(mean[:2], mean[2:], covariance, influences)
+    return Weights(mean[:2], mean[2:], covariance, influences), shares

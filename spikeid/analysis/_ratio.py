@@ -1,14 +1,14 @@
 """The ratio of two weights, with an interval that holds however the synapse depends on the rate."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import stdtr, stdtrit
 from scipy.stats import false_discovery_control
 
 from spikeid._runtime.statistics import UPPER_95, Z_95
-from spikeid._runtime.typing import Bools, Floats
+from spikeid._runtime.typing import Floats
 from spikeid.analysis import flags
 from spikeid.analysis._weights import Weights
 
@@ -21,8 +21,6 @@ ANY_ADDITIVITY = (-0.1, 1.1)
 _LEAST_COUPLING = 0.02
 # The variances come from this many blocks of time: long ones, and enough for a steady estimate.
 N_BLOCKS = 32
-# The columns of a row that has no ratio.
-UNTESTED = {"ratio": np.nan, "ratio_low": 0.0, "ratio_high": np.inf, "p_value": 1.0}
 _LEVEL = 0.05
 # A change "would have shown" if it is called with this chance.
 _POWER = 0.8
@@ -132,13 +130,6 @@ class Ratio:
         )
 
 
-def columns_of(value: float, low: float, high: float, p_value: float) -> dict[str, Any]:
-    """Those of `UNTESTED`, and the flag."""
-    if (low, high) == (0, np.inf):
-        return UNTESTED | {"p_value": p_value, "flag": flags.TOO_WEAK}
-    return dict(zip(UNTESTED, (value, low, high, p_value), strict=True)) | {"flag": ""}
-
-
 def variances(weights: Weights, contrasts: Floats) -> Floats:
     """Of each row's sum of the weights and the coupling, from how the blocks of time differ."""
     by_block = contrasts @ weights.influences.T
@@ -161,9 +152,9 @@ def margins_95(weights: Weights, mean_weight: float) -> Floats:
     )
 
 
-def q_values_of(p_values: Floats, is_tested: Bools) -> Floats:
-    """Benjamini and Hochberg's, among those that were tested. The others get 1."""
-    q_values = np.ones(len(p_values))
+def q_values_of(table: pd.DataFrame) -> Floats:
+    """Benjamini and Hochberg's, among the rows that were tested. The others get 1."""
+    q_values, is_tested = np.ones(len(table)), ~table["flag"].isin(flags.NOT_TESTED).to_numpy()
     if is_tested.any():
-        q_values[is_tested] = false_discovery_control(p_values[is_tested])
+        q_values[is_tested] = false_discovery_control(table["p_value"].to_numpy(float)[is_tested])
     return q_values

@@ -9,7 +9,7 @@ NO_CONNECTION = "There is no connection to analyse."
 
 def not_tested(number: int) -> str:
     """A clause for the end of a finding, if there are any."""
-    return f"; {number:,} had too few spikes to be tested" if number else ""
+    return f"; {number:,} could not be tested" if number else ""
 
 
 class Result(ABC):

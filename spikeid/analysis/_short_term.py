@@ -32,9 +32,9 @@ _PAUSE_FOR_STATIC = 0.3
 # A change by either factor is sizeable. The two are about the same at a weight of 2; above that, the
 # efficacy changes by far more than the weight.
 _SIZEABLE = {"ratio": 1.25, "efficacy_ratio": 1.5}
-# What is left of summation after 50 ms can bias a ratio by this factor. A change that is not sizeable is
-# called only if it is surely larger.
-_NEGLIGIBLE = {"ratio": 1.05, "efficacy_ratio": 1.1}
+# What is left of summation after 50 ms can bias a ratio by this factor. A change of weight that is
+# not sizeable is called only if it is surely larger.
+_SUMMATION = 1.05
 _COLUMNS = [
     "kind", "ratio", "ratio_low", "ratio_high", "q_value", "flag", "p_value", "sign", *EFFICACY_COLUMNS,
     "weight_50_ms", "weight_long", "long_interval_ms",
@@ -89,8 +89,8 @@ def short_term_plasticity(
 
     A connection is ``depressing`` or ``facilitating`` if its ratio differs from 1. It is ``static`` if
     its intervals rule out a factor of 1.25 on the weight and of 1.5 on the efficacy, and its curve is a
-    static synapse's. Where both hold, it is plastic only if the weight surely changes by 5 %, or the
-    efficacy by 10 %. All others are ``undecided``.
+    static synapse's. A weight that changes by less than 1.25 is plastic only if it surely changes by
+    5 %, which summation cannot do. All others are ``undecided``.
 
     Parameters
     ----------
@@ -137,14 +137,14 @@ def short_term_plasticity(
 class ShortTermAnalysis:
     fdr: float
 
-    def __call__(self, pair: Pair | None) -> Rows:
-        sign = pair.kernel.sign if pair else 0
-        untested = {"table": [NO_RATIOS | {"flag": flags.TOO_FEW_SPIKES, "sign": sign}]}
-        if pair is None:
-            return untested
+    def untested(self, flag: str, sign: int) -> Rows:
+        return {"table": [NO_RATIOS | {"flag": flag, "sign": sign}]}
+
+    def __call__(self, pair: Pair) -> Rows:
+        sign = pair.kernel.sign
         is_short = (pair.pauses < SHORT_PAUSES[-1]).astype(np.int64)
         if pair.coincidences(is_short, 2)[0] < 2 * flags.FEWEST_COINCIDENCES:
-            return untested
+            return self.untested(flags.TOO_FEW_SPIKES, sign)
         fit = fit_weights(pair, Groups.one(pair.bounds), N_BLOCKS)
         longest = np.quantile(pair.pauses.clip(max=_LONG_PAUSE), 1 - _SHARE_OF_LONG_PAUSES)
         long = max(float(longest), _SHORTEST_LONG_PAUSE)
@@ -152,7 +152,10 @@ class ShortTermAnalysis:
         weights = fit.weights.at(np.c_[np.ones(2), after])
         ratio = Ratio.of(weights.at(np.eye(2) / pair.kernel.weight))
         rested, judged = sign * weights.values
-        row = ratio_columns(ratio, pair.kernel) | {"sign": sign, "long_interval_ms": 1e3 * long}
+        row = ratio_columns(ratio, [pair.kernel], np.ones(1)) | {
+            "sign": sign,
+            "long_interval_ms": 1e3 * long,
+        }
         row |= {"weight_50_ms": judged, "weight_long": rested}
         # No q-value is under its p-value, so no other connection can be called.
         parameters = [fit_tsodyks_markram(pair, fit)] if ratio.p_value <= self.fdr else []
@@ -162,14 +165,16 @@ class ShortTermAnalysis:
 
     def result(self, found: Found) -> ShortTermPlasticity:
         table = found.table("table", [*_COLUMNS, "departs"])
-        is_tested = ~table["flag"].isin(flags.NOT_TESTED).to_numpy()
-        table["q_value"] = q_values_of(table["p_value"].to_numpy(float), is_tested)
-        is_small, may_be_negligible = ~table.pop("departs").eq(True), True
-        for name, sizeable in _SIZEABLE.items():
-            low, high, negligible = table[f"{name}_low"], table[f"{name}_high"], _NEGLIGIBLE[name]
-            is_small &= (low > 1 / sizeable) & (high < sizeable)
-            may_be_negligible &= (high > 1 / negligible) & (low < negligible)
-        is_called = (table["q_value"] <= self.fdr) & ~(is_small & may_be_negligible)
+        table["q_value"] = q_values_of(table)
+        weight_stays, efficacy_stays = (
+            (table[f"{name}_low"] > 1 / limit) & (table[f"{name}_high"] < limit)
+            for name, limit in _SIZEABLE.items()
+        )
+        is_small = weight_stays & efficacy_stays & ~table.pop("departs").eq(True)
+        may_be_summation = (table["ratio_high"] > 1 / _SUMMATION) & (
+            table["ratio_low"] < _SUMMATION
+        )
+        is_called = (table["q_value"] <= self.fdr) & ~(weight_stays & may_be_summation)
         kinds = {
             "depressing": is_called & (table["ratio"] < 1),
             "facilitating": is_called & (table["ratio"] > 1),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 from scipy.special import chdtrc, ndtr, softmax
 
 from spikeid._runtime.statistics import LOWER_95, UPPER_95
@@ -11,8 +11,10 @@ from spikeid._runtime.typing import Floats
 from spikeid.analysis._ratio import ANY_ADDITIVITY, variance_of_shape
 from spikeid.analysis._weights import Weights
 
-# From a synapse that multiplies its target's rate to one that adds to it.
-_ADDITIVITIES = np.linspace(*ANY_ADDITIVITY, 8)
+# So many are tried, from a synapse that multiplies its target's rate to one that adds to it.
+_N_ADDITIVITIES = 8
+# No one additivity holds exactly over a wide range of rates. A block's correction is off by this share.
+_ERROR_OF_CORRECTION = 0.05
 # How far a weight may wander, as its standard deviation over time: a share of the mean weight.
 _SPREADS = np.array([0.05, 0.1, 0.2, 0.4, 0.8])
 # The prior on the mean weight is flat, for all that matters.
@@ -40,12 +42,14 @@ class Course:
     least_p_value: float
 
 
-def smoothed(blocks: Weights, dispersion: float, mean_weight: float) -> Course:
+def smoothed(blocks: Weights, mean_weight: float) -> Course:
     """Average over a flat line, a ramp, any step, a random walk and brief swings, by their evidence.
 
     The additivity is averaged over too, so a course that the target's rate explains comes out flat.
     It may as well have changed along with the rate. So the band also holds those of the extreme
     additivities, and the test takes the one that leaves least to explain.
+
+    The influences of `blocks` are those of equally many parts of each block.
     """
     n = len(blocks.values)
     shapes, chances = _shapes(n)
@@ -58,14 +62,10 @@ def smoothed(blocks: Weights, dispersion: float, mean_weight: float) -> Course:
         ]
     )
     priors += _LEVEL_VARIANCE
-    precisions = 1 / np.diag(blocks.covariance)[:n]
-    centred = np.eye(n) - precisions / precisions.sum()
-    of_shape = variance_of_shape(dispersion / precisions, mean_weight)
+    of_shape = variance_of_shape(np.diag(_at_one_rate(blocks, 0)[1]), mean_weight)
     means, spreads, evidence, measured, p_values = [], [], [], [], []
-    for additivity in _ADDITIVITIES:
-        corrected = np.c_[np.eye(n), -additivity * centred]
-        values = corrected @ np.r_[blocks.values, blocks.coupling]
-        noise = dispersion * corrected @ blocks.covariance @ corrected.T
+    for additivity in _additivities(blocks):
+        values, noise = _at_one_rate(blocks, additivity)
         inverses = np.linalg.inv(priors + noise)
         gains = priors @ inverses
         means.append(gains @ values)
@@ -79,11 +79,40 @@ def smoothed(blocks: Weights, dispersion: float, mean_weight: float) -> Course:
     course = posterior.ravel() @ np.concatenate(means)
     ends = [
         _quantiles(softmax(evidence[at]), means[at], spreads[at], level)
-        for at in {0, int(posterior.sum(axis=1).argmax()), len(_ADDITIVITIES) - 1}
+        for at in {0, int(posterior.sum(axis=1).argmax()), len(means) - 1}
         for level in (LOWER_95, UPPER_95)
     ]
     band = np.min(ends, axis=0), np.max(ends, axis=0)
     return Course(course, *band, posterior.sum(axis=1) @ measured, max(p_values), min(p_values))
+
+
+def _at_one_rate(blocks: Weights, additivity: float) -> tuple[Floats, Floats]:
+    """The weights and their covariance: the model's, times what the parts of each block show, if more."""
+    n = len(blocks.values)
+    precisions = 1 / np.diag(blocks.covariance)[:n]
+    corrected = np.c_[np.eye(n), -additivity * (np.eye(n) - precisions / precisions.sum())]
+    noise, influences = corrected @ blocks.covariance @ corrected.T, blocks.influences @ corrected.T
+    own = influences.reshape(n, -1, n)[np.arange(n), :, np.arange(n)]
+    seen = own.shape[1] * own.var(axis=1, ddof=1)
+    rest = np.sum(influences**2, axis=0) - np.sum(own**2, axis=1)
+    dispersion = max(np.mean((seen + rest) / np.diag(noise)), 1.0)
+    values = corrected @ np.r_[blocks.values, blocks.coupling]
+    of_correction = (_ERROR_OF_CORRECTION * (values - blocks.values)) ** 2
+    return values, dispersion * noise + np.diag(of_correction)
+
+
+def _additivities(blocks: Weights) -> Floats:
+    """Those to try, in order. A large change of rate leaves so few that even steps would miss them all."""
+
+    def misfit(additivity: float) -> float:
+        values, noise = _at_one_rate(blocks, additivity)
+        return float(values @ np.linalg.solve(noise + _LEVEL_VARIANCE, values))
+
+    even = np.linspace(*ANY_ADDITIVITY, _N_ADDITIVITIES)
+    step, nearest = even[1] - even[0], min(even, key=misfit)
+    bounds = np.clip([nearest - step, nearest + step], *ANY_ADDITIVITY)
+    best = minimize_scalar(misfit, bounds=bounds, method="bounded", options={"xatol": 1e-3}).x
+    return np.sort(np.r_[even, best])
 
 
 def _shapes(n: int) -> tuple[Floats, Floats]:

@@ -20,6 +20,7 @@ from spikeid.point_process.terms import PULSE, Term, pulse_term
 from spikeid.point_process.timing_scan import Search
 
 _FEWEST_NODES = 20_000
+_LAG_STEPS = np.gradient(LAGS)
 # A pair that comes without its timing is searched as `StochasticSRM` does, with an alpha function.
 _DEFAULTS = StochasticSRM().get_params()
 _ORDER = 1.0
@@ -52,12 +53,14 @@ class Kernel:
     @cached_property
     def mean_lag(self) -> float:
         """Its centre of mass, counted from its onset."""
-        mass = self.shape * np.gradient(LAGS)
+        mass = self.shape * _LAG_STEPS
         return float(mass @ LAGS / mass.sum() - self.span[0])
 
-    def efficacies(self, sizes: Floats) -> Floats:
-        """The spikes that a source spike adds at weights of these sizes, for each Hz of the target."""
-        return np.expm1(self.sign * np.outer(sizes, self.shape)) @ np.gradient(LAGS)
+    def efficacies(self, factors: Floats) -> Floats:
+        """The spikes that a source spike adds for each Hz of the target, at these times its weight."""
+        acts = self.shape > 0
+        log_gains = self.sign * self.weight * np.outer(factors, self.shape[acts])
+        return np.expm1(log_gains) @ _LAG_STEPS[acts]
 
 
 @dataclass(frozen=True)

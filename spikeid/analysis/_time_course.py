@@ -11,14 +11,15 @@ from spikeid._runtime.wording import counted
 from spikeid.analysis import flags
 from spikeid.analysis._blocks import Groups, sum_by, times_at_shares
 from spikeid.analysis._connections import Connections
-from spikeid.analysis._each_pair import Found, Rows, check_recording, on_each_pair
+from spikeid.analysis._each_pair import Found, Rows, on_each_pair
 from spikeid.analysis._pair import Pair
 from spikeid.analysis._rates import with_rates
 from spikeid.analysis._ratio import q_values_of
 from spikeid.analysis._results import NO_CONNECTION, Result, not_tested
 from spikeid.analysis._smoothing import smoothed
-from spikeid.analysis._weights import Weights, fit_weights
+from spikeid.analysis._weights import fit_weights
 from spikeid.data import Recording
+from spikeid.data.parts import check_recording
 from spikeid.exceptions import SpikeIdError
 
 # The cost of smoothing grows with the fourth power of the blocks.
@@ -44,10 +45,13 @@ class TimeCourse(Result):
         ``weight_low``, ``weight_high``, the block's own weight, and both units' rates.
     tests : DataFrame
         A row for each connection: whether it ``changes`` at all, with its ``q_value`` and ``flag``.
+    times : ndarray
+        The middle of every block, also of those for which a connection has no row.
     """
 
     table: pd.DataFrame
     tests: pd.DataFrame
+    times: Floats
 
     @property
     def finding(self) -> str:
@@ -132,19 +136,19 @@ class CourseAnalysis:
         blocks = Groups.one(recording.intervals).cut(n_blocks)
         return cls(blocks, middles, check_number(fdr, "fdr", 0, 1))
 
-    def __call__(self, pair: Pair | None) -> Rows:
-        sign = pair.kernel.sign if pair else 0
-        untested = {"tests": [{"p_value": 1.0, "flag": flags.TOO_FEW_SPIKES, "sign": sign}]}
-        if pair is None:
-            return untested
+    def untested(self, flag: str, sign: int) -> Rows:
+        return {"tests": [{"p_value": 1.0, "flag": flag, "sign": sign}]}
+
+    def __call__(self, pair: Pair) -> Rows:
+        sign = pair.kernel.sign
         n_blocks = self.blocks.n_groups
         fired = sum_by(self.blocks.at(pair.times), n_blocks, pair.counts) > 0
         joined = _joined(pair.coincidences(self.blocks.at(pair.train), n_blocks) * fired)
         if joined.max() < 1:
-            return untested
+            return self.untested(flags.TOO_FEW_SPIKES, sign)
         groups = Groups(self.blocks.spans, joined[self.blocks.indices], joined.max() + 1)
         weights = fit_weights(pair, groups, _PARTS_IN_BLOCK, apart=True).by_group
-        course = smoothed(weights, _dispersion(weights), pair.kernel.weight)
+        course = smoothed(weights, pair.kernel.weight)
         band = np.sort(sign * np.c_[course.lows, course.highs], axis=1)
         values = np.c_[sign * course.weights, band, sign * course.measured]
         test = {"p_value": course.p_value, "flag": "", "sign": sign}
@@ -161,12 +165,10 @@ class CourseAnalysis:
 
     def result(self, found: Found, recording: Recording) -> TimeCourse:
         tests, table = found.table("tests", _TEST_COLUMNS), found.table("course", _COURSE_COLUMNS)
-        tests["q_value"] = q_values_of(
-            tests["p_value"].to_numpy(float), (tests["flag"] != flags.TOO_FEW_SPIKES).to_numpy()
-        )
+        tests["q_value"] = q_values_of(tests)
         tests["changes"] = tests["q_value"] <= self.fdr
         blocks = table.pop("block")
-        return TimeCourse(with_rates(table, blocks, self.blocks, recording), tests)
+        return TimeCourse(with_rates(table, blocks, self.blocks, recording), tests, self.times)
 
 
 def _joined(coincidences: Floats) -> Ints:
@@ -178,12 +180,3 @@ def _joined(coincidences: Floats) -> Ints:
         if total >= _COINCIDENCES_IN_BLOCK:
             run, total = run + 1, 0.0
     return np.where(has_spikes, np.minimum(joined, run - 1), -1)
-
-
-def _dispersion(weights: Weights) -> float:
-    """How many times the model's variance the parts of each block show, and at least 1."""
-    n = len(weights.values)
-    own = weights.influences[:, :n].reshape(n, _PARTS_IN_BLOCK, n)[np.arange(n), :, np.arange(n)]
-    seen = _PARTS_IN_BLOCK * own.var(axis=1, ddof=1)
-    rest = np.sum(weights.influences[:, :n] ** 2, axis=0) - np.sum(own**2, axis=1)
-    return max(float(np.mean((seen + rest) / np.diag(weights.covariance)[:n])), 1.0)

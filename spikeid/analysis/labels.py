@@ -99,7 +99,7 @@ def _observed(recording: Recording, epochs: pd.DataFrame) -> dict[str, Floats]:
 def _chosen(known: list[str], labels: Iterable[str] | None, outside: list[str]) -> list[str]:
     chosen = known
     if labels is not None:
-        given = [labels] if isinstance(labels, str) else labels
+        given = labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
         chosen = list(
             dict.fromkeys(str(each) if str(each) in known else id_as_text(each) for each in given)
         )

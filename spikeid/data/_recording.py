@@ -181,7 +181,8 @@ class Recording(SpikeTrains):
         events : table, array of times, neo.Event, Ts, Tsd or TsGroup, optional
             ``time_s`` or ``onset_s``, and perhaps ``label``. They are added to `events`.
         epochs : table, array of (start, stop), neo.Epoch or IntervalSet, optional
-            ``start_s``, ``stop_s`` and perhaps ``label``. They are added to `epochs`.
+            ``start_s``, ``stop_s`` and perhaps ``label``; or a dict of each label's intervals. They are
+            added to `epochs`.
         unit_intervals : table, or mapping of unit id to intervals, optional
             ``unit``, ``start_s`` and ``stop_s``: when these units were observed. Their spikes at
             other times are dropped.

@@ -53,6 +53,11 @@ def read_events(source: Any, clock: Clock) -> LabelledTimes:
 
 def read_epochs(source: Any, clock: Clock, argument: str = "epochs") -> LabelledTimes:
     with naming_source(source, argument):
+        if _is_by_label(source):
+            parts = {
+                _as_label(label): _of_objects(own, width=2)[0] for label, own in source.items()
+            }
+            source = [(*span, label) for label, spans in parts.items() for span in spans]
         if is_table(source):
             table = as_table(source, _EPOCHS)
             times, labels = _spans(table, clock), _labels(table)
@@ -80,6 +85,17 @@ def of_neo(objects: list[Any], width: int, shift: float = 0.0) -> LabelledTimes:
     usable = np.isfinite(times).all(axis=1) & (times[:, -1] >= times[:, 0])
     kept = [label for label, is_usable in zip(labels, usable, strict=True) if is_usable]
     return LabelledTimes.of(times[usable] + shift, kept, width)
+
+
+def _is_by_label(source: Any) -> bool:
+    """Whether it maps labels to their intervals, and not headers to columns."""
+
+    def are_spans(own: Any) -> bool:
+        if isinstance(own, list | tuple):
+            return len(own) > 0 and np.ndim(own[0]) == 1
+        return getattr(own, "ndim", 0) == 2 or (hasattr(own, "start") and hasattr(own, "end"))
+
+    return isinstance(source, dict) and bool(source) and all(map(are_spans, source.values()))
 
 
 def _spans(table: Table, clock: Clock) -> Floats:

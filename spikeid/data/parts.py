@@ -11,6 +11,7 @@ from spikeid.data._labelled_times import LabelledTimes
 from spikeid.data._recording import Recording
 from spikeid.data._source import Source
 from spikeid.data.intervals import inside
+from spikeid.exceptions import SpikeIdError
 
 # Positions that were read from the names of an array's electrodes count spacings, and not µm.
 _GRID_PLACES = np.arange(9)
@@ -118,3 +119,12 @@ def _rows(found: LabelledTimes) -> list[list[Any]]:
 
 def _of_rows(rows: list[list[Any]], width: int) -> LabelledTimes:
     return LabelledTimes.of([row[:width] for row in rows], [row[width] for row in rows], width)
+
+
+def check_recording(recording: Any) -> Recording:
+    if not isinstance(recording, Recording):
+        raise SpikeIdError(
+            f"recording must be a Recording, not {recording!r:.60}. Make one with spikeid.read(path), "
+            "Recording.from_neo or the like."
+        )
+    return recording

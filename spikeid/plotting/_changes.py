@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _KINDS = {"depressing": BLUE, "facilitating": VERMILION, "static": PALETTE[2], "undecided": GREY}
 _CHANGES = {"weaker": BLUE, "stronger": VERMILION, "not called": GREY}
-# Ratios are drawn within this factor of 1. Any beyond lie at the edge.
+# Ratios are drawn within this factor of 1. An arrowhead at the edge stands for what lies beyond.
 _WIDEST_RATIO = 8.0
 # More rows than this have no room for their names.
 _MOST_NAMES = 24
@@ -80,6 +80,8 @@ def plot_short_term_curve(
 def plot_ratios(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Draw every connection's ratio with its 95 % interval, in order of size.
 
+    An arrowhead marks a ratio or an interval that goes beyond 1/8 or 8.
+
     Parameters
     ----------
     table : DataFrame
@@ -98,14 +100,10 @@ def plot_ratios(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
             "The table has several pairs of labels. Pass the rows of one first and second."
         )
     ax = axes_or_new(ax)
-    rows = _drawn_ratios(table.sort_values("ratio"))
+    rows = _with_ratio(table.sort_values("ratio"))
     is_few = len(rows) <= _MOST_NAMES
     for name, colour, own in _by_verdict(rows):
-        style: dict[str, Any] = {"ms": 4, "lw": 1.2} if is_few else {"ms": 2, "lw": 0.5}
-        errors = _errors(own, "ratio")
-        ax.errorbar(
-            own["ratio"], own.index, xerr=errors, fmt="o", color=colour, label=name, **style
-        )
+        _draw_ratios(ax, own, colour, 4 if is_few else 2, name)
     _ratio_axis(ax)
     if "first" in rows and len(rows):
         ax.set_xlabel(literal("Weight in {second} over that in {first}".format(**rows.iloc[0])))
@@ -134,10 +132,8 @@ def plot_population(result: "EpochComparison", *, ax: Axes | None = None) -> Axe
     Axes
         The axes drawn on.
     """
-    ax, rows = axes_or_new(ax), _drawn_ratios(result.population).head(_MOST_NAMES)
-    ax.errorbar(
-        rows["ratio"], rows.index, xerr=_errors(rows, "ratio"), fmt="o", ms=5, color="black"
-    )
+    ax, rows = axes_or_new(ax), _with_ratio(result.population).head(_MOST_NAMES)
+    _draw_ratios(ax, rows, "black", 5)
     names = [
         f"{row.second} / {row.first}, {row.connections} ({row.n_targets})"
         for row in rows.itertuples()
@@ -243,16 +239,16 @@ def plot_epoch_correlograms(
     width = max(round(_BIN_WIDTH / step), 1) * step if step else _BIN_WIDTH
     n_side = round(_LONGEST_LAG / width)
     edges = width * np.arange(-n_side, n_side + 1) + step / 2
-    observed = recording.restrict(recording.intervals).epochs["label"]
-    chosen = dict.fromkeys(observed) if labels is None else labels
-    for label, colour in zip(chosen, cycle(("black", *PALETTE[2:]))):
+    observed = dict.fromkeys(recording.restrict(recording.intervals).epochs["label"])
+    colours = dict(zip(observed, cycle(("black", *PALETTE[2:]))))
+    for label in observed if labels is None else labels:
         causes, effects = pair.restrict(epoch=label).spike_times(pre), pair.spike_times(post)
         counts = np.diff([np.searchsorted(effects, causes + edge).sum() for edge in edges])
         ax.stairs(
             counts / max(len(causes), 1) / width,
             1e3 * edges,
             baseline=None,
-            color=colour,
+            color=colours.get(str(label)),
             label=literal(f" {label}"),
         )
     ax.set(xlabel="Lag after the source spike (ms)", ylabel="Target's rate (Hz)", ylim=(0, None))
@@ -281,7 +277,9 @@ def plot_time_course(
         The axes drawn on.
     """
     course, test = _of_pair(result.table, pre, post), _of_pair(result.tests, pre, post).iloc[0]
-    ax, times = axes_or_new(ax), course["time_s"]
+    # A block in which a unit is silent has no row, and breaks the line.
+    times = result.times
+    ax, course = axes_or_new(ax), course.set_index("time_s").reindex(times)
     colour = VERMILION if test["changes"] else "black"
     ax.fill_between(
         times, course["weight_low"], course["weight_high"], color=colour, alpha=0.2, lw=0
@@ -295,10 +293,21 @@ def plot_time_course(
     return ax
 
 
-def _drawn_ratios(table: pd.DataFrame) -> pd.DataFrame:
-    rows, ends = table.dropna(subset="ratio").reset_index(), ["ratio", "ratio_low", "ratio_high"]
-    rows[ends] = rows[ends].astype(float).clip(1 / _WIDEST_RATIO, _WIDEST_RATIO)
-    return rows
+def _with_ratio(table: pd.DataFrame) -> pd.DataFrame:
+    return table.dropna(subset="ratio").reset_index()
+
+
+def _draw_ratios(ax: Axes, rows: pd.DataFrame, colour: str, size: float, label: str = "") -> None:
+    true = rows[["ratio", "ratio_low", "ratio_high"]].astype(float)
+    drawn = true.clip(1 / _WIDEST_RATIO, _WIDEST_RATIO)
+    ax.hlines(rows.index, drawn["ratio_low"], drawn["ratio_high"], color=colour, lw=0.3 * size)
+    for column, marker, is_drawn in (
+        ("ratio", "o", true["ratio"] == drawn["ratio"]),
+        ("ratio_low", "<", true["ratio_low"] < drawn["ratio_low"]),
+        ("ratio_high", ">", true["ratio_high"] > drawn["ratio_high"]),
+    ):
+        own, name = drawn.loc[is_drawn, column], label if column == "ratio" else ""
+        ax.plot(own, own.index, marker, ms=size, color=colour, label=name)
 
 
 def _ratio_axis(ax: Axes) -> None:

@@ -36,11 +36,14 @@ _SHORT_TERM = (
     "factor of 1.25 on the weight and one of 1.5 on the efficacy are ruled out. q is the expected share of "
     "static synapses among the rows this sure."
 )
+_RATIOS = (
+    "Each connection's ratio, with its 95 % interval. An arrowhead stands for what lies beyond."
+)
 _CURVES = (
     "Efficacy is the target spikes that a source spike adds until the next one arrives, with its 95 % "
     "interval. The grey band is what a static synapse would give, from one that adds to the target's rate "
     "to one that multiplies it. Left of the dotted line the target still sums the earlier spike, so those "
-    "intervals are not judged."
+    "intervals do not count towards the ratio."
 )
 _PARAMETERS = (
     "The most probable parameters of each plastic connection. They trade off, and are on the scale of "
@@ -53,9 +56,10 @@ _COURSES = (
 _EPOCHS = (
     "A weight is the log of the factor by which a source spike changes the target's rate, and an efficacy "
     "the target spikes that it adds. The ratio is the second weight over the first, at one rate of the "
-    "target, and the efficacy ratio is that of the spikes which they transmit there. No call does not mean "
-    "no change: the column “would show” is the smallest change of weight that would have "
-    "been found four times in five. Spikes show transmission, which need not be synaptic strength."
+    "target, and the efficacy ratio is that of the spikes which they transmit there. In a row flagged "
+    "rate_changed, only the intervals mean much. No call does not mean no change: the column "
+    "“would show” is the smallest change of weight that would have been found four times in five. "
+    "Spikes show transmission, which need not be synaptic strength."
 )
 _CORRELOGRAMS = (
     "The target's rate around the source's spikes, as counted. A weight is about the log of the peak, or "
@@ -92,9 +96,7 @@ def plasticity_sections(
     short_term: ShortTermPlasticity, course: TimeCourse, provenance: Provenance
 ) -> list[Section]:
     rows = partial(_rows, provenance)
-    ratios = _picture(
-        "ratios", "Each connection's ratio, with its 95 % interval.", plot_ratios, short_term.table
-    )
+    ratios = _picture("ratios", _RATIOS, plot_ratios, short_term.table)
     with_curve = short_term.table.merge(short_term.curves[["pre", "post"]].drop_duplicates())
     curves = _of_surest(
         "curve", partial(plot_short_term_curve, short_term), with_curve, _MOST_CURVES
@@ -133,8 +135,7 @@ def comparison_sections(
     tested = comparison.table.dropna(subset="ratio")
     by_labels = list(tested.groupby(["first", "second"], sort=False))
     for number, (labels, own) in enumerate(by_labels[:_MOST_LABEL_PAIRS], start=1):
-        caption = "Each connection's ratio at one rate, with its 95 % interval."
-        pictures.append(_picture(f"ratios-{number}", caption, plot_ratios, own))
+        pictures.append(_picture(f"ratios-{number}", _RATIOS, plot_ratios, own))
         for column, caption in (
             ("weight", "The weights, for one mix of intervals. A higher rate can lower them."),
             ("efficacy", "The efficacies, which a higher rate can raise."),

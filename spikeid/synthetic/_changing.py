@@ -12,6 +12,7 @@ from scipy.special import erfcx
 from spikeid._runtime.parameters import as_generator, check_choice, check_count, check_number
 from spikeid._runtime.typing import Floats, Seed, Time
 from spikeid.data import Recording
+from spikeid.data.parts import check_recording
 from spikeid.data.time import as_duration
 from spikeid.exceptions import SpikeIdError
 from spikeid.synthetic import _adapting
@@ -130,7 +131,7 @@ def changing_synapses(
     rng = as_generator(random_state)
     intervals = np.array([[0, as_duration(duration, "duration")]])
     if recording is not None:
-        recording = _usable_units(recording)
+        recording = _usable_units(check_recording(recording))
         intervals = recording.intervals
     start, stop = intervals.flat[[0, -1]]
     kinds = list(SHORT_TERM if change == "short_term" else _FACTORS)
@@ -140,6 +141,10 @@ def changing_synapses(
         kind = kinds[index % 2] if index < n_changed else "static"
         source, native = _trains(recording, intervals, bool(rng.integers(2)), rng)
         factors = _FACTORS.get(kind, 1.0), rate_factor ** float(rng.integers(-1, 2))
+        if not source.n_spikes:
+            raise SpikeIdError(
+                f"A source has no spike in {stop - start:g} s. Use a longer duration."
+            )
         in_time, rate = (_course(change, start, stop, factor) for factor in factors)
         modulation = SHORT_TERM.get(kind, in_time)
         # The weight is that of the average spike, so that all kinds are about as easy to see.

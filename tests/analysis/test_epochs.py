@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import kstest
 
 import spikeid
-from spikeid.analysis import compare_epochs, time_course
+from spikeid.analysis import compare_epochs, short_term_plasticity, time_course
 from spikeid.data.parts import with_trains
 from spikeid.estimators import NetworkSRM
 from spikeid.synthetic import (
@@ -56,7 +56,8 @@ def test_weights_efficacies_and_rates_are_the_true_ones(stronger):
         )
         assert own.efficacy == pytest.approx(after - before, rel=0.2)
     assert result.population["flag"].tolist() == ["one_target", "one_target"]
-    assert result.population["ratio"].iloc[0] == pytest.approx(row["ratio"], rel=0.02)
+    ratios = row.filter(regex="^(efficacy_)?ratio").astype(float)
+    assert result.population.loc[0, ratios.index].tolist() == pytest.approx(ratios.tolist())
 
 
 def test_the_labels_in_the_other_order_give_the_inverse(stronger):
@@ -168,9 +169,31 @@ def test_drive_that_is_shared_in_one_epoch_is_no_change():
 )
 def test_a_change_that_began_before_the_treatment_is_flagged(modulation, flag):
     epochs = [(0, 600, "before"), (600, 1200, "after")]
-    row = compare_epochs(cell(modulation=modulation), PAIR, epochs=epochs).table.iloc[0]
+    source = poisson_inputs(1, 16.0, 1200.0, random_state=1)
+    row = compare_epochs(cell(source, modulation=modulation), PAIR, epochs=epochs).table.iloc[0]
     assert (row["change"], row["flag"]) == (1, flag)
     assert row["halves_ratio"] == pytest.approx(1.4 if flag else 1, abs=0.17)
+
+
+def test_the_halves_ratio_is_that_of_comparing_the_halves():
+    recording = cell(modulation=lambda t: np.where(t < 300, 1, 0.2))
+    whole, halves = (
+        compare_epochs(recording, PAIR, epochs=[(0, at, "a"), (at, 2 * at, "b")]).table.iloc[0]
+        for at in (600, 300)
+    )
+    assert whole["halves_ratio"] == pytest.approx(halves["ratio"], abs=0.05)
+    assert whole["halves_ratio"] < 0.35
+
+
+def test_a_copy_of_the_source_is_flagged_by_every_analysis():
+    source = poisson_inputs(1, 8.0, 1200.0, random_state=0).spike_times(0)
+    recording = spikeid.Recording({0: source, "target": source[::2] + 0.002})
+    for table in (
+        compare_epochs(recording, PAIR, epochs=TURNS).table,
+        short_term_plasticity(recording, PAIR).table,
+        time_course(recording, PAIR).tests,
+    ):
+        assert table[["flag", "q_value"]].to_numpy().tolist() == [["fixed_lag", 1]]
 
 
 @pytest.mark.parametrize(("unit", "flag"), [(0, "source_silent"), ("target", "target_silent")])
@@ -197,6 +220,7 @@ def test_a_silent_unit_flags_its_epochs_rows_and_leaves_the_others(stronger, uni
         ),
         ({"epochs": TURNS, "labels": ["a", "c"]}, "labelled 'c'"),
         ({"epochs": [(at, at + 1, str(at)) for at in range(50)]}, "50 labels"),
+        ({"epochs": TURNS, "labels": 3}, "labelled '3'"),
         ({"epochs": TURNS, "fdr": 5}, "fdr must be"),
         ({"epochs": TURNS, "connections": NetworkSRM()}, "not fitted"),
         ({"epochs": TURNS, "connections": {"pre": [0], "post": [7]}}, "7"),
@@ -244,6 +268,9 @@ def test_the_population_shows_a_change_that_no_pair_does():
     assert result.table["change"].abs().sum() <= 2
     assert (row["connections"], row["n_targets"]) == ("all", 12)
     assert 1 < row["ratio_low"] < 1.15 < row["ratio_high"]
+    lags = np.linspace(0, 20, 2000)
+    first, second = np.expm1(np.outer([1.5, 1.5 * 1.15], lags * np.exp(1 - lags))).sum(axis=1)
+    assert 1 < row["efficacy_ratio_low"] < second / first < row["efficacy_ratio_high"] < 1.6
 
 
 def test_a_change_of_an_input_that_fires_along_is_not_taken_for_ones_own():
@@ -292,7 +319,7 @@ def test_the_finding_has_no_nan_and_does_not_count_what_was_not_tested():
     unconnected = poisson_inputs(3, [20.0, 20.0, 0.01], 1200.0, random_state=0)
     result = compare_epochs(unconnected, {"pre": [0, 2], "post": [1, 1]}, epochs=TURNS)
     assert not re.search("nan|inf", result.finding)
-    assert "1 not shown to change; 1 had too few spikes" in result.finding
+    assert "1 not shown to change; 1 could not be tested" in result.finding
 
 
 @pytest.mark.slow
@@ -318,6 +345,7 @@ def test_the_intervals_of_changed_synapses_cover(target, name):
     )
     table = compare_epochs(made.recording, made.truth).table.merge(made.truth)
     assert table["factor"].between(table[f"{name}_low"], table[f"{name}_high"]).mean() >= 0.9
+    assert (table[f"{name}_high"] / table[f"{name}_low"]).median() < 4
     assert (table["change"] == np.sign(table["factor"] - 1)).mean() > 0.4
 
 

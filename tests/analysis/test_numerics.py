@@ -66,7 +66,7 @@ def box(sign):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_efficacy_ratio_of_a_box_is_its_closed_form(sign):
-    columns = ratio_columns(Ratio.of(weights_of([1.0, 2.0], 0.01)), box(sign))
+    columns = ratio_columns(Ratio.of(weights_of([1.0, 2.0], 0.01)), [box(sign)], np.ones(1))
     expected = np.expm1(2 * sign) / np.expm1(sign)
     assert columns["efficacy_ratio"] == pytest.approx(expected)
     assert (
@@ -80,7 +80,7 @@ def test_the_efficacy_ratio_of_a_box_is_its_closed_form(sign):
 @given(st.floats(-1, 8), st.floats(-1, 8), st.floats(0.02, 1), st.sampled_from([1, -1]))
 def test_both_intervals_hold_their_ratios_and_agree_with_the_test(first, second, sd, sign):
     ratio = Ratio.of(weights_of([first, second], sd, n_blocks=32))
-    columns = ratio_columns(ratio, box(sign))
+    columns = ratio_columns(ratio, [box(sign)], np.ones(1))
     assert columns["p_value"] == pytest.approx(ratio.p_value)
     for name in ("ratio", "efficacy_ratio"):
         low, high = columns[f"{name}_low"], columns[f"{name}_high"]
@@ -133,8 +133,7 @@ def test_the_tail_of_a_sum_of_squares_is_that_of_a_simulation(total):
 def test_the_test_for_any_change_holds_its_level():
     rng = np.random.default_rng(0)
     courses = [
-        smoothed(weights_of(2 + rng.normal(0, 0.1, 8), 0.1, n_blocks=20), 1.0, 2.0)
-        for _ in range(300)
+        smoothed(weights_of(2 + rng.normal(0, 0.1, 8), 0.1, n_blocks=64), 2.0) for _ in range(300)
     ]
     assert 0.015 < np.mean([course.p_value < 0.05 for course in courses]) < 0.07
     assert np.mean([(course.lows < 2) & (course.highs > 2) for course in courses]) > 0.92

@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import spikeid
 from spikeid.analysis import short_term_plasticity
 from spikeid.estimators import NetworkSRM
+from spikeid.plotting import plot_ratios
 from spikeid.synthetic import (
     TsodyksMarkram,
     adapting_witness,
@@ -87,6 +89,26 @@ def test_summation_raises_both_curves_and_is_no_plasticity():
     )
     assert overlaps[curve["interval_ms"] > 40].all()
     assert curve["static_high"].iloc[1] > 1.2 * curve["static_high"].iloc[-3]
+
+
+def test_what_a_large_psp_leaves_after_50_ms_is_no_plasticity():
+    source = poisson_inputs(1, 8.0, 2400.0, random_state=0)
+    cell = adapting_witness(
+        source, 18.0, tau=0.0015, delay=0.001, membrane_tau=0.02, drive=3.0, noise=1.5,
+        adaptation=0.0, n_unseen=0, random_state=0,
+    )  # fmt: skip
+    row = short_term_plasticity(cell.recording, cell.truth).table.iloc[0]
+    assert (row["kind"], row["q_value"] < 0.05) == ("undecided", True)
+
+
+def test_a_ratio_beyond_the_axis_is_an_arrowhead_and_no_dot():
+    table = pd.DataFrame(
+        {"pre": 0, "post": [1, 2], "kind": "facilitating", "ratio": [5, 100.0]}
+        | {"ratio_low": [3, 9.0], "ratio_high": [7, np.inf]}
+    )
+    ax = plot_ratios(table, ax=Figure().subplots())
+    drawn = {line.get_marker(): line.get_xydata().tolist() for line in ax.lines}
+    assert (drawn["o"], drawn["<"], drawn[">"]) == ([[5, 0]], [], [[8, 1]])
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,13 @@
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import spikeid
 from spikeid.analysis import time_course
 from spikeid.data.parts import with_trains
-from spikeid.synthetic import poisson_inputs, stochastic_witness
+from spikeid.plotting import plot_time_course
+from spikeid.synthetic import plant_synapses, poisson_inputs, stochastic_witness
 
 
 def witness(weight=1.5, **settings):
@@ -43,6 +46,19 @@ def test_the_course_is_flat_when_only_the_rate_drifts():
     assert ((course["weight_low"] < 1.5) & (course["weight_high"] > 1.5)).all()
 
 
+@pytest.mark.parametrize("rates", [(6, 0.3), (30, 3)])
+def test_a_planted_synapse_is_flat_when_the_rate_falls_tenfold(rates):
+    synapse = pd.DataFrame({"pre": [0], "post": [1], "efficacy": [0.15]})
+    p_values = []
+    for seed in range(3):
+        trains = poisson_inputs(3, [8.0, *rates], 1200.0, random_state=seed)
+        early, late = trains.spike_times(1), trains.spike_times(2)
+        own = {0: trains.spike_times(0), 1: np.r_[early[early < 600], late[late > 600]]}
+        planted = plant_synapses(spikeid.Recording(own), synapse, random_state=seed)
+        p_values.append(time_course(planted, synapse).tests["p_value"].item())
+    assert np.median(p_values) > 0.15
+
+
 def test_the_band_holds_a_step_that_the_rate_could_explain():
     made = witness(
         modulation=lambda t: 1.2 - 0.4 * (t > 900), base_rate_hz=lambda t: 5 + 6 * (t > 900)
@@ -61,6 +77,11 @@ def test_time_when_a_unit_is_away_has_no_rows_and_is_no_change(unit):
     assert result.table["time_s"].max() < 1200
     assert not result.tests["changes"].item()
     assert not result.table.isna().any(axis=None)
+    times, weights = (
+        plot_time_course(result, 0, "target", ax=Figure().subplots()).lines[0].get_data()
+    )
+    assert np.isnan(weights).tolist() == (times > 1200).tolist()
+    assert len(times) == 24
 
 
 def test_blocks_are_of_observed_time_and_few_spikes_are_flagged():

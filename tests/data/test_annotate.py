@@ -237,6 +237,15 @@ def test_pynapples_objects_are_taken():
     assert found["events"] == [[1, "1"], [2, "1"], [4, ""], [5, ""]]
     assert found["epochs"] == [[1, 2, "x"], [5, 6, "y"]]
     assert PLAIN.restrict(epochs).duration == 2
+    by_label = {"x": nap.IntervalSet(1, 2), "y": nap.IntervalSet(5, 6)}
+    assert contents(PLAIN.annotate(epochs=by_label))["epochs"] == found["epochs"]
+
+
+def test_epochs_may_be_a_dict_of_each_labels_intervals():
+    by_label = {"wake": [(1, 2), (7, 8)], 3: np.array([[5.0, 6.0]])}
+    assert contents(PLAIN.annotate(epochs=by_label))["epochs"] == [
+        [1, 2, "wake"], [5, 6, "3"], [7, 8, "wake"],
+    ]  # fmt: skip
 
 
 @pytest.mark.parametrize(

@@ -138,6 +138,15 @@ def test_the_targets_of_changing_synapses_change_their_rates_as_the_truth_says(t
     assert after / before == pytest.approx(made.truth["rate_factor"], rel=0.25)
 
 
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [({"recording": "spikes.npz"}, "must be a Recording"), ({"duration": 1e-4}, "longer duration")],
+)
+def test_a_witness_that_cannot_be_made_is_named(settings, words):
+    with pytest.raises(spikeid.SpikeIdError, match=words):
+        changing_synapses(**settings, random_state=0)
+
+
 @pytest.fixture(scope="module")
 def fitted():
     inputs = poisson_inputs(2, 8.0, 900.0, random_state=0)
