@@ -30,9 +30,8 @@ def ratio_columns(ratio: Ratio, kernels: list[Kernel], shares: Floats) -> dict[s
     if (low, high) == (0, np.inf):
         return NO_RATIOS | {"p_value": p_value, "flag": flags.TOO_WEAK}
     of_efficacies = _widened(*(_in_efficacies(ratio, kernels, shares, each) for each in of_weights))
-    return dict(zip(_COLUMNS, (value, low, high, *of_efficacies, p_value), strict=True)) | {
-        "flag": ""
-    }
+    values = value, low, high, *of_efficacies, p_value
+    return dict(zip(_COLUMNS, values, strict=True), flag="")
 
 
 def _widened(value: float, low: float, high: float) -> tuple[float, float, float]:

@@ -35,19 +35,14 @@ _DRIFT_P_VALUE = 0.05
 # Under this p-value a change is called without any help.
 _SURE = 1e-4
 _BY_EPOCH = ["weight", "efficacy", "pre_rate_hz", "post_rate_hz"]
+_CHECK_COLUMNS = [
+    "detectable_change", "halves_ratio", "halves_p_value", "additivity_low", "additivity_high",
+]  # fmt: skip
 _CHANGE_COLUMNS = [
     "first", "second", "change", "ratio", "ratio_low", "ratio_high", "q_value", "flag", "p_value",
-    "sign", *EFFICACY_COLUMNS, "detectable_change", "halves_ratio", "halves_p_value", "additivity_low",
-    "additivity_high",
+    "sign", *EFFICACY_COLUMNS, *_CHECK_COLUMNS,
 ]  # fmt: skip
-_RATIO_COLUMNS = [
-    *NO_RATIOS,
-    "flag",
-    *_CHANGE_COLUMNS[-5:],
-    "is_typical",
-    "may_be_rate",
-    "may_be_drift",
-]
+_RATIO_COLUMNS = [*NO_RATIOS, "flag", *_CHECK_COLUMNS, "is_typical", "may_be_rate", "may_be_drift"]
 _EPOCH_COLUMNS = ["epoch", "weight", "weight_low", "weight_high", "efficacy", "flag"]
 
 
@@ -76,10 +71,8 @@ class EpochAnalysis:
         }
 
     def __call__(self, pair: Pair) -> Rows:
-        rows, is_tested = (
-            self.untested(flags.TOO_FEW_SPIKES, pair.kernel.sign),
-            self._testable(pair),
-        )
+        rows = self.untested(flags.TOO_FEW_SPIKES, pair.kernel.sign)
+        is_tested = self._testable(pair)
         if not is_tested.any():
             return rows
         groups = self.groups.only(is_tested)
@@ -143,7 +136,7 @@ class EpochAnalysis:
             table = table.merge(own, how="left", on=["pre", "post", which])
         is_tested = ~table["flag"].isin(flags.NOT_TESTED).to_numpy()
         table["q_value"] = q_values_of(table)
-        is_called = table["q_value"] <= self.fdr
+        is_called = (table["q_value"] <= self.fdr) & table["ratio"].notna()
         table["change"] = np.where(is_called, np.where(table["ratio"] > 1, 1, -1), 0)
         reasons = {
             flag: (table[["flag_first", "flag_second"]] == flag).any(axis=1)

@@ -120,8 +120,7 @@ class Population:
         """Return the spikes drawn within `span`, from rest.
 
         `given` are spikes imposed on units, also from before the span, none of whose sizes is
-        negative. `drive` is added to every log rate, and `tick` is any one tick
-        of the clocks.
+        negative. `drive` is added to every log rate, and `tick` is any one tick of the clocks.
         """
         n_units = len(self.units.base_rates)
         given = given or SpikeStream(np.empty(0), np.empty(0, dtype=np.int64), n_units)

@@ -13,7 +13,7 @@ from spikeid.data import Recording
 from spikeid.data.stream import SpikeStream
 from spikeid.data.time import as_duration, as_seconds
 from spikeid.exceptions import SpikeIdError
-from spikeid.point_process.plasticity import released
+from spikeid.point_process.plasticity import pauses_of, released
 from spikeid.point_process.steps import Steps
 
 OfTimes: TypeAlias = Callable[[Floats], ArrayLike]
@@ -68,7 +68,7 @@ class TsodyksMarkram:
         if seconds.ndim != 1 or np.any(np.diff(seconds) < 0):
             raise SpikeIdError("times must be one unit's spike times, in order.")
         return released(
-            np.diff(seconds, prepend=-np.inf),
+            pauses_of(seconds),
             as_duration(self.depression, "depression"),
             as_duration(self.facilitation, "facilitation"),
             check_number(check_number(self.release, "release"), "release", 0, 1, closed=True),

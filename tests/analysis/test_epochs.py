@@ -322,6 +322,13 @@ def test_the_finding_has_no_nan_and_does_not_count_what_was_not_tested():
     assert "1 not shown to change; 1 could not be tested" in result.finding
 
 
+def test_a_row_without_a_ratio_is_not_called_at_any_fdr():
+    unconnected = poisson_inputs(5, 20.0, 400.0, random_state=1)
+    pairs = {"pre": [1, 2, 3, 4], "post": 4 * [0]}
+    table = compare_epochs(unconnected, pairs, epochs=TURNS[:4], fdr=0.999).table
+    assert set(table.query("flag == 'too_weak' and q_value < 0.999")["change"]) == {0}
+
+
 @pytest.mark.slow
 def test_static_synapses_are_seldom_called_and_their_intervals_cover():
     made = [
