@@ -29,9 +29,9 @@ _WIDEST_HUMP = 0.12
 # are most of the cost.
 _THINNING = 4
 # Another input is a partner if it acts along with this share of the source's spikes, beyond what it does
-# at these many times the window's width from them. The closest few are enough.
+# at these many times the window's width to either side. The closest few are enough.
 _SHARE_ALONG = 0.01
-_CHANCE_OFFSETS = (-5, -3, 3, 5)
+_CHANCE_OFFSETS = (3, 5)
 _MOST_PARTNERS = 4
 # So many of the source's spikes show such a share.
 _SPIKES_SAMPLED = 3000
@@ -152,14 +152,12 @@ def _firing_along(recording: Recording, target: StaticTarget, pre: UnitId) -> li
     centres = centres[:: len(centres) // _SPIKES_SAMPLED + 1]
     for unit, other in target.kernels.items():
         if unit != pre and len(centres):
-            others, reach = (
-                recording.spike_times(unit) + other.span[0] + other.mean_lag,
-                max(own.mean_lag, other.mean_lag),
-            )
-            along, *by_chance = (
-                np.mean(np.searchsorted(others, at + reach) - np.searchsorted(others, at - reach))
-                for at in centres + 2 * reach * np.array([0, *_CHANCE_OFFSETS])[:, None]
-            )
+            others = recording.spike_times(unit) + other.span[0] + other.mean_lag
+            width = 2 * max(own.mean_lag, other.mean_lag)
+            reach = (max(_CHANCE_OFFSETS) + 0.5) * width
+            offsets = np.abs(np.round(_lags(others, centres, -reach, reach).data / width))
+            along = np.sum(offsets == 0) / len(centres)
+            by_chance = [np.sum(offsets == each) / (2 * len(centres)) for each in _CHANCE_OFFSETS]
             noise = np.sqrt(along / len(centres))
             shares[unit] = along - np.mean(by_chance) - Z_95 * noise
     closest = sorted(shares, key=lambda unit: -shares[unit])[:_MOST_PARTNERS]
