@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from spikeid import Recording
-from spikeid.connectivity.correlograms import lags_within
+from spikeid.data.lags import lags_within
 from spikeid.estimators import NetworkSRM
 from spikeid.estimators.inspection import kept_correlograms
 

@@ -20,10 +20,12 @@ _ERROR_OF_CHANGE = 0.2
 _LEAST_SHARE = 1e-3
 
 
-def ratio_columns(ratio: Ratio, kernels: list[Kernel], shares: Floats) -> dict[str, Any]:
+def ratio_columns(
+    ratio: Ratio, kernels: list[Kernel], shares: Floats | None = None
+) -> dict[str, Any]:
     """Those of `NO_RATIOS`, and the flag.
 
-    The weights of `ratio` are relative to those of the `kernels`, which have these `shares` in it.
+    The weights of `ratio` are relative to those of the `kernels`, which by default have equal `shares`.
     """
     of_weights, p_value = (ratio.value, *ratio.interval), ratio.p_value
     value, low, high = _widened(*of_weights)
@@ -44,7 +46,9 @@ def _widened(value: float, low: float, high: float) -> tuple[float, float, float
     return min(value, LARGEST_RATIO), low, high if changes[1] < widest else np.inf
 
 
-def _in_efficacies(ratio: Ratio, kernels: list[Kernel], shares: Floats, of_weights: float) -> float:
+def _in_efficacies(
+    ratio: Ratio, kernels: list[Kernel], shares: Floats | None, of_weights: float
+) -> float:
     """For the most likely two weights that have this ratio. So 1 stays 1, and the test is the same."""
     if not 0 < of_weights < np.inf:
         return of_weights
@@ -52,4 +56,4 @@ def _in_efficacies(ratio: Ratio, kernels: list[Kernel], shares: Floats, of_weigh
     pull = np.linalg.solve(ratio.jacobian @ ratio.weights.covariance @ ratio.jacobian.T, direction)
     size = max(pull @ ratio.corrected / (pull @ direction), _LEAST_SHARE)
     first, second = np.transpose([each.efficacies(size * direction) for each in kernels])
-    return float(np.exp(shares @ np.log(second / first)))
+    return float(np.exp(np.average(np.log(second / first), weights=shares)))

@@ -199,7 +199,7 @@ def _change(row: Any, typical: Range, order_in_time: int, fdr: float) -> dict[st
         additivity, ratio = typical, if_typical
     halves = Ratio.of(row.halves, additivity)
     drifts_alike = halves.change * ratio.change * order_in_time > 0
-    return ratio_columns(ratio, [row.kernel], np.ones(1)) | {
+    return ratio_columns(ratio, [row.kernel]) | {
         "detectable_change": ratio.detectable,
         "halves_ratio": halves.value,
         "halves_p_value": halves.p_value,

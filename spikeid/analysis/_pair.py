@@ -13,6 +13,7 @@ from spikeid.analysis._blocks import sum_by
 from spikeid.analysis._static import Kernel, StaticTarget
 from spikeid.data import Recording
 from spikeid.data.intervals import inside, interval_of
+from spikeid.data.lags import lags_within
 from spikeid.point_process.kernels import LAGS
 from spikeid.point_process.plasticity import pauses_of, recent_features
 from spikeid.point_process.steps import Steps
@@ -155,7 +156,7 @@ def _firing_along(recording: Recording, target: StaticTarget, pre: UnitId) -> li
             others = recording.spike_times(unit) + other.span[0] + other.mean_lag
             width = 2 * max(own.mean_lag, other.mean_lag)
             reach = (max(_CHANCE_OFFSETS) + 0.5) * width
-            offsets = np.abs(np.round(_lags(others, centres, -reach, reach).data / width))
+            offsets = np.abs(np.round(lags_within(centres, others, -reach, reach) / width))
             along = np.sum(offsets == 0) / len(centres)
             by_chance = [np.sum(offsets == each) / (2 * len(centres)) for each in _CHANCE_OFFSETS]
             noise = np.sqrt(along / len(centres))

@@ -6,7 +6,6 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from spikeid._runtime.compiling import compiled
-from spikeid._runtime.indexing import expand_runs
 from spikeid._runtime.progress import track
 from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.data import Recording
@@ -122,18 +121,6 @@ def count_pair(pre: Floats, post: Floats, intervals: Floats, bins: LagBins) -> I
         own = np.flatnonzero(units == unit)
         _count_followers(own, times, units, interval, bins.first_edge, bins.width, forward[unit])
     return Correlograms(bins, forward).of_pairs(np.array([0]), np.array([1]))[0]
-
-
-def spikes_within(pre: Floats, post: Floats, earliest: float, latest: float) -> tuple[Ints, Ints]:
-    """The indices, in `pre` and in `post`, of every two spikes whose lag lies in this range."""
-    first = np.searchsorted(post, pre + earliest)
-    return expand_runs(first, np.searchsorted(post, pre + latest) - first)
-
-
-def lags_within(pre: Floats, post: Floats, earliest: float, latest: float) -> Floats:
-    """Every lag in this range, from a spike of `pre` to one of `post`."""
-    leaders, followers = spikes_within(pre, post, earliest, latest)
-    return post[followers] - pre[leaders]
 
 
 @compiled

@@ -12,7 +12,8 @@ from spikeid._runtime.work import Work
 from spikeid.connectivity._controls._quiet_time import quiet_correlograms
 from spikeid.connectivity._controls._stimulus import stimulus_correlograms
 from spikeid.connectivity._count import count
-from spikeid.connectivity.correlograms import count_pair, lags_within
+from spikeid.connectivity.correlograms import count_pair
+from spikeid.data.lags import lags_within
 from spikeid.data.trials import trials_by_label
 from spikeid.synthetic import jitter_outside_events, plant_synapses, shuffle_trials
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
-from spikeid.connectivity.correlograms import Correlograms, spikes_within
+from spikeid.connectivity.correlograms import Correlograms
+from spikeid.data.lags import spikes_within
 from spikeid.data.trials import Trials
 
 # A unit's events are read from this many others, those with the clearest peaks.

@@ -11,7 +11,7 @@ from spikeid.connectivity._competition import log_normal, peak_chances
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._screen import Screened
-from spikeid.connectivity.correlograms import lags_within
+from spikeid.data.lags import lags_within
 
 # Only a peak that holds this share of either unit's spikes by the screen's count is looked at.
 _LEAST_SHARE = 0.1
