@@ -90,7 +90,7 @@ def short_term_plasticity(
     A connection is ``depressing`` or ``facilitating`` if its ratio differs from 1. It is ``static`` if
     its intervals rule out a factor of 1.25 on the weight and of 1.5 on the efficacy, and its curve is a
     static synapse's. A weight that changes by less than 1.25 is plastic only if it surely changes by
-    5 %, which summation cannot do. All others are ``undecided``.
+    5 %, since summation alone can do that much. All others are ``undecided``.
 
     Parameters
     ----------
@@ -152,10 +152,7 @@ class ShortTermAnalysis:
         weights = fit.weights.at(np.c_[np.ones(2), after])
         ratio = Ratio.of(weights.at(np.eye(2) / pair.kernel.weight))
         rested, judged = sign * weights.values
-        row = ratio_columns(ratio, [pair.kernel], np.ones(1)) | {
-            "sign": sign,
-            "long_interval_ms": 1e3 * long,
-        }
+        row = ratio_columns(ratio, [pair.kernel]) | {"sign": sign, "long_interval_ms": 1e3 * long}
         row |= {"weight_50_ms": judged, "weight_long": rested}
         # No q-value is under its p-value, so no other connection can be called.
         parameters = [fit_tsodyks_markram(pair, fit)] if ratio.p_value <= self.fdr else []

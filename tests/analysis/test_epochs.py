@@ -47,6 +47,7 @@ def test_weights_efficacies_and_rates_are_the_true_ones(stronger):
     assert not result.table.isna().any(axis=None)
     for own, weight in zip(result.by_epoch.itertuples(), (1.5, 2.4), strict=True):
         part = stronger.restrict(epoch=own.epoch)
+        assert own.weight == pytest.approx(weight, abs=0.15)
         assert weight - 0.4 < own.weight_low < weight < own.weight_high < weight + 0.4
         assert [own.pre_rate_hz, own.post_rate_hz] == pytest.approx(part.spike_counts / 600)
         causes, effects = part.spike_times(0), part.spike_times("target")
