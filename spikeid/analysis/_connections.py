@@ -12,7 +12,7 @@ from spikeid._runtime.wording import listed
 from spikeid.data import Recording
 from spikeid.data.pair_table import read_pairs
 from spikeid.estimators import NetworkSRM
-from spikeid.estimators.inspection import refitted_neuron
+from spikeid.estimators.inspection import refitted_neuron, tested_pairs
 from spikeid.exceptions import SpikeIdError
 
 Connections: TypeAlias = NetworkSRM | pd.DataFrame | str | os.PathLike[str] | None
@@ -54,9 +54,9 @@ def by_target(
 
 
 def _of_network(recording: Recording, network: NetworkSRM) -> dict[tuple[UnitId, UnitId], Call]:
-    if not hasattr(network, "connections_"):
+    if not network.__sklearn_is_fitted__():
         raise SpikeIdError("connections is a NetworkSRM that is not fitted. Fit it, or pass None.")
-    called = network.connections_.query("sign != 0")
+    called = tested_pairs(network).query("sign != 0")
     units = dict.fromkeys([*called["pre"], *called["post"]])
     if unknown := [unit for unit in units if unit not in recording.unit_ids]:
         raise SpikeIdError(

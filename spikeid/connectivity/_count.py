@@ -12,7 +12,10 @@ from spikeid._runtime.work import Work
 from spikeid.connectivity._clocks import spread_over_ticks, unit_clocks
 from spikeid.connectivity._frozen import Frozen
 from spikeid.connectivity.correlograms import Correlograms, LagBins, count_correlograms
+from spikeid.connectivity.wells import Wells
 from spikeid.data import Recording
+from spikeid.data.intervals import union
+from spikeid.data.parts import partly_observed
 from spikeid.data.presence import time_present
 
 # Peak memory of the whole method, as measured by ``benchmarks/scale.py``.
@@ -22,7 +25,7 @@ _BYTES_FOR_SPIKE = 80
 
 @dataclass(frozen=True)
 class Counted(Frozen):
-    """`pre` and `post` list the ordered pairs, and every later array with an entry a pair follows them.
+    """`pre` and `post` list the ordered pairs within wells. Every later array by pair follows them.
 
     `totals` are each pair's coincidences at all lags but zero. `clocks` are the steps of the units'
     own clocks, and `spread` is the recording as it was counted, with any combs smoothed out.
@@ -40,9 +43,13 @@ class Counted(Frozen):
     present: Mapping[UnitId, Floats]
     max_delay: float | None
 
+    @property
+    def wells(self) -> Wells:
+        return self.correlograms.wells
+
     def pairs_of(self, pre: Ints | int, post: Ints | int) -> Ints:
         """Where these pairs stand among all."""
-        return np.asarray(pre * (len(self.recording) - 1) + post - (post > pre))
+        return self.wells.pairs_of(pre, post)
 
     def reverse(self, pairs: Ints | slice = slice(None)) -> Ints:
         """Where these pairs' other directions stand."""
@@ -54,9 +61,9 @@ class Counted(Frozen):
 
 
 def count(recording: Recording, work: Work, max_delay: float | None = None) -> Counted:
-    n_units = len(recording)
+    n_units, wells = len(recording), Wells.of(recording)
     check_memory(
-        _BYTES_FOR_PAIR * n_units**2 + _BYTES_FOR_SPIKE * recording.n_spikes,
+        _BYTES_FOR_PAIR * int(wells.first_rows[-1]) + _BYTES_FOR_SPIKE * recording.n_spikes,
         f"Fitting {n_units:,} units with {recording.n_spikes:,} spikes",
         "Choose fewer units or a shorter time, with --units, --quality good or --stop.",
     )
@@ -64,7 +71,7 @@ def count(recording: Recording, work: Work, max_delay: float | None = None) -> C
     clocks = unit_clocks(recording)
     spread = spread_over_ticks(recording, clocks, bins.width)
     correlograms = count_correlograms(spread, bins, work.n_jobs, work.verbose)
-    pre, post = np.nonzero(~np.eye(n_units, dtype=bool))
+    pre, post = wells.pairs()
     totals, present = _totals(correlograms, pre, post), MappingProxyType(time_present(recording))
     return Counted(recording, spread, clocks, correlograms, pre, post, totals, present, max_delay)
 
@@ -74,6 +81,21 @@ def with_correlograms(counted: Counted, correlograms: Correlograms) -> Counted:
     return replace(counted, correlograms=correlograms, totals=totals)
 
 
+def n_source_spikes(counted: Counted) -> Ints:
+    """For each pair, the source's spikes while the target was observed: those that could show."""
+    recording = counted.recording
+    counts = recording.spike_counts[counted.pre]
+    trains = [recording.spike_times(unit) for unit in recording]
+    for target, intervals in {**partly_observed(recording), **counted.present}.items():
+        # Merged, so that a spike where two intervals touch counts once.
+        starts, stops = union(intervals).T
+        seen = np.array(
+            [(own.searchsorted(stops, "right") - own.searchsorted(starts)).sum() for own in trains]
+        )
+        pairs = counted.post == recording.unit_ids.index(target)
+        counts[pairs] = seen[counted.pre[pairs]]
+    return counts
+
+
 def _totals(correlograms: Correlograms, pre: Ints, post: Ints) -> Ints:
-    one_way = correlograms.forward[:, :, 1:].sum(axis=2)
-    return one_way[pre, post] + one_way[post, pre]
+    return correlograms.summed(pre, post, 1).sum(axis=0)

@@ -54,6 +54,8 @@ def posterior_odds(counted: Counted, records: Array, flags: Flags) -> Odds:
         return Odds(np.zeros(n_pairs), signs, np.full(n_units, np.nan))
     pre, post = counted.pre[weighed], counted.post[weighed]
     groups = [post, pre, *_distance_bands(distances_um(counted.recording, pre, post))]
+    if len(counted.wells.sizes) > 1:  # A treatment may thin out one well's synapses.
+        groups.append(counted.wells.codes[pre])
     factors = records["log_bayes_factors"][weighed]
     by_sign, p_excitatory = _odds_by_sign(factors, pre, given_signs(counted.recording), groups)
     log_odds = np.full(n_pairs, min(by_sign.max(axis=1).min(), 0) - 1, dtype=float)

@@ -1,6 +1,7 @@
 """Cross-correlograms, counted from the spike times."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -8,6 +9,7 @@ from joblib import Parallel, delayed
 from spikeid._runtime.compiling import compiled
 from spikeid._runtime.progress import track
 from spikeid._runtime.typing import Array, Floats, Ints
+from spikeid.connectivity.wells import Wells
 from spikeid.data import Recording
 from spikeid.data.intervals import interval_of
 from spikeid.data.stream import SpikeStream
@@ -61,26 +63,63 @@ class LagBins:
 
 @dataclass(frozen=True)
 class Correlograms:
-    """Counts of every ordered pair of units, a unit with itself included.
+    """Counts of every ordered pair of units in a well, a unit with itself included.
 
-    ``forward[i, j, k]`` counts the spikes of j in bin k after a spike of i. Bin 0 is the zero bin.
+    ``forward[wells.rows(i, j), k]`` counts the spikes of j in bin k after a spike of i. Bin 0 is the
+    zero bin.
     """
 
     bins: LagBins
     forward: Array
+    wells: Wells
+
+    def of_well(self, well: int) -> Array:
+        """A view of one well's counts, by (source, target, bin)."""
+        size, rows = self.wells.sizes[well], slice(*self.wells.first_rows[well : well + 2])
+        return self.forward[rows].reshape(size, size, -1)
+
+    def summed(self, pre: Ints, post: Ints, first: int, stop: int | None = None) -> Array:
+        """These pairs' counts in the bins from `first` up to `stop`, by direction: there, and back."""
+        sums = self.forward[:, first:stop].sum(axis=1)
+        return sums[np.array([self.wells.rows(pre, post), self.wells.rows(post, pre)])]
 
     def of_pairs(self, pre: Ints, post: Ints) -> Array:
         """Counts at ``bins.centres``, of shape (n_pairs, 2 n_side)."""
-        return np.hstack([self.forward[post, pre, :0:-1], self.forward[pre, post, 1:]])
+        there, back = self.wells.rows(pre, post), self.wells.rows(post, pre)
+        return np.hstack([self.forward[back, :0:-1], self.forward[there, 1:]])
 
     @property
     def autocorrelograms(self) -> Array:
         """Each unit's counts at the positive lags, of shape (n_units, n_side)."""
-        return np.einsum("uub->ub", self.forward)[:, 1:]
+        units = np.arange(len(self.wells.codes))
+        return self.forward[self.wells.rows(units, units), 1:]
 
     def at_zero(self, pre: Ints, post: Ints) -> Array:
         """Counts in the zero bin."""
-        return self.forward[pre, post, 0] + self.forward[post, pre, 0]
+        there, back = self.wells.rows(pre, post), self.wells.rows(post, pre)
+        return self.forward[there, 0] + self.forward[back, 0]
+
+
+class WellSpikes(NamedTuple):
+    """One well's spikes in order of time, each with its unit's place in the well and its interval.
+
+    `by_unit` has the indices of each unit's own.
+    """
+
+    times: Floats
+    units: Ints
+    interval: Ints
+    by_unit: list[Ints]
+
+    @classmethod
+    def of(cls, recording: Recording, members: Ints) -> "WellSpikes":
+        ids = recording.unit_ids
+        trains = [recording.spike_times(ids[unit]) for unit in members]
+        stream = SpikeStream.of_trains(trains)
+        ends = np.cumsum([len(train) for train in trains])
+        by_unit = np.split(np.argsort(stream.units, kind="stable"), ends)[:-1]
+        interval = interval_of(stream.times, recording.intervals)
+        return cls(stream.times, stream.units, interval, by_unit)
 
 
 def poisson_z_score(count: Array, other: Array) -> Floats:
@@ -91,23 +130,19 @@ def poisson_z_score(count: Array, other: Array) -> Floats:
 def count_correlograms(
     recording: Recording, bins: LagBins, n_jobs: int | None = None, verbose: int = 0
 ) -> Correlograms:
-    """Count all pairs, in time proportional to the near-coincidences. No lag spans a gap."""
-    stream = SpikeStream.of(recording)
-    n_units = len(recording)
-    interval = interval_of(stream.times, recording.intervals)
-    order = np.argsort(stream.units, kind="stable")
-    positions = np.split(order, np.cumsum(recording.spike_counts))[:-1]
-    forward = np.zeros((n_units, n_units, bins.n_side + 1), dtype=np.int32)
+    """Count each well's pairs, in time proportional to their near-coincidences. No lag spans a gap."""
+    wells = Wells.of(recording)
+    found = Correlograms(bins, np.zeros((wells.first_rows[-1], bins.n_side + 1), np.int32), wells)
+    by_well = (WellSpikes.of(recording, members) for members in wells.members)
     jobs = Parallel(n_jobs=n_jobs, require="sharedmem", return_as="generator")(
-        delayed(_count_followers)(
-            own, stream.times, stream.units, interval, bins.first_edge, bins.width, counts
-        )
-        for own, counts in zip(positions, forward, strict=True)
+        delayed(_count_followers)(own, times, units, interval, bins.first_edge, bins.width, counts)
+        for well, (times, units, interval, by_unit) in enumerate(by_well)
+        for own, counts in zip(by_unit, found.of_well(well), strict=True)
     )
-    for _ in track(jobs, "Counting correlograms", n_units, verbose):
+    for _ in track(jobs, "Counting correlograms", len(recording), verbose):
         pass
-    forward.flags.writeable = False
-    return Correlograms(bins, forward)
+    found.forward.flags.writeable = False
+    return found
 
 
 def count_pair(pre: Floats, post: Floats, intervals: Floats, bins: LagBins) -> Ints:
@@ -120,7 +155,7 @@ def count_pair(pre: Floats, post: Floats, intervals: Floats, bins: LagBins) -> I
     for unit in range(2):
         own = np.flatnonzero(units == unit)
         _count_followers(own, times, units, interval, bins.first_edge, bins.width, forward[unit])
-    return Correlograms(bins, forward).of_pairs(np.array([0]), np.array([1]))[0]
+    return np.r_[forward[1, 0, :0:-1], forward[0, 1, 1:]]
 
 
 @compiled

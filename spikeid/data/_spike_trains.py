@@ -35,6 +35,9 @@ class SpikeTrains:
     # How the file counted time, which is how a table beside it probably does.
     _ticks_per_second: float = 1.0
     _sampling_rate: float | None = None
+    # The wells that a plate's file lists, with what it says of each, and the plate's size or 0.
+    _wells: Mapping[UnitId, Mapping[str, str]] = {}
+    _n_wells: int = 0
 
     def __init__(
         self,

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from spikeid._runtime.typing import Floats, UnitId
+from spikeid._runtime.typing import Floats, Ints, UnitId
 from spikeid.data._labelled_times import LabelledTimes
 from spikeid.data._recording import Recording
 from spikeid.data._source import Source
 from spikeid.data.intervals import inside
+from spikeid.data.unit_ids import as_unit_id, id_as_text
 from spikeid.exceptions import SpikeIdError
 
 # Positions that were read from the names of an array's electrodes count spacings, and not µm.
@@ -25,6 +26,16 @@ def find_unit(recording: Recording, unit: Any) -> UnitId:
 def unit_facts(recording: Recording, unit: UnitId) -> dict[str, Any]:
     """A copy of the unit's row of the unit table, without its blanks."""
     return recording._facts(unit)
+
+
+def unit_classes(recording: Recording, column: str) -> tuple[Ints, list[UnitId]]:
+    """A code for each unit's entry in a column of the unit table, or -1 for none; and those entries."""
+    codes, names = np.full(len(recording), -1), dict[str, tuple[int, UnitId]]()
+    for row, unit in enumerate(recording):
+        fact = recording._metadata.get(unit, {}).get(column)
+        if fact is not None and not (isinstance(fact, Real) and not np.isfinite(fact)):
+            codes[row] = names.setdefault(id_as_text(fact), (len(names), as_unit_id(fact)))[0]
+    return codes, [name for _, name in names.values()]
 
 
 def positions_um(recording: Recording) -> Floats:

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -16,6 +17,7 @@ from spikeid._runtime.wording import counted, listed
 from spikeid._runtime.work import Work, one_blas_thread
 from spikeid.connectivity.correlograms import LATEST_ONSET
 from spikeid.connectivity.method import Connectivity, find_connections
+from spikeid.connectivity.rivals import DIFFERENT_WELLS
 from spikeid.data import Recording
 from spikeid.data.samples import Inputs, Samples, as_windows
 from spikeid.data.time import as_duration
@@ -45,6 +47,9 @@ class NetworkSRM(SpikeEstimator):
     fitted on its candidate inputs and its own history together, with the model of `StochasticSRM`,
     which removes chains and shared parents.
 
+    If every unit has a ``well``, the plate is split before anything is counted. The wells share the
+    priors that the method learns, and nothing else.
+
     Parameters
     ----------
     fdr : float
@@ -64,9 +69,6 @@ class NetworkSRM(SpikeEstimator):
 
     Attributes
     ----------
-    connections_ : DataFrame
-        A row for every ordered pair, the surest first. The manual's "Reading the results" explains
-        the columns.
     units_ : DataFrame
         A row for every unit, with its inferred sign, and then the recording's unit table.
     input_ids_ : tuple
@@ -90,6 +92,8 @@ class NetworkSRM(SpikeEstimator):
     >>> NetworkSRM(refit=False).fit(network.recording).to_matrix().shape
     (4, 4)
     """
+
+    _within_wells_: pd.DataFrame
 
     def __init__(
         self,
@@ -148,9 +152,22 @@ class NetworkSRM(SpikeEstimator):
         self._curves_ = found.curves
         self._neurons_ = found.neurons
         self.units_ = found.units
-        self.connections_ = found.connections
+        for stale in ("connections_", "_within_wells_"):
+            vars(self).pop(stale, None)
+        is_whole = len(found.connections) == len(recording) * (len(recording) - 1)
+        setattr(self, "connections_" if is_whole else "_within_wells_", found.connections)
         _warn(found)
         return self
+
+    @cached_property
+    def connections_(self) -> pd.DataFrame:
+        """A row for every ordered pair, the surest first.
+
+        The manual's "Reading the results" explains the columns. The rows of pairs in different wells
+        are made when this is first read.
+        """
+        check_is_fitted(self)
+        return _with_other_wells(self._within_wells_, pd.Index(self.input_ids_))
 
     def predict(self, X: Inputs) -> Array:
         """Draw each unit's spikes, given the recorded spikes of its inputs.
@@ -245,9 +262,7 @@ class NetworkSRM(SpikeEstimator):
             A row for each source and a column for each target, with 0 where nothing is called.
         """
         check_is_fitted(self)
-        check_choice(
-            column, "column", tuple(self.connections_.columns.drop(["pre", "post", "flag"]))
-        )
+        check_choice(column, "column", tuple(self._pairs.columns.drop(["pre", "post", "flag"])))
         called, ids = self._called, pd.Index(self.input_ids_)
         matrix = np.zeros((len(ids), len(ids)))
         matrix[ids.get_indexer(called["pre"]), ids.get_indexer(called["post"])] = called[column]
@@ -289,11 +304,15 @@ class NetworkSRM(SpikeEstimator):
             nx.write_graphml(self.to_networkx(), draft)
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "connections_")
+        return hasattr(self, "units_")
+
+    @property
+    def _pairs(self) -> pd.DataFrame:
+        return self._within_wells_ if hasattr(self, "_within_wells_") else self.connections_
 
     @property
     def _called(self) -> pd.DataFrame:
-        return self.connections_[self.connections_["sign"] != 0]
+        return self._pairs[self._pairs["sign"] != 0]
 
     def _fitted_summary(self) -> tuple[str, pd.DataFrame]:
         signs = self._called["sign"]
@@ -332,6 +351,15 @@ class NetworkSRM(SpikeEstimator):
         return Recording(
             dict(zip(self.input_ids_, trains, strict=True)), intervals=stretches.bounds
         )
+
+
+def _with_other_wells(within: pd.DataFrame, ids: pd.Index) -> pd.DataFrame:
+    is_missing = ~np.eye(len(ids), dtype=bool)
+    is_missing[ids.get_indexer(within["pre"]), ids.get_indexer(within["post"])] = False
+    pre, post = np.nonzero(is_missing)
+    untested = {"sign": 0, "score": within["score"].to_numpy().min(initial=0) - 1, "q_value": 1.0}
+    others = pd.DataFrame({"pre": ids[pre], "post": ids[post], "flag": DIFFERENT_WELLS} | untested)
+    return pd.concat([within, others], ignore_index=True)
 
 
 def _check_max_delay(max_delay: Time | None) -> float | None:

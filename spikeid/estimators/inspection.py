@@ -42,6 +42,12 @@ def rescaled_intervals(model: StochasticSRM, X: Any, y: Any) -> Floats:
     return model._neuron.rescaled_intervals(model._observed(model._check_samples(X, y)))
 
 
+def tested_pairs(model: NetworkSRM) -> pd.DataFrame:
+    """The rows of ``connections_``, without those of a plate's different wells, which are many."""
+    check_is_fitted(model)
+    return model._pairs
+
+
 def kept_correlograms(model: NetworkSRM) -> dict[str, Array]:
     """The counts and curves of every call, and of some other pairs. Units are given by place."""
     check_is_fitted(model)

@@ -97,6 +97,8 @@ def _to_stored(model: Any) -> StoredModel:
             "From a pipeline or a search, save the last step or best_estimator_."
         )
     learned = {key: value for key, value in vars(model).items() if _is_learned(key)}
+    if "_within_wells_" in learned:  # The rest of a plate's pairs are made again when asked for.
+        learned.pop("connections_", None)
     parameters = {key: _pack(value) for key, value in model.get_params(deep=False).items()}
     return StoredModel(name, parameters, learned)
 

@@ -8,6 +8,7 @@ from spikeid._runtime.wording import counted, listed
 from spikeid.data import Recording
 from spikeid.data.intervals import FOREVER_S, complement, inside, intersection, total_length, union
 from spikeid.data.parts import with_file_details, with_stored_marks
+from spikeid.data.wells import with_plate
 from spikeid.exceptions import ReadError
 from spikeid.io._marks import events_among
 from spikeid.io._stored import StoredSpikes, TimeUnit
@@ -31,7 +32,7 @@ def to_recording(stored: StoredSpikes, asked_unit: str | None, rate_hz: float | 
     stored.time_unit = unit = settle_time_unit(stored, asked_unit, rate_hz)
     _note_oddities(stored, unit, rate_hz)
     n_given = sum(map(len, stored.trains.values()))
-    recording = _in_seconds(stored, unit, rate_hz)
+    recording = with_plate(_in_seconds(stored, unit, rate_hz), stored.wells, stored.n_wells)
     if (n_repeats := n_given - recording.n_spikes) > 2 * recording.n_spikes:
         stored.warnings.append(
             f"{n_repeats:,} of its {n_given:,} times repeat within a unit, and were dropped. They may "

@@ -60,6 +60,7 @@ class StoredSpikes:
     `events` and `epochs` are rows of one or two times and a label. `marks` may become further events.
     `spare` are vectors that were left out as no spikes, and that ``units=`` can still ask for.
     `rate_hints` are numbers in the file that could be its sampling rate, by name.
+    `wells` has what the file says of each well of its plate, and `n_wells` is that plate's size or 0.
     """
 
     trains: dict[UnitId, Array]
@@ -77,6 +78,8 @@ class StoredSpikes:
     n_duplicates: dict[UnitId, int] = field(default_factory=dict)
     spare: dict[UnitId, Array] = field(default_factory=dict)
     rate_hints: dict[str, float] = field(default_factory=dict)
+    wells: dict[UnitId, dict[str, str]] = field(default_factory=dict)
+    n_wells: int = 0
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -8,6 +8,7 @@ from plotly.offline import get_plotlyjs
 from spikeid.connectivity.rivals import RIVALS, UNIT_FLAGS
 from spikeid.estimators import NetworkSRM
 from spikeid.estimators.base import NEURON_FLAGS
+from spikeid.estimators.inspection import tested_pairs
 from spikeid.io.json_text import to_json
 from spikeid.report._page_data import page_data
 from spikeid.report._template import as_text, render_template, template_text
@@ -30,7 +31,7 @@ def render(
         summary,
         is_network=is_network,
         finding=finding,
-        limit=detection_limit(model.connections_) if is_network else "",
+        limit=detection_limit(tested_pairs(model)) if is_network else "",
         suspects={} if suspects is None else suspects.groupby("flag")["unit"].agg(list).to_dict(),
         flags=UNIT_FLAGS,
         pair_flags=sentences,

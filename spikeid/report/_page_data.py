@@ -13,6 +13,7 @@ from spikeid.estimators import NetworkSRM
 from spikeid.estimators.inspection import (
     input_table,
     kept_correlograms,
+    tested_pairs,
 )
 from spikeid.plotting.graph import node_places
 from spikeid.report.table import with_name
@@ -60,7 +61,7 @@ def _of_network(model: NetworkSRM) -> tuple[pd.DataFrame, dict[str, Array]]:
     ends = pd.DataFrame(
         {"pre": ids[kept["pre"]], "post": ids[kept["post"]], "row": np.arange(len(kept["pre"]))}
     )
-    table = ends.merge(model.connections_)
+    table = ends.merge(tested_pairs(model))
     table = table[(table["sign"] == 0) | (table.index < _MOST_CALLS)]
     rows = table["row"].to_numpy()
     baseline = kept["baseline"][rows].astype(float)

@@ -12,6 +12,7 @@ from spikeid.analysis import EpochComparison, ShortTermPlasticity, TimeCourse, f
 from spikeid.analysis.labels import with_only_epochs
 from spikeid.estimators import NetworkSRM
 from spikeid.estimators.persistence import save
+from spikeid.estimators.inspection import tested_pairs
 from spikeid.io.csv_file import write_csv
 from spikeid.io.json_text import to_json
 from spikeid.report.provenance import Provenance
@@ -121,7 +122,7 @@ class Changes:
 
     def write(self, folder: Path, *, report: bool) -> list[str]:
         """Write the files, and return their names. The network's are there for ``--results``."""
-        called = self.network.connections_.query("sign != 0")
+        called = tested_pairs(self.network).query("sign != 0")
         for name, table in (self.tables | {"connections.csv": called}).items():
             write_csv(self.provenance.with_names(table), folder / name)
         save(self.network, folder / "model.npz")

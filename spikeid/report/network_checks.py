@@ -9,6 +9,7 @@ from spikeid import plotting
 from spikeid._runtime.typing import Ints
 from spikeid.data import Recording
 from spikeid.estimators import NetworkSRM
+from spikeid.estimators.inspection import tested_pairs
 from spikeid.exceptions import SpikeIdError
 from spikeid.report.checks import Checks
 from spikeid.validation import calibrate
@@ -27,9 +28,8 @@ _MOSTLY = 0.8
 
 def quick_checks(model: NetworkSRM, recording: Recording) -> Checks:
     checks = _distributions(model)
-    units = pd.unique(
-        model.connections_[["pre", "post"]].head(_PAIRS_FOR_UNITS).to_numpy(dtype=object).ravel()
-    )[:_UNITS_HELD_OUT]
+    surest = tested_pairs(model)[["pre", "post"]].head(_PAIRS_FOR_UNITS)
+    units = pd.unique(surest.to_numpy(dtype=object).ravel())[:_UNITS_HELD_OUT]
     try:
         earlier, later = split_in_time(recording.select(units), _TRAINING_SHARE)
         with collected_warnings():
@@ -109,7 +109,7 @@ def detection_limit(connections: pd.DataFrame) -> str:
 
 
 def _distributions(model: NetworkSRM) -> Checks:
-    checks, table = Checks(), model.connections_
+    checks, table = Checks(), tested_pairs(model)
     if table["sign"].any():
         checks.show(
             "delays",

@@ -15,6 +15,7 @@ from spikeid.data.parts import (
     pooled_times,
 )
 from spikeid.estimators import NetworkSRM
+from spikeid.estimators.inspection import tested_pairs
 from spikeid.exceptions import SpikeIdError
 from spikeid.synthetic import jitter_outside_events, plant_synapses, shift_apart, shuffle_trials
 from spikeid.validation.repeats import collected_warnings, repeat, seeded_clone
@@ -127,7 +128,7 @@ def calibrate(
     check_is_fitted(model)
     sizes = [check_number(size, "Each of efficacies", 0, 1) for size in efficacies]
     screen = seeded_clone(model, 0).set_params(refit=False, n_jobs=1)
-    table = model.connections_
+    table = tested_pairs(model)
     inhibitory = model.units_.loc[model.units_["sign"] < 0, "unit"]
     free = table.loc[
         (table["sign"] == 0) & (table["flag"] == "") & ~table["pre"].isin(inhibitory),
@@ -162,8 +163,8 @@ def calibrate(
             seeded_clone(model, 0).set_params(verbose=verbose).fit(half) for half in halves
         )
     columns = ["pre", "post", "sign", "efficacy"]
-    both = first.connections_[columns].merge(
-        second.connections_[columns], on=columns[:2], suffixes=("_first", "_second")
+    both = tested_pairs(first)[columns].merge(
+        tested_pairs(second)[columns], on=columns[:2], suffixes=("_first", "_second")
     )
     both = both[(both["sign_first"] != 0) | (both["sign_second"] != 0)].reset_index(drop=True)
     held_out = first.score_units(halves[1])
@@ -188,7 +189,7 @@ def _plant(
     chosen = chosen.assign(efficacy=np.resize(rng.permutation(sizes), len(chosen)))
     with collected_warnings():
         fitted = seeded_clone(screen, 0).fit(plant_synapses(recording, chosen, random_state=rng))
-    seen = chosen.merge(fitted.connections_, on=["pre", "post"], suffixes=("", "_seen"))
+    seen = chosen.merge(tested_pairs(fitted), on=["pre", "post"], suffixes=("", "_seen"))
     return seen[chosen.columns].assign(
         found=seen["sign"] > 0, estimated_efficacy=seen["efficacy_seen"]
     )
@@ -206,4 +207,4 @@ def _n_surrogate_calls(
 ) -> int:
     with collected_warnings():
         fitted = seeded_clone(screen, 0).fit(surrogate(recording, random_state=seed))
-    return int(np.count_nonzero(fitted.connections_["sign"]))
+    return int(np.count_nonzero(tested_pairs(fitted)["sign"]))

@@ -10,7 +10,7 @@ import numpy as np
 
 from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
-from spikeid.connectivity.correlograms import Correlograms
+from spikeid.connectivity.correlograms import LagBins
 from spikeid.data.lags import spikes_within
 from spikeid.data.trials import Trials
 
@@ -45,8 +45,9 @@ class Filters:
     weights: Array
 
 
-def event_filters(correlograms: Correlograms, n_spikes: Ints) -> Filters:
-    bins, forward, n_units = correlograms.bins, correlograms.forward, len(n_spikes)
+def event_filters(forward: Array, bins: LagBins, n_spikes: Ints) -> Filters:
+    """From one well's counts, by (source, target, bin)."""
+    n_units = len(n_spikes)
     slots = np.full((n_units, n_units), -1, np.int8)
     weights = np.zeros((n_units, min(_MOST_PARTNERS, n_units), 2 * bins.n_side + 1), np.float32)
     in_peaks, after = np.zeros((2, n_units, n_units), np.float32)

@@ -109,7 +109,7 @@ class Partners:
         return due @ due / (seen @ due) if is_one_input else np.nan
 
     def _find(self, unit: int) -> tuple[Ints, _Peaks]:
-        others = np.delete(np.arange(len(self._correlograms.forward)), unit)
+        others = self._correlograms.wells.others(unit)
         peaks = self._peaks(np.full(len(others), unit), others)
         clarity = peaks.z_scores.max(axis=(1, 2))
         kept = np.argsort(-clarity, kind="stable")[:_PARTNERS_OF_UNIT]

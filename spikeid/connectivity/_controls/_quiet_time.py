@@ -5,6 +5,7 @@ answers a known stimulus. Each pair is left out of its own judgement, or the cho
 make a trough.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +13,9 @@ from joblib import Parallel, delayed
 
 from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
-from spikeid.connectivity._controls._event_marks import event_filters
+from spikeid.connectivity._controls._event_marks import Filters, event_filters
 from spikeid.connectivity._count import Counted
-from spikeid.connectivity.correlograms import Correlograms
-from spikeid.data.intervals import interval_of
-from spikeid.data.stream import SpikeStream
+from spikeid.connectivity.correlograms import Correlograms, LagBins, WellSpikes
 
 # Spikes are also scored as if they came this much later, which shows the scores of chance.
 _SHIFT = 0.045
@@ -41,21 +40,40 @@ def quiet_correlograms(
     counted: Counted, responses: list[Bools], n_jobs: int | None = None
 ) -> Correlograms | None:
     """`responses` marks each unit's spikes that answer a stimulus. None if there is no event at all."""
-    correlograms, recording = counted.correlograms, counted.spread
-    bins = correlograms.bins
-    filters = event_filters(correlograms, recording.spike_counts)
-    if not (filters.slots >= 0).any() and not any(own.any() for own in responses):
+    correlograms, n_spikes = counted.correlograms, counted.spread.spike_counts
+    bins, members = correlograms.bins, correlograms.wells.members
+    with_events = {}
+    for well, own in enumerate(members):
+        filters = event_filters(correlograms.of_well(well), bins, n_spikes[own])
+        if (filters.slots >= 0).any() or any(responses[unit].any() for unit in own):
+            with_events[well] = filters
+    if not with_events:
         return None
-    stream = SpikeStream.of(recording)
-    order = np.argsort(stream.units, kind="stable")
-    by_unit = np.split(order, np.cumsum(recording.spike_counts))[:-1]
-    previous, following = np.full((2, len(order)), -1)
+    quiet = replace(correlograms, forward=correlograms.forward.copy())
+    for well, filters in with_events.items():
+        spikes = WellSpikes.of(counted.spread, members[well])
+        marked = [responses[unit] for unit in members[well]]
+        _quieten(quiet.of_well(well), spikes, filters, marked, bins, n_jobs)
+    quiet.forward.flags.writeable = False
+    return quiet
+
+
+def _quieten(
+    forward: Array,
+    stream: WellSpikes,
+    filters: Filters,
+    responses: list[Bools],
+    bins: LagBins,
+    n_jobs: int | None,
+) -> None:
+    """Take one well's events out of its counts, in place."""
+    by_unit = stream.by_unit
+    previous, following = np.full((2, len(stream.times)), -1)
     for own in by_unit:
         previous[own[1:]], following[own[:-1]] = own[:-1], own[1:]
-    interval = interval_of(stream.times, recording.intervals)
-    spikes = _Spikes(stream.times, stream.units, interval, previous, following)
+    spikes = _Spikes(stream.times, stream.units, stream.interval, previous, following)
     fixed = spikes, filters.slots, filters.weights, bins.first_edge, bins.width
-    margins, forward = np.full(len(order), -1.0), correlograms.forward.copy()
+    margins = np.full(len(stream.times), -1.0)
 
     def mark(unit: int) -> None:
         """A spike's margin is by how much its evidence for an event passes the unit's threshold."""
@@ -77,8 +95,6 @@ def quiet_correlograms(
 
     for step in (mark, remove):
         Parallel(n_jobs, require="sharedmem")(delayed(step)(unit) for unit in range(len(by_unit)))
-    forward.flags.writeable = False
-    return Correlograms(bins, forward)
 
 
 @compiled

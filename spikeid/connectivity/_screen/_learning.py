@@ -82,10 +82,10 @@ def learn_model(
     templates = make_templates(bins)
     pairs = _Pairs(correlograms, counted.pre[tested], counted.post[tested], expected)
     pairs = pairs[np.random.default_rng(0).permutation(len(pairs))]
-    by_source = np.zeros((len(n_spikes),) * 2, dtype=bool)
-    by_source[counted.pre, counted.post] = False if connected is None else connected
-    plain = pairs[~by_source[pairs.pre, pairs.post]]
-    flat = plain[~by_source[plain.post, plain.pre]][: _PARTNERS_FOR_DRIVE * len(n_spikes)]
+    connected = np.zeros(len(counted.pre), dtype=bool) if connected is None else connected
+    plain = pairs[~connected[counted.pairs_of(pairs.pre, pairs.post)]]
+    flat = plain[~connected[counted.pairs_of(plain.post, plain.pre)]]
+    flat = flat[: _PARTNERS_FOR_DRIVE * len(n_spikes)]
     flat = flat[without_peaks(flat.stabilised(), bins, templates)]
     drive = learn_shared_drive(flat.stabilised(), flat.pre, flat.post, len(n_spikes), bins)
     units = UnitEffects(unit_filters(correlograms, n_spikes), drive)
@@ -98,7 +98,7 @@ def learn_model(
         mixture,
         probes,
         templates,
-        _NARROWEST_CLEAN_NULL if by_source.any() else _NARROWEST_NULL,
+        _NARROWEST_CLEAN_NULL if connected.any() else _NARROWEST_NULL,
     )
     sample, weights = _stratified(pairs, units, baselines)
     parts = [vars(evidence_of(part, baselines)).values() for part in sample.in_batches(units)]

@@ -41,6 +41,7 @@ NOT_TESTED = "not tested"
 SUSPECT = "suspect"
 
 TOO_FEW_SPIKES = "too_few_spikes"
+DIFFERENT_WELLS = "different_wells"
 DOUBLE_COUNTING = "double_counting"
 NOT_REFRACTORY = "not_refractory"
 BOTH_SIGNS = "both_signs"
@@ -84,7 +85,7 @@ RIVALS = (
         explains_peak=False,
     ),
     Rival(
-        "different_wells",
+        DIFFERENT_WELLS,
         "The units lie in different wells, so they are not tested.",
         NOT_TESTED,
         Counted,

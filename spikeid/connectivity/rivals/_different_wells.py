@@ -1,4 +1,4 @@
-"""No axon joins two wells of a plate."""
+"""No axon joins two wells of a plate. Such pairs get this far only if some unit's well is unknown."""
 
 from spikeid._runtime.typing import Floats
 from spikeid.connectivity._competition import beyond_doubt

@@ -48,8 +48,7 @@ def _is_beside_synapse(controlled: Controlled, needles: Ints) -> Bools:
         pre, post = counted.pre[pairs], counted.post[pairs]
         kept = quiet.of_pairs(pre, post).sum(axis=1) / counted.totals[pairs]
         in_all, in_quiet = (
-            each.forward[pre, post, :2].sum(axis=1) + each.forward[post, pre, :2].sum(axis=1)
-            for each in (counted.correlograms, quiet)
+            each.summed(pre, post, 0, 2).sum(axis=0) for each in (counted.correlograms, quiet)
         )
         found[pairs] = in_quiet < _LEFT_BY_EVENTS * kept * in_all
     return found
@@ -57,16 +56,13 @@ def _is_beside_synapse(controlled: Controlled, needles: Ints) -> Bools:
 
 def _has_needle_at_zero(counted: Counted) -> Bools:
     """It may lie a little off centre, so the central bins of either side are tried."""
-    bins, forward = counted.correlograms.bins, counted.correlograms.forward
+    bins, ends = counted.correlograms.bins, (counted.pre, counted.post)
     n_central = int(np.sum(bins.centres[bins.n_side :] < EARLIEST_SYNAPSE))
     n_beside = max(round(_BESIDE / bins.width), 1)
-
-    def higher_side(by_direction: Array) -> Array:
-        return np.maximum(by_direction, by_direction.T)[counted.pre, counted.post]
-
-    central = higher_side(forward[:, :, 1 : 1 + n_central].sum(axis=2))
-    beside = higher_side(forward[:, :, 1 + n_central : 1 + n_central + n_beside].mean(axis=2))
-    needle = counted.correlograms.at_zero(counted.pre, counted.post) + central
+    edge = 1 + n_central
+    central = counted.correlograms.summed(*ends, 1, edge).max(axis=0)
+    beside = counted.correlograms.summed(*ends, edge, edge + n_beside).max(axis=0) / n_beside
+    needle = counted.correlograms.at_zero(*ends) + central
     level = np.maximum(beside, counted.totals / (2 * bins.n_side))
     expected = (bins.zero_width + n_central) * level
     return (needle > _NEEDLE_HEIGHT * expected) & (

@@ -36,7 +36,7 @@ def _has_recorded_cause(refitted: Refitted, flags: Flags) -> Bools:
     explained = np.zeros(len(records), dtype=bool)
     for pair in np.flatnonzero(np.isin(flags.names, ["population_event", "common_input"])):
         source, target = counted.pre[pair], counted.post[pair]
-        thirds = np.setdiff1d(np.arange(len(counted.recording)), [source, target])
+        thirds = counted.wells.others(source, target)
         last = counted.pairs_of(thirds, target)
         for first, direction in (
             (counted.pairs_of(source, thirds), 1),

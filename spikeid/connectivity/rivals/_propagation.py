@@ -44,7 +44,7 @@ def log_odds(screened: Screened, flags: Flags) -> Floats:
     direct = found.copy()
     for pair in np.flatnonzero(direct > 0):
         cell, axon = counted.pre[pair], counted.post[pair]
-        others = np.setdiff1d(np.arange(len(counted.recording)), [cell, axon])
+        others = counted.wells.others(cell, axon)
         of_cell = np.r_[counted.pairs_of(cell, others), counted.pairs_of(others, cell)]
         of_axon = np.r_[counted.pairs_of(axon, others), counted.pairs_of(others, axon)]
         repeated = np.r_[of_axon[has_peak[of_cell]], counted.pairs_of(axon, cell)]

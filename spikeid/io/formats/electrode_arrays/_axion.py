@@ -34,9 +34,11 @@ def parse(content: bytes, request: Request) -> StoredSpikes:
     end = footer.start() + 1 if footer else len(content)
     stored = _long_table.parse(content[:end], "", request)
     add_grid_positions(stored)
-    wells = _well_information(content[end:])
+    stored.wells = {well: facts for well, facts in _well_information(content[end:]).items() if well}
+    if size := re.search(rb'Plate Type"?[,;\t][^,;\t\n]*?\b(6|12|24|48|96)\b', content[:20_000]):
+        stored.n_wells = int(size[1])
     for facts in stored.metadata.values():
-        facts |= wells.get(facts.get("well", ""), {})
+        facts |= stored.wells.get(facts.get("well", ""), {})
     if section := re.search(rb"Actual File Section Run\W+([\w. ]+) to ([\w. ]+)", content[:20_000]):
         stored.span = (_seconds(section[1].decode()), _seconds(section[2].decode()))
     return stored

@@ -38,6 +38,7 @@ def read(path: Path, request: Request) -> StoredSpikes:
             # Each recording of a scan routes other electrodes to the same channels.
             about = {name: counted(len(wells), "well") for name, wells in recordings.items()}
             wells = recordings[request.choose(about, "recordings")]
+            stored.wells = {well: {} for well in wells}
             for well, group in wells.items():
                 stored.time_unit = TimeUnit.of_samples(
                     group.values("settings/sampling"), "the settings"
