@@ -14,6 +14,7 @@ from spikeid.cli._changes import compare, plasticity
 from spikeid.cli._console import printable
 from spikeid.cli._convert import convert
 from spikeid.cli._demo import demo
+from spikeid.cli._export import export
 from spikeid.cli._fit import fit
 from spikeid.cli._info import info
 from spikeid.cli._predict import predict
@@ -40,6 +41,7 @@ for command in (
     simulate,
     benchmark,
     convert,
+    export,
     demo,
 ):
     app.command()(command)

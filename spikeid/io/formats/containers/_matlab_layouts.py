@@ -22,6 +22,9 @@ from spikeid.io.formats.variables._names import plain_words, says_spikes
 Struct = dict[str, Any]
 Reader = Callable[[Request], StoredSpikes]
 
+# The unit table's column for a cell's place in its CellExplorer file, from 1. A UID may be another.
+CELL_EXPLORER_ROW = "cellexplorer_row"
+
 
 def find_layouts(tree: Struct) -> dict[str, tuple[str, Reader]]:
     """By the variable's name: the tool that wrote it, and its reader."""
@@ -130,6 +133,7 @@ def _cell_explorer(top: Struct, request: Request) -> StoredSpikes:
     rows = [row for row, own in enumerate(sessions) if own == session]
     columns["tags"] = _tags(top, len(trains))
     columns["position"] = _cell_positions(top, columns)
+    columns[CELL_EXPLORER_ROW] = range(1, len(trains) + 1)
     ids = columns.pop("UID", range(1, len(trains) + 1))
     units = distinct(as_unit_id(ids[row]) for row in rows)
     stored = StoredSpikes(

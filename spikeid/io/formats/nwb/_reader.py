@@ -38,7 +38,7 @@ def recognises(path: Path) -> bool:
 def read(path: Path, request: Request) -> StoredSpikes:
     with open_store(path, "an NWB file") as file:
         tables = find_tables(file)
-        table = _units_table(tables, request)
+        table = tables[_units_path(tables, request)]
         # A table of one unit needs no index.
         trains = ragged(table, "spike_times") or [np.ravel(table.values("spike_times"))]  # type: ignore[arg-type]
         ids = table.values("id")
@@ -61,7 +61,13 @@ def read(path: Path, request: Request) -> StoredSpikes:
     return stored
 
 
-def _units_table(tables: dict[str, Group], request: Request) -> Group:
+def units_path(path: Path, request: Request) -> str:
+    """Where in the file the table lies that `read` reads."""
+    with open_store(path, "an NWB file") as file:
+        return _units_path(find_tables(file), request)
+
+
+def _units_path(tables: dict[str, Group], request: Request) -> str:
     shapes = {path: table.shapes() for path, table in tables.items()}
     found = {
         path: f"{counted(own.get('id', (1,))[0], 'unit')}, {counted(own['spike_times'][0], 'spike')}"
@@ -75,7 +81,7 @@ def _units_table(tables: dict[str, Group], request: Request) -> Group:
             "it has no units table with spike times. Sort the spikes first, or open the file that "
             "holds the sorting."
         )
-    return tables[request.choose(found, "units tables", "units" if "units" in found else None)]
+    return request.choose(found, "units tables", "units" if "units" in found else None)
 
 
 def _add_facts(stored: StoredSpikes, columns: dict[str, Any], sites: dict[str, Any]) -> None:
