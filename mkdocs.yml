@@ -43,6 +43,11 @@ nav:
       - changes.md
       - validation.md
       - clusters.md
+      - export.md
+  - Coming from another tool:
+      - spikeinterface.md
+      - pynapple.md
+      - cellexplorer.md
   - Methods:
       - connectivity.md
       - methods.md
