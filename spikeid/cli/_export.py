@@ -124,7 +124,8 @@ def _to_phy(fit: SavedFit, calls: "pd.DataFrame", found: Found | None, path: Pat
 
     n_rows = phy.write(calls, fit.model.units_, fit.format, found.origin if found else None, path)
     say(f"Wrote {path}: {counted(len(calls), 'connection')} among {counted(n_rows, 'cluster')}.")
-    say("Phy shows it once it is in the folder with params.py.")
+    if not path.with_name("params.py").exists():
+        say("Phy shows it once it is in the folder with params.py.")
 
 
 def _to_cell_explorer(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from spikeid.cli._console import tell
 from spikeid.cli._reading import Reading
 from spikeid.cli._running import UNFINISHED
 from spikeid.exceptions import DataWarning, MissingFileError, SpikeIdError
@@ -25,6 +26,8 @@ _OTHER_RESULTS = {
     "changes.csv": "the results of spikeid compare. Name a folder that spikeid fit wrote",
     UNFINISHED: "a fit that was interrupted. Finish it with spikeid fit --resume",
 }
+# Two notes of the readers.
+_INVALID_SPIKES = re.compile(r"marks as invalid, with ([0-9,]+) spike")
 _ONE_SORTING = re.compile(r"Read (.*), the one sorting in this folder\.")
 
 
@@ -150,9 +153,23 @@ class SavedFit:
             recording = recording.select(self.unit_ids)
             if checksum(recording) == self.checksum:
                 return recording
+            if self.is_of_first_release and self._has_fitted_counts(recording):
+                tell(
+                    f"An earlier spikeid read {path} otherwise, so only its spike counts are checked."
+                )
+                return recording
         raise SpikeIdError(
             f"{path} does not hold the spikes that were fitted. Name the file that does with "
             "--recording PATH, or fit again."
+        )
+
+    def _has_fitted_counts(self, recording: "Recording") -> bool:
+        """The checksum covers the observed time, of which the first release read less from a file."""
+        missing = self.model.units_["n_spikes"].to_numpy() - recording.spike_counts
+        notes = recording.source.notes if recording.source else ()
+        dropped = [own[1] for own in map(_INVALID_SPIKES.search, notes) if own]
+        return bool(
+            missing.min() >= 0 and missing.sum() <= int("".join(dropped).replace(",", "") or 0)
         )
 
 

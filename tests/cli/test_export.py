@@ -319,6 +319,25 @@ def test_results_inside_the_sessions_folder_do_not_hide_its_sorting(cli):
     assert links(nwb_pairs("session/out/connections.nwb")) == [[60, 19, 1]]
 
 
+@pytest.mark.parametrize("tool", TOOLS)
+def test_results_of_the_first_release_are_exported(cli, export, tool):
+    Path("out").mkdir()
+    shutil.copy(STORED / "version_1/NetworkSRM.npz", "out/model.npz")
+    counts = spikeid.load("out/model.npz").units_.set_index("unit")["n_spikes"]
+    spikeid.io.write(spikeid.Recording({u: TRAINS[7][:n] for u, n in counts.items()}), "a.npz")
+    read = {"path": "a.npz", "format": "npz", "options": {"units": None}, "spikes_sha256": "0"}
+    summary = {"format_version": 1, "version": "0.1.0", "command": "spikeid fit", "target": None}
+    Path("out/summary.json").write_text(json.dumps(summary | {"input": read}))
+    if tool == "phy":
+        assert "a unit's id is 'target'" in cli("export", "out", "--to", tool).refusal
+        return
+    assert "only its spike counts are checked" in export(tool).err
+    if tool == "nwb":
+        assert nwb_pairs()["post_unit"].tolist() == ["target", "target"]
+    else:
+        assert mat()[0]["excitatory"].tolist() == [[1, 3], [2, 3]]
+
+
 def test_other_folders_are_refused_with_the_cure(cli, fit):
     def refusal():
         return cli("export", "out", "--to", "nwb").refusal

@@ -32,7 +32,7 @@ def write(
     for pre, post, sign in zip(calls["pre"], calls["post"], calls["sign"], strict=True):
         targets[pre, sign].append(clusters[post])
         sources[post, sign].append(clusters[pre])
-    rows = {
+    rows: dict[int, dict[str, Any]] = {
         cluster: {
             "n_inputs": len(sources[unit, 1] + sources[unit, -1]),
             "n_outputs": len(targets[unit, 1] + targets[unit, -1]),

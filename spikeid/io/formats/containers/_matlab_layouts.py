@@ -133,7 +133,7 @@ def _cell_explorer(top: Struct, request: Request) -> StoredSpikes:
     rows = [row for row, own in enumerate(sessions) if own == session]
     columns["tags"] = _tags(top, len(trains))
     columns["position"] = _cell_positions(top, columns)
-    columns[CELL_EXPLORER_ROW] = range(1, len(trains) + 1)
+    columns[CELL_EXPLORER_ROW] = np.arange(1, len(trains) + 1)
     ids = columns.pop("UID", range(1, len(trains) + 1))
     units = distinct(as_unit_id(ids[row]) for row in rows)
     stored = StoredSpikes(
