@@ -22,7 +22,7 @@ MAY_IMPORT = {
     "connectivity": {"data", "point_process"},
     "estimators": {"data", "io", "neurons", "point_process", "connectivity"},
     "synthetic": {"data", "io", "neurons", "point_process"},
-    "analysis": {"data", "point_process", "estimators"},
+    "analysis": {"data", "io", "point_process", "connectivity", "estimators"},
     "validation": {"data", "estimators", "synthetic"},
     "plotting": {"analysis", "data", "connectivity", "estimators", "validation"},
     "report": {

@@ -51,16 +51,10 @@ class Work:
         """Return ``function(shared, *task())`` for each task. `shared` goes to a worker once."""
         done = self.store.load(label) if self.store else {}
         left = {index: task for index, task in enumerate(tasks) if index not in done}
-        client = active_client()
-        results = (
-            run_on_cluster(client, _run, function, shared, left)
-            if client and left
-            else _run_locally(function, shared, left, self)
-        )
         unsaved, saved_at = {}, time.monotonic()
         try:
-            with closing(results), one_blas_thread():
-                for index, result in track(results, label, len(left), self.verbose):
+            with closing(self.each(function, shared, left, label)) as results:
+                for index, result in results:
                     done[index] = unsaved[index] = result
                     if self.store and time.monotonic() - saved_at > _SECONDS_BETWEEN_SAVES:
                         self.store.save(label, unsaved)
@@ -69,6 +63,19 @@ class Work:
             if self.store and unsaved:
                 self.store.save(label, unsaved)
         return [done[index] for index in range(len(tasks))]
+
+    def each(
+        self, function: Callable[..., _Result], shared: Any, tasks: dict[int, Task], label: str
+    ) -> Generator[tuple[int, _Result], None, None]:
+        """As `map`, but yield each task's index and result as it ends, and keep none."""
+        client = active_client()
+        results = (
+            run_on_cluster(client, _run, function, shared, tasks)
+            if client and tasks
+            else _run_locally(function, shared, tasks, self)
+        )
+        with closing(results), one_blas_thread():
+            yield from track(results, label, len(tasks), self.verbose)
 
 
 def one_blas_thread() -> Any:

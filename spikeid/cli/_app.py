@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from spikeid._version import __version__
+from spikeid.cli._batch import batch
 from spikeid.cli._benchmark import benchmark
 from spikeid.cli._changes import compare, plasticity
 from spikeid.cli._console import printable
@@ -34,6 +35,7 @@ app = typer.Typer(
 for command in (
     info,
     fit,
+    batch,
     plasticity,
     compare,
     predict,

@@ -14,7 +14,6 @@ from spikeid.cli._models import Jobs, MaxDelay, max_delay_in_seconds
 from spikeid.cli._output import NoReport, OutputFolder, Overwrite, check_folder
 from spikeid.cli._reading import Reading, RecordingPath, with_reading_options
 from spikeid.cli._running import (
-    UNFINISHED,
     Resume,
     Scheduler,
     fit_resumably,
@@ -194,7 +193,7 @@ def _write_and_show(
     changes: "Changes", output: Path, files: Sequence[str], no_report: bool
 ) -> None:
     from spikeid.io.atomic import atomic_folder
-    from spikeid.io.checkpoints import discard
+    from spikeid.io.checkpoints import UNFINISHED, discard
 
     with atomic_folder(output, files) as drafts:
         written = changes.write(drafts, report=not no_report)

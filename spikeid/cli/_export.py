@@ -8,6 +8,7 @@ import typer
 
 from spikeid._runtime.wording import counted
 from spikeid.cli._console import reported_warnings, say, tell
+from spikeid.cli._models import Curation
 from spikeid.cli._output import Overwrite, check_file
 from spikeid.cli._saved_fit import Found, SavedFit
 from spikeid.exceptions import MissingFileError, SpikeIdError
@@ -50,18 +51,24 @@ def export(
             show_default=False,
         ),
     ] = None,
+    curation: Curation = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a fit's connections for NWB, Phy or CellExplorer."""
+    from spikeid.data.curation import marks_in_results, read_marks, with_marks
     from spikeid.estimators.inspection import tested_pairs
-    from spikeid.io.exports.pairs import pairs_to_export
 
     with reported_warnings():
         fit = SavedFit.open(results)
         path = _destination(output or results, _FILES[to])
-        pairs = pairs_to_export(tested_pairs(fit.model), results / "connections.csv")
+        marks = (
+            read_marks(curation, fit.unit_ids, fit.checksum)
+            if curation
+            else marks_in_results(results / "connections.csv", fit.unit_ids)
+        )
+        pairs = with_marks(tested_pairs(fit.model), marks, all_pairs=False)
         found = _find_recording(fit, recording, to)
-        inputs = fit.inputs(recording)
+        inputs = [*fit.inputs(recording), *([curation] if curation else [])]
         if found is not None:
             inputs += found.files(but=_FILES[to])
         check_file(path, overwrite, inputs)
@@ -100,7 +107,7 @@ def _find_recording(fit: SavedFit, given: Path | None, to: Tool) -> Found | None
 
 
 def _calls(pairs: "pd.DataFrame") -> "pd.DataFrame":
-    from spikeid.io.exports.pairs import standing_calls
+    from spikeid.data.curation import standing_calls
 
     calls = standing_calls(pairs)
     if n_rejected := int((pairs["sign"] != 0).sum()) - len(calls):

@@ -1,5 +1,6 @@
 """The estimator that the flags ask for."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -38,6 +39,45 @@ MaxDelay = Annotated[
     ),
 ]
 Jobs = Annotated[int, typer.Option("--jobs", "-j", help="Cores to use; -1 for all.")]
+Fdr = Annotated[
+    float | None,
+    typer.Option(help="Share of the calls that may be false; 0.05 by default.", show_default=False),
+]
+NoRefit = Annotated[bool, typer.Option("--no-refit", help="Stop after the screen.")]
+By = Annotated[
+    str | None,
+    typer.Option(
+        "--by",
+        metavar="COLUMN",
+        help="Connection probability between the classes in this column of the unit table, or all.",
+        show_default=False,
+    ),
+]
+MinEfficacy = Annotated[
+    float | None,
+    typer.Option(
+        help="The weakest synapse that the probability counts; 0.005 by default.",
+        show_default=False,
+    ),
+]
+Curation = Annotated[
+    Path | None,
+    typer.Option(
+        "--curation",
+        metavar="FILE",
+        help="The marks that the report downloaded.",
+        show_default=False,
+    ),
+]
+
+
+def pathway_settings(by: str | None, min_efficacy: float | None) -> tuple[str | None, float]:
+    from spikeid.analysis.settings import ALL, MIN_EFFICACY, check_min_efficacy
+
+    least = check_min_efficacy(
+        MIN_EFFICACY if min_efficacy is None else min_efficacy, "--min-efficacy"
+    )
+    return None if by == ALL else by, least
 
 
 def max_delay_in_seconds(max_delay_ms: float | None, target: str | None) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Where results go, and what they may replace."""
 
+import json
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
@@ -33,6 +34,15 @@ def check_folder(
         )
 
 
+def earlier_files(folder: Path, count: str) -> list[str]:
+    """The files that the summary in `folder` lists, if it is of the command that gives this `count`."""
+    try:
+        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+        return list(summary["files"]) if count in summary["counts"] else []
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+
+
 def check_file(path: Path, overwrite: bool, inputs: Iterable[Path]) -> None:
     """As `check_folder`, for one file."""
     _check_paths([path], inputs)
@@ -43,7 +53,8 @@ def check_file(path: Path, overwrite: bool, inputs: Iterable[Path]) -> None:
 def _check_paths(paths: list[Path], inputs: Iterable[Path]) -> None:
     from spikeid.io.atomic import check_writable
 
-    check_writable(paths[0])
+    for path in paths[:1]:
+        check_writable(path)
     sources = [source for source in inputs if source.exists()]
     for path in filter(Path.exists, paths):
         if path.is_dir():

@@ -53,6 +53,10 @@ class Reading:
     unit_table: Annotated[
         Path | None, _option("FILE", "A row for each unit: unit, and any facts.", "--unit-table")
     ] = None
+    well_table: Annotated[
+        Path | None,
+        _option("FILE", "A row for each well of a plate: well, and any facts.", "--well-table"),
+    ] = None
     unit_intervals: Annotated[
         Path | None,
         _option("FILE", "When units were observed: unit, start_s, stop_s.", "--unit-intervals"),
@@ -73,7 +77,7 @@ class Reading:
     @property
     def tables(self) -> list[Path]:
         """The further files that are read, and that no output may replace."""
-        paths = (self.unit_table, self.unit_intervals, self.events, self.epochs)
+        paths = (self.unit_table, self.well_table, self.unit_intervals, self.events, self.epochs)
         return [path for path in paths if path is not None]
 
     def read(self, path: Path) -> "Recording":
@@ -81,35 +85,18 @@ class Reading:
 
     def whole(self, path: Path) -> "Recording":
         """With its tables, and all of its time."""
-        from spikeid.io.reading import read_with_unit_table
+        from spikeid.io.reading_options import read_whole
 
-        units = None if self.units is None else split_list(self.units)
-        recording = read_with_unit_table(
-            path,
-            self.format,
-            self.time_unit,
-            self.sampling_rate,
-            units,
-            self.quality,
-            self.unit_table,
-            self.variable,
-            self.trials,
-        )
+        recording = read_whole(path, vars(self))
         if recording.source and recording.source.time_unit_origin.startswith("inferred"):
             source = recording.source
             tell(f"The times are taken as {source.time_unit} ({source.time_unit_origin}).")
-        return recording.annotate(None, self.events, self.epochs, self.unit_intervals)
+        return recording
 
     def cut(self, recording: "Recording") -> "Recording":
-        if self.epoch or self.exclude:
-            recording = recording.restrict(epoch=self.epoch or None, exclude=self.exclude or None)
-        if self.start is None and self.stop is None:
-            return recording
-        return recording.between(self.start, self.stop)
+        from spikeid.io.reading_options import cut_time
 
-
-def split_list(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",") if item.strip()]
+        return cut_time(recording, vars(self))
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:

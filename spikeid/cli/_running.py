@@ -21,7 +21,6 @@ Scheduler = Annotated[
 Resume = Annotated[
     bool, typer.Option("--resume", help="Go on with the run that was stopped in this folder.")
 ]
-UNFINISHED = ".unfinished"
 
 
 @contextmanager
@@ -38,7 +37,7 @@ def fit_resumably(
     model: Any, recording: "Recording", output: Path, resume: bool, overwrite: bool
 ) -> None:
     """Fit a network. The blocks of a stopped run are used if they are this run's, and else protected."""
-    from spikeid.io.checkpoints import discard, holds_a_run
+    from spikeid.io.checkpoints import UNFINISHED, discard, holds_a_run
 
     folder = output / UNFINISHED
     if overwrite and not resume:
@@ -53,7 +52,7 @@ def fit_resumably(
 @contextmanager
 def offering_to_resume(output: Path) -> Iterator[None]:
     """If the run is stopped, in its fit or after it, say what is kept."""
-    from spikeid.io.checkpoints import holds_a_run
+    from spikeid.io.checkpoints import UNFINISHED, holds_a_run
 
     try:
         yield

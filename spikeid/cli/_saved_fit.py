@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from spikeid.cli._console import tell
 from spikeid.cli._reading import Reading
-from spikeid.cli._running import UNFINISHED
 from spikeid.exceptions import DataWarning, MissingFileError, SpikeIdError
 
 if TYPE_CHECKING:
@@ -18,14 +17,14 @@ if TYPE_CHECKING:
     from spikeid.estimators import NetworkSRM
     from spikeid.io.exports.origin import Origin
 
-_TABLE_OPTIONS = ("unit_table", "unit_intervals", "events", "epochs")
+_TABLE_OPTIONS = ("unit_table", "well_table", "unit_intervals", "events", "epochs")
 # A file that marks a folder as another command's, what that holds, and the cure.
 _OTHER_RESULTS = {
     "recordings.csv": "a batch. Name one recording's fit, which is in recordings/NAME below it",
     "plasticity.csv": "the results of spikeid plasticity. Name a folder that spikeid fit wrote",
     "changes.csv": "the results of spikeid compare. Name a folder that spikeid fit wrote",
-    UNFINISHED: "a fit that was interrupted. Finish it with spikeid fit --resume",
 }
+_INTERRUPTED = "a fit that was interrupted. Finish it with spikeid fit --resume"
 # Two notes of the readers.
 _INVALID_SPIKES = re.compile(r"marks as invalid, with ([0-9,]+) spike")
 _ONE_SORTING = re.compile(r"Read (.*), the one sorting in this folder\.")
@@ -174,6 +173,8 @@ class SavedFit:
 
 
 def _summary_of_fit(folder: Path) -> dict[str, Any]:
+    from spikeid.io.checkpoints import UNFINISHED
+
     summary = None
     if (folder / "summary.json").is_file():
         try:
@@ -182,7 +183,7 @@ def _summary_of_fit(folder: Path) -> dict[str, Any]:
             raise _damaged(folder) from None
         if "target" in summary and (folder / "model.npz").is_file():
             return summary
-    for name, held in _OTHER_RESULTS.items():
+    for name, held in (_OTHER_RESULTS | {UNFINISHED: _INTERRUPTED}).items():
         if (folder / name).exists():
             raise SpikeIdError(f"{folder} holds {held}.")
     if summary is not None and (folder / "model.npz").is_file():

@@ -8,12 +8,14 @@ from scipy.special import expit
 
 from spikeid._runtime.typing import Floats, Ints
 from spikeid.connectivity._competition import peak_log_odds
-from spikeid.connectivity._count import Counted, n_source_spikes
+from spikeid.connectivity._count import Counted
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._frozen import Frozen
 from spikeid.connectivity._refit import Refitted
 from spikeid.connectivity._screen._estimates import detection_factor, peak_lags
 from spikeid.connectivity._sites import distances_um
+from spikeid.data.intervals import union
+from spikeid.data.parts import partly_observed
 
 # From these log odds on, 88 %, a peak would usually be called if it had no rival.
 _PLAIN = 2.0
@@ -40,7 +42,7 @@ class Called(Frozen):
         """A row for each pair, the surest first."""
         counted, records = self.counted, self.refitted.records
         ids = pd.Index(counted.recording.unit_ids)
-        n_spikes = n_source_spikes(counted).clip(min=1)
+        n_source_spikes = _n_source_spikes(counted).clip(min=1)
         factor = detection_factor(int(np.count_nonzero(self.signs)), self.n_eligible)
         columns = {
             "pre": ids[counted.pre],
@@ -49,12 +51,12 @@ class Called(Frozen):
             "score": self.scores,
             "q_value": self.q_values,
             **{name: records[name] for name in ("weight", "weight_low", "weight_high")},
-            "efficacy": records["excess"] / n_spikes,
+            "efficacy": records["excess"] / n_source_spikes,
             "delay_ms": 1e3 * records["delay"],
             "tau_ms": 1e3 * records["tau"],
             "flag": np.where(self.signs != 0, "", self.flags.names),
             "peak_ms": 1e3 * peak_lags(records),
-            "detectable_efficacy": records["detectable"] / n_spikes * factor,
+            "detectable_efficacy": records["detectable"] / n_source_spikes * factor,
             "distance_um": distances_um(counted.recording, counted.pre, counted.post),
         }
         return pd.DataFrame(columns).take(self.ranked).reset_index(drop=True)
@@ -90,3 +92,19 @@ def q_values(log_odds: Floats) -> Floats:
     running_mean = np.cumsum(ordered) / np.arange(1, len(ordered) + 1)
     last_as_sure = np.searchsorted(ordered, error, side="right") - 1
     return np.where(error < 0.5, running_mean[last_as_sure], error)
+
+
+def _n_source_spikes(counted: Counted) -> Ints:
+    """For each pair, the source's spikes while the target was observed: those that could show."""
+    recording = counted.recording
+    counts = recording.spike_counts[counted.pre]
+    trains = [recording.spike_times(unit) for unit in recording]
+    for target, intervals in {**partly_observed(recording), **counted.present}.items():
+        # Merged, so that a spike where two intervals touch counts once.
+        starts, stops = union(intervals).T
+        seen = np.array(
+            [(own.searchsorted(stops, "right") - own.searchsorted(starts)).sum() for own in trains]
+        )
+        pairs = counted.post == recording.unit_ids.index(target)
+        counts[pairs] = seen[counted.pre[pairs]]
+    return counts

@@ -14,8 +14,6 @@ from spikeid.connectivity._frozen import Frozen
 from spikeid.connectivity.correlograms import Correlograms, LagBins, count_correlograms
 from spikeid.connectivity.wells import Wells
 from spikeid.data import Recording
-from spikeid.data.intervals import union
-from spikeid.data.parts import partly_observed
 from spikeid.data.presence import time_present
 
 # Peak memory of the whole method, as measured by ``benchmarks/scale.py``.
@@ -79,22 +77,6 @@ def count(recording: Recording, work: Work, max_delay: float | None = None) -> C
 def with_correlograms(counted: Counted, correlograms: Correlograms) -> Counted:
     totals = _totals(correlograms, counted.pre, counted.post)
     return replace(counted, correlograms=correlograms, totals=totals)
-
-
-def n_source_spikes(counted: Counted) -> Ints:
-    """For each pair, the source's spikes while the target was observed: those that could show."""
-    recording = counted.recording
-    counts = recording.spike_counts[counted.pre]
-    trains = [recording.spike_times(unit) for unit in recording]
-    for target, intervals in {**partly_observed(recording), **counted.present}.items():
-        # Merged, so that a spike where two intervals touch counts once.
-        starts, stops = union(intervals).T
-        seen = np.array(
-            [(own.searchsorted(stops, "right") - own.searchsorted(starts)).sum() for own in trains]
-        )
-        pairs = counted.post == recording.unit_ids.index(target)
-        counts[pairs] = seen[counted.pre[pairs]]
-    return counts
 
 
 def _totals(correlograms: Correlograms, pre: Ints, post: Ints) -> Ints:

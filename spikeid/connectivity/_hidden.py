@@ -53,7 +53,7 @@ def draw_synapses(screened: Controlled, flags: Flags, work: Work) -> Bools | Non
         return None
     if dense:
         return _draw_in_dense(screened, flags, work)
-    return draw_connected(weighed.odds.log_odds + np.log(_SHYNESS), tested)
+    return _draw(weighed.odds.log_odds + np.log(_SHYNESS), tested)
 
 
 def _draw_in_dense(first: Screened, flags: Flags, work: Work) -> Bools:
@@ -65,13 +65,13 @@ def _draw_in_dense(first: Screened, flags: Flags, work: Work) -> Bools:
         again = screen(counted, tested, work, f"Screening a dense network, pass {step}", connected)
         n_before = connected.sum()
         log_odds = posterior_odds(counted, again.records, flags).log_odds
-        connected = draw_connected(log_odds + np.log(_LATER_SHYNESS), tested)
+        connected = _draw(log_odds + np.log(_LATER_SHYNESS), tested)
         if abs(connected.sum() - n_before) < _SETTLED * n_before:
             break
     return connected
 
 
-def draw_connected(log_odds: Floats, tested: Bools) -> Bools:
+def _draw(log_odds: Floats, tested: Bools) -> Bools:
     """The surest of a sample by chance, short of leaving too few pairs."""
     is_taken = tested & _systematic_sample(expit(log_odds))
     taken = np.flatnonzero(is_taken)[np.argsort(-log_odds[is_taken], kind="stable")]

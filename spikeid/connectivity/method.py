@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from spikeid._runtime.typing import UnitId
+from spikeid._runtime.wording import listed
 from spikeid._runtime.work import Work
 from spikeid.connectivity._call import call
 from spikeid.connectivity._controls import control
@@ -19,6 +21,11 @@ from spikeid.connectivity._units import unit_table
 from spikeid.connectivity.rivals import check_rivals
 from spikeid.data import Recording
 
+# Cortex is sparser than this. A denser graph more likely shows something that units share,
+_DENSE_SHARE = 0.35
+# unless it has no more calls than a small, well connected circuit has.
+_CALLS_OF_SMALL_CIRCUIT = 30
+
 
 @dataclass(frozen=True)
 class Connectivity:
@@ -30,6 +37,34 @@ class Connectivity:
     curves: dict[str, Any]
     n_tested: int
     unconverged: list[UnitId]
+
+    @property
+    def warnings(self) -> list[str]:
+        n_called, messages = np.count_nonzero(self.connections["sign"]), []
+        if not self.n_tested:
+            messages.append(
+                "No pair has enough near-coincident spikes to be tested, so finding no connection says "
+                "nothing. Check the time unit, or use a longer recording."
+            )
+        if n_called > max(_CALLS_OF_SMALL_CIRCUIT, _DENSE_SHARE * self.n_tested):
+            messages.append(
+                f"{n_called / self.n_tested:.0%} of the tested pairs are called. Waves, a stimulus or "
+                "electrical noise can give such a dense graph: look at the correlograms."
+            )
+        shared = ["population_event", "stimulus_locked", "common_input"]
+        n_shared = self.connections["flag"].isin(shared).sum()
+        if n_shared > max(_CALLS_OF_SMALL_CIRCUIT, n_called):
+            messages.append(
+                f"A stimulus, population events or common input explain {n_shared:,} peaks, more than are "
+                "called. They also hide synapses, and a few may have passed: look at the calls' "
+                "correlograms."
+            )
+        if self.unconverged:
+            messages.append(
+                f"The joint fit of unit {listed(self.unconverged)} did not converge, so the estimates "
+                "of its inputs are rough."
+            )
+        return messages
 
 
 def find_connections(

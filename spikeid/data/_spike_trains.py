@@ -36,7 +36,7 @@ class SpikeTrains:
     _ticks_per_second: float = 1.0
     _sampling_rate: float | None = None
     # The wells that a plate's file lists, with what it says of each, and the plate's size or 0.
-    _wells: Mapping[UnitId, Mapping[str, str]] = {}
+    _wells: Mapping[UnitId, Mapping[str, Any]] = {}
     _n_wells: int = 0
 
     def __init__(

@@ -1,5 +1,6 @@
 """The parts of a recording that the other packages read, and recordings with a part replaced."""
 
+import math
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
@@ -33,7 +34,7 @@ def unit_classes(recording: Recording, column: str) -> tuple[Ints, list[UnitId]]
     codes, names = np.full(len(recording), -1), dict[str, tuple[int, UnitId]]()
     for row, unit in enumerate(recording):
         fact = recording._metadata.get(unit, {}).get(column)
-        if fact is not None and not (isinstance(fact, Real) and not np.isfinite(fact)):
+        if fact is not None and not (isinstance(fact, Real) and not math.isfinite(fact)):
             codes[row] = names.setdefault(id_as_text(fact), (len(names), as_unit_id(fact)))[0]
     return codes, [name for _, name in names.values()]
 

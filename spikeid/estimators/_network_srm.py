@@ -13,10 +13,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from spikeid._runtime.parameters import as_generator, check_choice, check_jobs, check_number
 from spikeid._runtime.typing import Array, Seed, Time, UnitId
-from spikeid._runtime.wording import counted, listed
+from spikeid._runtime.wording import counted
 from spikeid._runtime.work import Work, one_blas_thread
 from spikeid.connectivity.correlograms import LATEST_ONSET
-from spikeid.connectivity.method import Connectivity, find_connections
+from spikeid.connectivity.method import find_connections
 from spikeid.connectivity.rivals import DIFFERENT_WELLS
 from spikeid.data import Recording
 from spikeid.data.samples import Inputs, Samples, as_windows
@@ -31,11 +31,6 @@ from spikeid.point_process.observation import COARSEST_USABLE_STEP, Observation
 
 if TYPE_CHECKING:
     import networkx as nx
-
-# Cortex is sparser than this. A denser graph more likely shows something that units share,
-_DENSE_SHARE = 0.35
-# unless it has no more calls than a small, well connected circuit has.
-_CALLS_OF_SMALL_CIRCUIT = 30
 
 
 class NetworkSRM(SpikeEstimator):
@@ -136,28 +131,37 @@ class NetworkSRM(SpikeEstimator):
             If no pair can be tested, the graph is implausibly dense, shared events explain most
             peaks, or a unit's fit did not converge.
         """
+        self._fit_quietly(X, checkpoint)
+        for message in self._warnings_:
+            warnings.warn(message, DataWarning, stacklevel=2)
+        return self
+
+    def _checked_settings(self) -> dict[str, Any]:
+        """The parameters on which the result depends."""
         fdr = check_number(self.fdr, "fdr", 0, 1)
         check_choice(self.refit, "refit", (True, False))
+        return {"fdr": fdr, "refit": self.refit, "max_delay": _check_max_delay(self.max_delay)}
+
+    def _fit_quietly(self, X: Inputs, checkpoint: str | os.PathLike[str] | None) -> None:
+        settings = self._checked_settings()
         check_jobs(self.n_jobs)
-        max_delay = _check_max_delay(self.max_delay)
         windows = as_windows(X)
         recording = _check_recording(as_recording(windows))
-        settings = {"fdr": fdr, "refit": self.refit, "max_delay": max_delay}
         store = None if checkpoint is None else Checkpoints(Path(checkpoint), recording, settings)
         with one_blas_thread():
+            work = Work(self.n_jobs, self.verbose, store)
             found = find_connections(
-                recording, fdr, self.refit, max_delay, Work(self.n_jobs, self.verbose, store)
+                recording, settings["fdr"], self.refit, settings["max_delay"], work
             )
         self._remember_inputs(X, windows)
         self._curves_ = found.curves
         self._neurons_ = found.neurons
         self.units_ = found.units
         for stale in ("connections_", "_within_wells_"):
-            vars(self).pop(stale, None)
+            self.__dict__.pop(stale, None)
         is_whole = len(found.connections) == len(recording) * (len(recording) - 1)
         setattr(self, "connections_" if is_whole else "_within_wells_", found.connections)
-        _warn(found)
-        return self
+        self._warnings_ = found.warnings
 
     @cached_property
     def connections_(self) -> pd.DataFrame:
@@ -386,31 +390,3 @@ def _check_recording(recording: Recording) -> Recording:
             "show a synapse. Check the time unit, or export the times with more digits."
         )
     return recording
-
-
-def _warn(found: Connectivity) -> None:
-    n_called, messages = np.count_nonzero(found.connections["sign"]), []
-    if not found.n_tested:
-        messages.append(
-            "No pair has enough near-coincident spikes to be tested, so finding no connection says "
-            "nothing. Check the time unit, or use a longer recording."
-        )
-    if n_called > max(_CALLS_OF_SMALL_CIRCUIT, _DENSE_SHARE * found.n_tested):
-        messages.append(
-            f"{n_called / found.n_tested:.0%} of the tested pairs are called. Waves, a stimulus or "
-            "electrical noise can give such a dense graph: look at the correlograms."
-        )
-    shared = ["population_event", "stimulus_locked", "common_input"]
-    n_shared = found.connections["flag"].isin(shared).sum()
-    if n_shared > max(_CALLS_OF_SMALL_CIRCUIT, n_called):
-        messages.append(
-            f"A stimulus, population events or common input explain {n_shared:,} peaks, more than are "
-            "called. They also hide synapses, and a few may have passed: look at the calls' correlograms."
-        )
-    if found.unconverged:
-        messages.append(
-            f"The joint fit of unit {listed(found.unconverged)} did not converge, so the estimates "
-            "of its inputs are rough."
-        )
-    for message in messages:
-        warnings.warn(message, DataWarning, stacklevel=3)

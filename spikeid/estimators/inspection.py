@@ -1,6 +1,7 @@
 """What validation, the figures, the report and the commands read from a fitted estimator."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,19 @@ def predicted_recording(model: SpikeEstimator, X: Any) -> Recording:
 
 def rescaled_intervals(model: StochasticSRM, X: Any, y: Any) -> Floats:
     return model._neuron.rescaled_intervals(model._observed(model._check_samples(X, y)))
+
+
+def checked_settings(model: NetworkSRM) -> dict[str, Any]:
+    return model._checked_settings()
+
+
+def fit_quietly(model: NetworkSRM, recording: Recording, checkpoint: Path | None) -> None:
+    """Fit without warning. Threads share their warning filters, so they could not tell whose one is."""
+    model._fit_quietly(recording, checkpoint)
+
+
+def fit_warnings(model: NetworkSRM) -> list[str]:
+    return list(getattr(model, "_warnings_", []))
 
 
 def tested_pairs(model: NetworkSRM) -> pd.DataFrame:

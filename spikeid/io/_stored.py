@@ -78,7 +78,7 @@ class StoredSpikes:
     n_duplicates: dict[UnitId, int] = field(default_factory=dict)
     spare: dict[UnitId, Array] = field(default_factory=dict)
     rate_hints: dict[str, float] = field(default_factory=dict)
-    wells: dict[UnitId, dict[str, str]] = field(default_factory=dict)
+    wells: dict[UnitId, dict[str, Any]] = field(default_factory=dict)
     n_wells: int = 0
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -20,6 +20,7 @@ from spikeid.io.json_text import to_json
 from spikeid.io.model_file import StoredModel, read_model, write_model
 
 FORMAT_VERSION = 4
+UNFINISHED = ".unfinished"
 _RUN = "run.json"
 # A fit that ends or stops sooner than this leaves nothing on disk.
 _SECONDS_BEFORE_WRITING = 2.0
@@ -49,7 +50,7 @@ def checksum(recording: Recording) -> str:
     return digest.hexdigest()
 
 
-def _annotations_checksum(recording: Recording) -> str:
+def annotations_checksum(recording: Recording) -> str:
     """SHA-256 of the rest of what a fit uses, or nothing if the recording has none of it."""
     known = [
         [str(facts[name]) for name in _FACTS_IN_USE if name in facts]
@@ -71,7 +72,7 @@ class Checkpoints:
         self._unwritten: list[tuple[str, dict[int, Any]]] = []
         self._run = {
             "format_version": FORMAT_VERSION,
-            "data": checksum(recording) + _annotations_checksum(recording),
+            "data": checksum(recording) + annotations_checksum(recording),
             "settings": json.loads(to_json(settings)),
             "version": __version__,
         }
@@ -121,6 +122,14 @@ class Checkpoints:
 
 def holds_a_run(folder: Path) -> bool:
     return (folder / _RUN).exists()
+
+
+def holds_other_run(folder: Path, recording: Recording, settings: dict[str, Any]) -> bool:
+    try:
+        Checkpoints(folder, recording, settings)
+    except SpikeIdError:
+        return True
+    return False
 
 
 def discard(folder: Path) -> None:

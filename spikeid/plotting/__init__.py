@@ -9,6 +9,7 @@ from spikeid.plotting._changes import (
     plot_time_course,
 )
 from spikeid.plotting._connectivity import plot_autocorrelogram, plot_connectivity, plot_correlogram
+from spikeid.plotting._probabilities import plot_by_distance, plot_groups, plot_pathways
 from spikeid.plotting._rates import plot_kernels, plot_time_rescaling
 from spikeid.plotting._spikes import plot_potential, plot_raster
 from spikeid.plotting._summaries import (
@@ -23,14 +24,17 @@ from spikeid.plotting.graph import plot_graph
 
 __all__ = [
     "plot_autocorrelogram",
+    "plot_by_distance",
     "plot_connectivity",
     "plot_correlogram",
     "plot_distribution",
     "plot_epoch_correlograms",
     "plot_epoch_weights",
     "plot_graph",
+    "plot_groups",
     "plot_halves",
     "plot_kernels",
+    "plot_pathways",
     "plot_population",
     "plot_potential",
     "plot_raster",

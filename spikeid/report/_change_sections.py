@@ -1,7 +1,6 @@
-"""The parts of a report on changes: a few words, figures that can be downloaded, and a table."""
+"""The parts of a report on changes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -17,8 +16,7 @@ from spikeid.plotting import (
     plot_short_term_curve,
     plot_time_course,
 )
-from spikeid.report._template import as_text
-from spikeid.report.checks import Panel
+from spikeid.report._sections import MOST_ROWS, Picture, Section
 from spikeid.report.provenance import Provenance
 from spikeid.report.table import readable_changes
 
@@ -27,7 +25,6 @@ _MOST_CURVES = 21
 _MOST_COURSES = 9
 _MOST_CORRELOGRAMS = 12
 _MOST_LABEL_PAIRS = 6
-_MOST_ROWS = 500
 
 _SHORT_TERM = (
     "A weight is the log of the factor by which a source spike changes the target's rate. The ratio is "
@@ -71,32 +68,11 @@ _POPULATION = (
 )
 
 
-@dataclass(frozen=True)
-class Picture:
-    """`svg` is in base 64, and `name` is that of the file to download."""
-
-    name: str
-    caption: str
-    svg: str
-
-
-@dataclass(frozen=True)
-class Section:
-    """`table` holds the first of the `n_rows` of `file`."""
-
-    title: str
-    text: str
-    pictures: list[Picture]
-    table: pd.DataFrame | None = None
-    n_rows: int = 0
-    file: str = ""
-
-
 def plasticity_sections(
     short_term: ShortTermPlasticity, course: TimeCourse, provenance: Provenance
 ) -> list[Section]:
     rows = partial(_rows, provenance)
-    ratios = _picture("ratios", _RATIOS, plot_ratios, short_term.table)
+    ratios = Picture.of("ratios", _RATIOS, plot_ratios, short_term.table)
     with_curve = short_term.table.merge(short_term.curves[["pre", "post"]].drop_duplicates())
     curves = _of_surest(
         "curve", partial(plot_short_term_curve, short_term), with_curve, _MOST_CURVES
@@ -135,16 +111,16 @@ def comparison_sections(
     tested = comparison.table.dropna(subset="ratio")
     by_labels = list(tested.groupby(["first", "second"], sort=False))
     for number, (labels, own) in enumerate(by_labels[:_MOST_LABEL_PAIRS], start=1):
-        pictures.append(_picture(f"ratios-{number}", _RATIOS, plot_ratios, own))
+        pictures.append(Picture.of(f"ratios-{number}", _RATIOS, plot_ratios, own))
         for column, caption in (
             ("weight", "The weights, for one mix of intervals. A higher rate can lower them."),
             ("efficacy", "The efficacies, which a higher rate can raise."),
             ("post_rate_hz", "The targets' rates."),
         ):
             plot = partial(plot_epoch_weights, column=column)
-            pictures.append(_picture(f"{column}-{number}", caption, plot, comparison, *labels))
+            pictures.append(Picture.of(f"{column}-{number}", caption, plot, comparison, *labels))
     correlograms = [
-        _picture(
+        Picture.of(
             f"correlogram-{number}", f"Ratio {row.ratio:.2f}, q {row.q_value:.1g}.",
             plot_epoch_correlograms,
             labelled, row.pre, row.post, [row.first, row.second],
@@ -152,7 +128,7 @@ def comparison_sections(
         for number, row in enumerate(tested.sort_values("p_value")[:_MOST_CORRELOGRAMS].itertuples(), 1)
     ]  # fmt: skip
     is_bounded = comparison.population["ratio"].notna().any()
-    of_all = [_picture("population", "", plot_population, comparison)] if is_bounded else []
+    of_all = [Picture.of("population", "", plot_population, comparison)] if is_bounded else []
     population = _rows(provenance, comparison.population)
     return _with_content(
         Section(
@@ -170,7 +146,7 @@ def _with_content(*sections: Section) -> list[Section]:
 
 
 def _rows(provenance: Provenance, table: pd.DataFrame) -> tuple[pd.DataFrame, int]:
-    return readable_changes(provenance.with_names(table)).head(_MOST_ROWS), len(table)
+    return readable_changes(provenance.with_names(table)).head(MOST_ROWS), len(table)
 
 
 def _of_surest(
@@ -181,7 +157,8 @@ def _of_surest(
     ]
     pairs = zip(tested["pre"], tested["post"], strict=True)
     return [
-        _picture(f"{name}-{number}", "", plot, *pair) for number, pair in enumerate(pairs, start=1)
+        Picture.of(f"{name}-{number}", "", plot, *pair)
+        for number, pair in enumerate(pairs, start=1)
     ]
 
 
@@ -191,7 +168,3 @@ def _of_all(title: str, pictures: list[Picture], table: pd.DataFrame) -> str:
         if 0 < len(pictures) < len(table)
         else title
     )
-
-
-def _picture(name: str, caption: str, plot: Callable[..., Any], *arguments: Any) -> Picture:
-    return Picture(f"{name}.svg", caption, as_text(Panel(caption, partial(plot, *arguments)).svg()))

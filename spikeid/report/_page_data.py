@@ -8,7 +8,7 @@ import pandas as pd
 from spikeid._runtime.typing import Array
 from spikeid.connectivity.correlograms import LagBins, count_pair
 from spikeid.data import Recording
-from spikeid.data.parts import unit_facts
+from spikeid.data.parts import positions_um, unit_classes, unit_facts
 from spikeid.estimators import NetworkSRM
 from spikeid.estimators.inspection import (
     input_table,
@@ -34,10 +34,10 @@ _FIGURES = [
 ]
 
 
-def page_data(model: Any, recording: Recording) -> dict[str, Any]:
+def page_data(model: Any, recording: Recording, by: str | None) -> dict[str, Any]:
     is_network = isinstance(model, NetworkSRM)
     table, curves = _of_network(model) if is_network else _of_neuron(model, recording)
-    ids, (places, is_measured) = pd.Index(recording.unit_ids), node_places(recording)
+    ids, (places, is_measured, titles) = pd.Index(recording.unit_ids), node_places(recording)
     pairs = table.reindex(columns=_FIGURES).astype(float).map(lambda value: float(f"{value:.4g}"))
     pairs = pairs.assign(
         pre=ids.get_indexer(table["pre"]),
@@ -50,10 +50,21 @@ def page_data(model: Any, recording: Recording) -> dict[str, Any]:
         "units": [with_name(unit, unit_facts(recording, unit).get("name")) for unit in recording],
         "places": places.round(3).tolist(),
         "isMeasured": is_measured,
+        "titles": titles,
+        "lengthUnit": " (µm)" if np.isfinite(positions_um(recording)).any() else " (electrodes)",
+        "wells": _classes(recording, "well"),
+        "classes": None if by is None else _classes(recording, by),
+        "ids": list(map(str, recording)),
+        "areNumbers": [isinstance(unit, int) for unit in recording],
         "pairs": pairs.to_dict("records"),
         "lags": (1e3 * curves.pop("lags")).round(3).tolist(),
         **{name: values.tolist() for name, values in curves.items()},
     }
+
+
+def _classes(recording: Recording, column: str) -> list[str | None]:
+    codes, names = unit_classes(recording, column)
+    return [None if code < 0 else str(names[code]) for code in codes]
 
 
 def _of_network(model: NetworkSRM) -> tuple[pd.DataFrame, dict[str, Array]]:

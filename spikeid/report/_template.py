@@ -7,13 +7,12 @@ from typing import Any
 import jinja2
 
 from spikeid.io.json_text import to_json
-from spikeid.report.provenance import Provenance
 
 
-def render_template(name: str, provenance: Provenance, summary: dict[str, Any], **own: Any) -> str:
+def render_template(name: str, what_was_read: str, summary: dict[str, Any], **own: Any) -> str:
     environment = jinja2.Environment(loader=jinja2.PackageLoader("spikeid.report"), autoescape=True)
     return environment.get_template(name).render(
-        what_was_read=provenance.what_was_read,
+        what_was_read=what_was_read,
         summary=summary,
         settings=to_json(summary["settings"]),
         style=template_text("report.css"),

@@ -11,8 +11,8 @@ from spikeid._runtime.wording import counted
 from spikeid.analysis import EpochComparison, ShortTermPlasticity, TimeCourse, flags
 from spikeid.analysis.labels import with_only_epochs
 from spikeid.estimators import NetworkSRM
-from spikeid.estimators.persistence import save
 from spikeid.estimators.inspection import tested_pairs
+from spikeid.estimators.persistence import save
 from spikeid.io.csv_file import write_csv
 from spikeid.io.json_text import to_json
 from spikeid.report.provenance import Provenance
@@ -135,7 +135,7 @@ class Changes:
             from spikeid.report._template import render_template
 
             page = render_template(
-                "changes.html", self.provenance, summary, finding=self.finding,
+                "changes.html", self.provenance.what_was_read, summary, finding=self.finding,
                 sections=self.sections() if len(called) else [],
             )  # fmt: skip
             (folder / "report.html").write_text(page, encoding="utf-8")

@@ -33,18 +33,19 @@ def with_name(unit: object, name: object) -> str:
 
 def readable(connections: pd.DataFrame) -> pd.DataFrame:
     """Return text cells under plain headers, without the columns that the model leaves empty."""
-    return _filled(
+    return filled(
         {
             **_units(connections),
             "sign": connections["sign"].map(_SIGNS).fillna(""),
-            "weight": _written(connections["weight"], ".3g"),
-            "95 % interval": _interval(connections, "weight", ".3g"),
-            "efficacy": _written(connections["efficacy"], ".3g"),
-            "delay (ms)": _written(connections["delay_ms"], ".2f"),
-            "tau (ms)": _written(connections["tau_ms"], ".2f"),
+            "weight": written(connections["weight"], ".3g"),
+            "95 % interval": interval(connections, "weight", ".3g"),
+            "efficacy": written(connections["efficacy"], ".3g"),
+            "delay (ms)": written(connections["delay_ms"], ".2f"),
+            "tau (ms)": written(connections["tau_ms"], ".2f"),
             "q": _chance(connections["q_value"]),
             "flag": connections["flag"],
         }
+        | dict(connections.filter(["curation"]).items())
     )
 
 
@@ -62,14 +63,14 @@ def readable_changes(table: pd.DataFrame) -> pd.DataFrame:
         cells["changes"] = table["changes"].map({True: "yes", False: "not shown"})
     for name, (header, of_interval) in _RATIOS.items():
         if name in table:
-            cells[header] = _written(table[name], ".2f")
-            cells[of_interval] = _interval(table, name, ".2f").where(table[name].notna(), "")
+            cells[header] = written(table[name], ".2f")
+            cells[of_interval] = interval(table, name, ".2f").where(table[name].notna(), "")
     if "p_value" in table:
         cells["q" if is_tested else "p"] = _chance(table["q_value" if is_tested else "p_value"])
     for name, (header, pattern) in _FIGURES.items():
         if name in table:
-            cells[header] = _written(table[name].replace(float("inf"), float("nan")), pattern)
-    return _filled(cells | ({"flag": table["flag"]} if "flag" in table else {}))
+            cells[header] = written(table[name].replace(float("inf"), float("nan")), pattern)
+    return filled(cells | ({"flag": table["flag"]} if "flag" in table else {}))
 
 
 def _units(table: pd.DataFrame) -> dict[str, pd.Series]:
@@ -82,19 +83,19 @@ def _units(table: pd.DataFrame) -> dict[str, pd.Series]:
     }
 
 
-def _written(values: pd.Series, pattern: str) -> pd.Series:
+def written(values: pd.Series, pattern: str) -> pd.Series:
     return values.map(lambda value: "" if pd.isna(value) else f"{value:{pattern}}").astype(str)
 
 
-def _interval(table: pd.DataFrame, column: str, pattern: str) -> pd.Series:
-    low, high = (_written(table[f"{column}_{end}"], pattern) for end in ("low", "high"))
+def interval(table: pd.DataFrame, column: str, pattern: str) -> pd.Series:
+    low, high = (written(table[f"{column}_{end}"], pattern) for end in ("low", "high"))
     return (low + " to " + high).where(low != "", "")
 
 
 def _chance(values: pd.Series) -> pd.Series:
-    return _written(values, ".1g").mask(values < 1e-6, "<1e-06")
+    return written(values, ".1g").mask(values < 1e-6, "<1e-06")
 
 
-def _filled(cells: dict[str, pd.Series]) -> pd.DataFrame:
+def filled(cells: dict[str, pd.Series]) -> pd.DataFrame:
     table = pd.DataFrame(cells)
     return table.loc[:, (table != "").any()]

@@ -86,19 +86,16 @@ def anscombe_transform(counts: Array, expected: Floats | None = None) -> Stabili
     level = roots.mean(axis=1)
     if expected is not None:
         expected = expected * (mean / expected.mean(axis=1).clip(min=1e-9))[:, None]
-        expected_roots = mean_root(expected)
+        expected_roots = np.where(
+            expected < means[-1],
+            np.interp(expected, means, mean_roots),
+            2 * np.sqrt(expected + 1 / 8),
+        )
         roots = roots - expected_roots + expected_roots.mean(axis=1, keepdims=True)
     noise = np.interp(mean, means, deviations).clip(min=_SMALLEST_NOISE)
     # At low counts z answers less to a change of rate than √mean says.
     response = np.interp(mean, means, np.gradient(mean_roots, means) ** 2 * means) / noise**2
     return Stabilised((roots - level[:, None]) / noise[:, None], mean * response, level, noise)
-
-
-def mean_root(expected: Floats) -> Floats:
-    """The mean of 2√(count + 3/8), for Poisson counts with these means."""
-    means, mean_roots, _ = _MOMENTS
-    tabulated = np.interp(expected, means, mean_roots)
-    return np.where(expected < means[-1], tabulated, 2 * np.sqrt(expected.clip(min=0) + 1 / 8))
 
 
 def _root_moments() -> tuple[Floats, Floats, Floats]:

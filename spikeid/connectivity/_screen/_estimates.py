@@ -20,7 +20,7 @@ _Z_SCORE_TO_BRIDGE = 15.0
 # The bridge spans the bins where the template is above this share of its peak, and one more.
 _TEMPLATE_EDGE = 0.02
 # ``detectable`` is worked out at this many standard errors, near where calls begin.
-_DETECTABLE = 5.0
+DETECTABLE = 5.0
 # A synapse's free timing and size cost it about this many nats of evidence.
 _COST_OF_FREEDOM = 6
 # Before any call, about one pair in this many is taken to be connected.
@@ -59,8 +59,13 @@ def detection_factor(n_called: int, n_tested: int) -> float:
 
     The rarer synapses are, the more evidence one needs.
     """
-    log_prior_odds = np.log((n_tested + _PAIRS_FOR_SYNAPSE) / (n_called + 1))
-    return float(np.sqrt(2 * (log_prior_odds + _COST_OF_FREEDOM)) + _Z_80) / _DETECTABLE
+    needed = log_odds_against(n_called, n_tested) + _COST_OF_FREEDOM
+    return float(np.sqrt(2 * needed) + _Z_80) / DETECTABLE
+
+
+def log_odds_against(n_called: int, n_tested: int) -> float:
+    """Roughly, the prior log odds against a synapse in one pair."""
+    return float(np.log((n_tested + _PAIRS_FOR_SYNAPSE) / (n_called + 1)))
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,7 @@ def decompose(
     """Split each correlogram into a baseline and its `chosen` template, by generalised least squares.
 
     Returns each pair's `ESTIMATE` and its baseline's counts. ``excess`` is the spikes that the
-    synapse adds, and ``detectable`` what a typical one of `_DETECTABLE` standard errors adds.
+    synapse adds, and ``detectable`` what a typical one of `DETECTABLE` standard errors adds.
     """
     templates = baselines.templates
     data = parts.data
@@ -114,7 +119,7 @@ def decompose(
     )
     for name, added in (
         ("excess", amplitude[:, None] * shapes),
-        ("detectable", np.outer(_DETECTABLE * typical_error, typical)),
+        ("detectable", np.outer(DETECTABLE * typical_error, typical)),
     ):
         estimates[name] = (data.expected_counts(smooth + added) - level).sum(axis=1)
     estimates["delay"] = templates.onsets[chosen]

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -77,17 +76,6 @@ class Projection:
     log_likelihood: Floats
     match: Floats
     precision: Floats
-
-    def __getitem__(self, pairs: Ints) -> "Projection":
-        return Projection(self.log_likelihood[pairs], self.match[pairs], self.precision[pairs])
-
-
-class Weighted(NamedTuple):
-    """Some pairs, the log of each one's chance of one baseline, and their projection under it."""
-
-    pairs: Ints
-    log_posterior: Floats
-    projection: Projection
 
 
 @dataclass(frozen=True)
@@ -186,8 +174,8 @@ def bayes_factors_under_commonest(
     return Evidence(factors, log_scale, np.full(n_pairs, np.inf), commonest)
 
 
-def under_likely_baselines(data: Stabilised, baselines: Baselines) -> tuple[list[Weighted], Ints]:
-    """Each baseline with the pairs that may have it; and each pair's likeliest with a synapse."""
+def bayes_factors(data: Stabilised, baselines: Baselines) -> Evidence:
+    """Return each pair's Bayes factors against "baseline alone"."""
     mixture, shapes = baselines.mixture, baselines.templates.shapes
     without, with_best = (
         part + baselines.log_shares
@@ -196,29 +184,23 @@ def under_likely_baselines(data: Stabilised, baselines: Baselines) -> tuple[list
     kept = _likeliest(without) | _likeliest(with_best)
     unwhitened = data.z @ shapes
     log_posterior = without - logsumexp(np.where(kept, without, -np.inf), axis=1, keepdims=True)
+    log_scale, log_best_decoy = np.full((2, len(kept)), -np.inf)
     parts = []
     for index in np.flatnonzero(kept.any(axis=0)):
         pairs = np.flatnonzero(kept[:, index])
         part = baselines.project(data[pairs], int(index), unwhitened[pairs])
-        parts.append(Weighted(pairs, log_posterior[pairs, index], part))
-    return parts, with_best.argmax(axis=1)
-
-
-def bayes_factors(data: Stabilised, baselines: Baselines) -> Evidence:
-    """Return each pair's Bayes factors against "baseline alone"."""
-    parts, likeliest = under_likely_baselines(data, baselines)
-    log_scale, log_best_decoy = np.full((2, len(likeliest)), -np.inf)
-    for pairs, log_posterior, part in parts:
-        highest = log_posterior + _highest_factor(part, data.mean[pairs])
+        highest = log_posterior[pairs, index] + _highest_factor(part, data.mean[pairs])
         log_scale[pairs] = np.maximum(log_scale[pairs], highest)
         of_decoys = 0.5 * (part.match**2 / part.precision)[:, N_SYNAPSES:].max(axis=1)
-        log_best_decoy[pairs] = np.logaddexp(log_best_decoy[pairs], log_posterior + of_decoys)
-    n_templates = baselines.templates.shapes.shape[1]
-    factors = np.zeros((len(likeliest), *SIZES.shape, n_templates), np.float32)
-    for pairs, log_posterior, part in parts:
-        offsets = log_posterior - log_scale[pairs]
+        log_best_decoy[pairs] = np.logaddexp(
+            log_best_decoy[pairs], log_posterior[pairs, index] + of_decoys
+        )
+        parts.append((index, pairs, part))
+    factors = np.zeros((len(kept), *SIZES.shape, shapes.shape[1]), np.float32)
+    for index, pairs, part in parts:
+        offsets = log_posterior[pairs, index] - log_scale[pairs]
         _add_factors(factors, pairs, offsets, part.match, part.precision, data.mean[pairs], SIZES)
-    return Evidence(factors, log_scale, log_best_decoy, likeliest)
+    return Evidence(factors, log_scale, log_best_decoy, with_best.argmax(axis=1))
 
 
 def _highest_factor(part: Projection, mean: Floats) -> Floats:

@@ -3,7 +3,6 @@
 A sample of the pairs teaches the priors. With those fixed, the pairs are independent.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,11 +19,9 @@ from spikeid.connectivity._screen._estimates import ESTIMATE, Parts, decompose
 from spikeid.connectivity._screen._evidence import (
     Baselines,
     Evidence,
-    Weighted,
     bayes_factors,
     bayes_factors_under_commonest,
     best_z_scores,
-    under_likely_baselines,
 )
 from spikeid.connectivity._screen._priors import ShapePriors, log_bayes_factors
 from spikeid.connectivity._screen._shared_drive import SharedDrive
@@ -149,29 +146,13 @@ def batches(indices: Array) -> list[Array]:
 def evidence_of(data: Stabilised, baselines: Baselines) -> Evidence:
     z_scores, projection = best_z_scores(data, baselines)
     evidence = bayes_factors_under_commonest(data, projection, baselines)
-    for pairs, n_baselines in _tiers(z_scores):
-        commonest, indices = baselines.commonest(n_baselines)
-        found = bayes_factors(data[pairs], commonest)
-        evidence.factors[pairs] = found.factors
-        evidence.log_scale[pairs] = found.log_scale
-        evidence.log_best_decoy[pairs] = found.log_best_decoy
-        evidence.baseline[pairs] = indices[found.baseline]
-    return evidence
-
-
-def projections_of(data: Stabilised, baselines: Baselines) -> Iterator[Weighted]:
-    """The baselines over which `evidence_of` sums, for factors of another kind."""
-    z_scores, projection = best_z_scores(data, baselines)
-    flat = np.flatnonzero(z_scores <= min(_BASELINES_BY_Z_SCORE))
-    yield Weighted(flat, np.zeros(len(flat)), projection[flat])
-    for pairs, n_baselines in _tiers(z_scores):
-        for part in under_likely_baselines(data[pairs], baselines.commonest(n_baselines)[0])[0]:
-            yield part._replace(pairs=pairs[part.pairs])
-
-
-def _tiers(z_scores: Floats) -> Iterator[tuple[Ints, int]]:
-    """The pairs that need more than one baseline, with how many."""
     tiers = np.searchsorted(list(_BASELINES_BY_Z_SCORE), z_scores)
     for tier, n_baselines in enumerate(_BASELINES_BY_Z_SCORE.values(), start=1):
         if (pairs := np.flatnonzero(tiers == tier)).size:
-            yield pairs, n_baselines
+            commonest, indices = baselines.commonest(n_baselines)
+            found = bayes_factors(data[pairs], commonest)
+            evidence.factors[pairs] = found.factors
+            evidence.log_scale[pairs] = found.log_scale
+            evidence.log_best_decoy[pairs] = found.log_best_decoy
+            evidence.baseline[pairs] = indices[found.baseline]
+    return evidence

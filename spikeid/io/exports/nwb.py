@@ -12,10 +12,10 @@ import pandas as pd
 from spikeid._runtime.damage import reporting_damage
 from spikeid._runtime.typing import Array, UnitId
 from spikeid.data import Recording
+from spikeid.data.curation import COLUMN as CURATION
 from spikeid.exceptions import DataWarning, ReadError
 from spikeid.io.atomic import atomic_file
 from spikeid.io.exports.origin import Origin
-from spikeid.io.exports.pairs import CURATION
 from spikeid.io.formats._hdf5 import is_hdf5, refuse_outside_links
 from spikeid.io.formats.nwb import _writer
 

@@ -4,6 +4,7 @@
 const COLOURS = { "1": "#D55E00", "-1": "#0072B2", "0": "#009E73" };
 const GREY = "#9a9a9a", STIMULUS = "#CC79A7";
 const MOST_ARROWS = 1500, MOST_LABELS = 40;
+const CLASS_STYLES = [["#222", "triangle-up"], ["#009E73", "circle"], ["#CC79A7", "square"], ["#E69F00", "diamond"], ["#56B4E9", "cross"], ["#888", "x"], ["#009E73", "star"], ["#222", "circle-open"]];
 const CONFIG = { responsive: true, displayModeBar: false };
 
 // Plotly reads tags in labels.
@@ -21,18 +22,18 @@ function choosable(data, pairs) {
   return { mode: "markers", hoverinfo: "text", text: pairs.map((pair) => literal(pairName(data, pair))), customdata: pairs.map((pair) => pair.index) };
 }
 
-function drawMatrix(data, calls) {
-  const n = data.units.length, step = Math.ceil(n / 20);
-  const tickvals = data.units.map((_, index) => index).filter((index) => index % step === 0);
-  const ticks = { tickvals, ticktext: tickvals.map((index) => shortened(data.units[index])), showline: true, mirror: true, linecolor: GREY };
+function drawMatrix(data, calls, units) {
+  const n = units.length, step = Math.ceil(n / 20), places = new Map(units.map((unit, at) => [unit, at]));
+  const tickvals = units.map((_, index) => index).filter((index) => index % step === 0);
+  const ticks = { tickvals, ticktext: tickvals.map((index) => shortened(data.units[units[index]])), showline: true, mirror: true, linecolor: GREY };
   const sizes = calls.map((pair) => Math.abs(pair.weight)).sort((a, b) => a - b);
-  const limit = sizes[Math.floor(0.95 * (sizes.length - 1))];
+  const limit = sizes[Math.floor(0.95 * (sizes.length - 1))] ?? 1;
   const side = Math.min(document.getElementById("matrix").clientWidth - 130, 400);
   const marker = {
     symbol: "square", size: Math.min(Math.max(side / n - 1, 3), 40), color: calls.map((pair) => pair.weight), cmin: -limit, cmax: limit,
     colorscale: [[0, "#004a75"], [0.499, "#9fd0ee"], [0.501, "#f6c9a3"], [1, "#a84300"]], colorbar: { title: { text: "weight" }, thickness: 12 },
   };
-  const squares = { ...choosable(data, calls), x: calls.map((pair) => pair.post), y: calls.map((pair) => pair.pre), marker };
+  const squares = { ...choosable(data, calls), x: calls.map((pair) => places.get(pair.post)), y: calls.map((pair) => places.get(pair.pre)), marker };
   return draw("matrix", [squares], { xaxis: axis("target", { ...ticks, range: [-0.5, n - 0.5] }), yaxis: axis("source", { ...ticks, range: [n - 0.5, -0.5] }) });
 }
 
@@ -51,20 +52,33 @@ function arrowTraces(data, pairs, colour) {
   };
 }
 
-function drawGraph(data, calls) {
-  const shown = calls.slice(0, MOST_ARROWS), isFew = data.units.length <= MOST_LABELS;
-  const nodes = {
-    x: data.places.map(([x]) => x), y: data.places.map(([, y]) => y), mode: isFew ? "markers+text" : "markers", cliponaxis: false,
-    text: data.units.map(shortened), textposition: "top center", hoverinfo: "text", marker: { color: "#555", size: isFew ? 8 : 4 },
-  };
-  const arrows = [1, -1].map((sign) => arrowTraces(data, shown.filter((pair) => pair.sign === sign), COLOURS[sign]));
+function nodeTraces(data, units) {
+  const isFew = units.length <= MOST_LABELS, names = [...new Set(units.map((unit) => data.classes?.[unit] ?? null))];
+  const isColoured = data.classes && names.length <= CLASS_STYLES.length;
+  return (isColoured ? names : [null]).map((name, at) => {
+    const own = units.filter((unit) => !isColoured || data.classes[unit] === name), [color, symbol] = isColoured ? CLASS_STYLES[at] : ["#555", "circle"];
+    return {
+      x: own.map((unit) => data.places[unit][0]), y: own.map((unit) => data.places[unit][1]), mode: isFew ? "markers+text" : "markers", cliponaxis: false,
+      text: own.map((unit) => shortened(data.units[unit])), textposition: "top center", hoverinfo: "text", marker: { color, symbol, size: isFew ? 8 : isColoured ? 6 : 4 },
+      name: shortened(name ?? "no class"), showlegend: Boolean(isColoured),
+    };
+  });
+}
+
+function drawGraph(data, calls, units) {
+  const shown = calls.slice(0, MOST_ARROWS), titles = units.length === data.units.length ? data.titles : [];
+  const arrows = [1, -1].map((sign) => ({ ...arrowTraces(data, shown.filter((pair) => pair.sign === sign), COLOURS[sign]), showlegend: false }));
   document.getElementById("graph-caption").textContent =
     (data.isMeasured ? "Units at their electrodes." : "Units on a circle: their positions are not known.") +
     (shown.length < calls.length ? ` The ${MOST_ARROWS} surest connections.` : "");
-  const axes = data.isMeasured
-    ? { xaxis: axis("x on the array"), yaxis: axis("y on the array") }
-    : { xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" } };
-  return draw("graph", [nodes, ...arrows], axes);
+  const [width, height] = [0, 1].map((k) => units.map((unit) => data.places[unit][k])).map((along) => Math.max(...along) - Math.min(...along));
+  // A probe is far longer than it is wide, and is stretched to show its sites.
+  const scale = Math.max(width, height) < 3 * Math.min(width, height) ? { scaleanchor: "x" } : {};
+  const axes = data.isMeasured && !data.titles.length
+    ? { xaxis: axis(`x${data.lengthUnit}`), yaxis: axis(`y${data.lengthUnit}`, scale) }
+    : { xaxis: { visible: false }, yaxis: { visible: false, ...scale } };
+  const annotations = titles.map(([name, x, y]) => ({ text: shortened(name), x, y, showarrow: false, yanchor: "bottom", font: { color: "#595959" } }));
+  return draw("graph", [...nodeTraces(data, units), ...arrows], { ...axes, annotations, showlegend: Boolean(data.classes), legend: { orientation: "h", y: 1.08 } });
 }
 
 function summed(steps, unit) {

@@ -8,8 +8,9 @@ const KINDS = {
   "inhibitory": (pair) => pair.sign < 0,
   "suspect pairs": (pair) => pair.flag !== "",
   "best pairs not called": (pair) => pair.sign === 0 && pair.flag === "",
+  [TO_REVIEW]: (pair) => pair.sign !== 0 || pair.flag !== "",
 };
-const COLUMNS = { pre: "source", post: "target", sign: "sign", weight: "weight", efficacy: "efficacy", delay_ms: "delay (ms)", tau_ms: "τ (ms)", q_value: "q", flag: "flag" };
+const COLUMNS = { pre: "source", post: "target", sign: "sign", weight: "weight", efficacy: "efficacy", delay_ms: "delay (ms)", tau_ms: "τ (ms)", q_value: "q", flag: "flag", mark: "mark" };
 const SIGNS = { "1": "excites", "-1": "inhibits", "0": "not called" };
 
 const byId = (id) => document.getElementById(id);
@@ -20,7 +21,7 @@ function cellText(data, pair, key) {
   if (key === "pre" || key === "post") return data.units[pair[key]];
   if (key === "sign") return SIGNS[pair.sign] ?? "";
   if (key === "q_value" && pair.q_value !== null) return pair.q_value < 1e-4 ? "<0.0001" : pair.q_value.toPrecision(2);
-  return key === "flag" ? pair.flag : figure(pair[key]);
+  return key === "flag" || key === "mark" ? pair[key] : figure(pair[key]);
 }
 
 function estimatesText(data, pair) {
@@ -33,7 +34,7 @@ function estimatesText(data, pair) {
 
 class PairTable {
   constructor(data) {
-    Object.assign(this, { data, page: 0, sortKey: null, direction: 1, chosen: null });
+    Object.assign(this, { data, page: 0, sortKey: null, direction: 1, chosen: null, well: null, hasReaderChosen: false, marks: data.isNetwork ? new Marks(data) : null });
     byId("kind").append(...Object.entries(KINDS).map(([value, test]) => element("option", { value, textContent: `${value} (${data.pairs.filter(test).length})` })));
     byId("kind").value = data.pairs.some(KINDS["all calls"]) ? "all calls" : data.pairs.some(KINDS["best pairs not called"]) ? "best pairs not called" : "suspect pairs";
     for (const id of ["kind", "filter"]) byId(id).addEventListener("input", () => this.turnTo(0));
@@ -51,9 +52,11 @@ class PairTable {
     const names = data.units.map((name) => name.toLowerCase());
     const [first, second] = parts.map((part) => (names.includes(part) ? (unit) => names[unit] === part : (unit) => names[unit].includes(part)));
     const matches = second ? (pair) => first(pair.pre) && second(pair.post) : (pair) => first(pair.pre) || first(pair.post);
-    const rows = data.pairs.filter(KINDS[byId("kind").value]).filter(matches);
+    const rows = data.pairs.filter(KINDS[byId("kind").value]).filter(matches).filter((pair) => this.well === null || data.wells[pair.pre] === this.well);
+    for (const pair of rows) pair.mark = this.marks?.of(pair) ?? "";
+    if (byId("kind").value === TO_REVIEW) rows.sort(reviewOrder);
     const collator = new Intl.Collator("en", { numeric: true });
-    const order = ["pre", "post", "flag"].includes(key)
+    const order = ["pre", "post", "flag", "mark"].includes(key)
       ? (a, b) => collator.compare(cellText(data, a, key), cellText(data, b, key))
       : (a, b) => a[key] - b[key];
     return key ? rows.sort((a, b) => this.direction * order(a, b)) : rows;
@@ -69,6 +72,12 @@ class PairTable {
     byId("count").textContent = rows.length ? `${first + 1} to ${first + shown.length} of ${rows.length}` : "No pair to show.";
     byId("previous").disabled = page === 0;
     byId("next").disabled = first + ROWS_ON_PAGE >= rows.length;
+    this.onChange?.();
+  }
+
+  reveal(pair) {
+    this.turnTo(Math.floor(Math.max(this.rows().indexOf(pair), 0) / ROWS_ON_PAGE));
+    if (pair) this.choose(pair, true);
   }
 
   header(key) {
@@ -93,6 +102,8 @@ class PairTable {
 
   choose(pair, isByReader) {
     this.chosen = pair;
+    this.hasReaderChosen ||= isByReader;
+    this.onChange?.();
     for (const row of byId("connections").tBodies[0].rows) row.classList.toggle("chosen", Number(row.dataset.index) === pair.index);
     byId("detail").hidden = false;
     byId("chosen").textContent = pairName(this.data, pair);
@@ -109,13 +120,27 @@ async function start() {
   const data = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
   data.pairs.forEach((pair, index) => (pair.index = index));
   const table = new PairTable(data), [first] = table.rows();
+  if (data.isNetwork) new Review(table);
   if (first) table.choose(first, false);
   table.turnTo(0);
-  if (byId("matrix")) {
-    const calls = data.pairs.filter(KINDS["all calls"]);
-    for (const plot of [await drawMatrix(data, calls), await drawGraph(data, calls)]) {
-      plot.on("plotly_click", ({ points: [point] }) => Number.isInteger(point.customdata) && table.choose(data.pairs[point.customdata], true));
-    }
+  const drawNetwork = (well) => {
+    const units = data.units.map((_, unit) => unit).filter((unit) => well === null || data.wells[unit] === well);
+    const calls = data.pairs.filter(KINDS["all calls"]).filter((pair) => well === null || data.wells[pair.pre] === well);
+    return byId("matrix") ? Promise.all([drawMatrix(data, calls, units), drawGraph(data, calls, units)]) : [];
+  };
+  for (const plot of await drawNetwork(null)) {
+    plot.on("plotly_click", ({ points: [point] }) => Number.isInteger(point.customdata) && table.choose(data.pairs[point.customdata], true));
+  }
+  if (byId("plate")) {
+    startPlate((well) => {
+      table.well = well;
+      table.turnTo(0);
+      const [surest] = table.rows();
+      if (surest) table.choose(surest, false);
+      else table.chosen = null;
+      byId("detail").hidden = !surest;
+      drawNetwork(well);
+    });
   }
   document.body.dataset.ready = "true";
 }

@@ -1,0 +1,83 @@
+"""The tested pairs of a fitted network, with what each says of a synapse of every efficacy."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.stats import beta
+
+from spikeid._runtime.statistics import LOWER_95, UPPER_95
+from spikeid._runtime.typing import Bools, Floats, Ints
+from spikeid.analysis._mixture import Pairs, design_effect, probabilities
+from spikeid.connectivity.rivals import NOT_TESTED, RIVALS
+from spikeid.connectivity.visibility import visibility
+from spikeid.estimators import NetworkSRM
+from spikeid.estimators.inspection import tested_pairs
+
+ESTIMATES = [
+    "n_tested", "n_called", "probability", "probability_low", "probability_high", "share",
+    "share_low", "share_high", "n_effective", "n_flagged",
+]  # fmt: skip
+# With fewer pairs that could show a synapse, the estimate would be little but the prior.
+FEWEST_EFFECTIVE = 3.0
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`table` has the network's rows of the pairs that count, and `flagged` those of the suspects.
+
+    In both, ``pre`` and ``post`` are places among the units.
+    """
+
+    table: pd.DataFrame
+    flagged: pd.DataFrame
+    pairs: Pairs
+    min_efficacy: float
+
+    @classmethod
+    def of(cls, network: NetworkSRM, wells: Ints, min_efficacy: float) -> "Evidence":
+        table, ids = tested_pairs(network), pd.Index(network.input_ids_)
+        table = table[
+            ~table["flag"].isin([rival.flag for rival in RIVALS if rival.place == NOT_TESTED])
+        ]
+        table = table.assign(**{end: ids.get_indexer(table[end]) for end in ("pre", "post")})
+        # A call has no flag, so leaving out the pairs whose flag allows one would raise the share.
+        hides_troughs = table["flag"].isin(
+            [rival.flag for rival in RIVALS if rival.shows_excitation]
+        )
+        counts = (table["flag"] == "") | hides_troughs
+        pre, post = (table.loc[counts, end].to_numpy() for end in ("pre", "post"))
+        rates = network.units_["rate_hz"] / network.units_.get("share_present", 1)
+        found = visibility(table[counts], rates.to_numpy()[post], hides_troughs[counts].to_numpy())
+        pairs = Pairs(found.log_factors, found.power, pre, post, wells[pre] + 1)
+        return cls(table[counts].reset_index(drop=True), table[~counts], pairs, min_efficacy)
+
+    def estimates(self, set_of: Callable[[pd.DataFrame], Ints], n_sets: int) -> pd.DataFrame:
+        """A row of `ESTIMATES` for each set. `set_of` gives each pair of a table its set, or -1."""
+        codes, of_flagged = set_of(self.table), set_of(self.flagged)
+        sets = pd.Series(codes).groupby(codes).indices
+        sets.pop(-1, None)
+        is_called = self.table["sign"].to_numpy() != 0
+        table = pd.DataFrame(np.nan, pd.RangeIndex(n_sets), ESTIMATES).assign(
+            n_tested=np.bincount(codes + 1, minlength=n_sets + 1)[1:],
+            n_called=np.bincount(codes[is_called] + 1, minlength=n_sets + 1)[1:],
+            n_effective=0.0,
+            n_flagged=np.bincount(of_flagged + 1, minlength=n_sets + 1)[1:],
+        )
+        found = probabilities(self.pairs, list(sets.values()), self.min_efficacy)
+        for (code, rows), each in zip(sets.items(), found, strict=True):
+            # Synapses often show through a rival's peak, so the flagged pairs may have none.
+            low = each.low * len(rows) / (len(rows) + table.at[code, "n_flagged"])
+            value = each.value if each.n_effective >= FEWEST_EFFECTIVE else np.nan
+            shares = _share(is_called[rows], self.pairs[rows])
+            table.loc[code, ESTIMATES[2:-1]] = [value, low, each.high, *shares, each.n_effective]
+        return table
+
+
+def _share(is_called: Bools, pairs: Pairs) -> Floats:
+    """With Jeffreys's interval, for as many independent pairs as these are worth."""
+    share = is_called.mean()
+    n_pairs = len(is_called) / design_effect(is_called - share, pairs)
+    low, high = beta.ppf([LOWER_95, UPPER_95], n_pairs * share + 0.5, n_pairs * (1 - share) + 0.5)
+    return np.array([share, low if share > 0 else 0, high if share < 1 else 1])

@@ -1,0 +1,116 @@
+"""The parts of a report on connection probability: pathways, distance, wells and groups."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spikeid.analysis import Batch, Pathways
+from spikeid.plotting import plot_by_distance, plot_groups, plot_pathways
+from spikeid.report._sections import MOST_ROWS, Picture, Section
+from spikeid.report.study_tables import readable_groups, readable_probabilities
+
+_PROBABILITY = (
+    "The probability is that of a synapse with an efficacy of {:g} or more, of either sign, corrected for "
+    "what each pair could have shown. The share that is called grows with the rates and the duration, so "
+    "do not compare it. “Could show” is the number of pairs in which a usual synapse would have been seen; "
+    "under 3 there is no probability. Flagged pairs are left out."
+)
+_BARS = "Bars are 95 % intervals."
+_DELAYS = "The median onset of the calls in each band of distance, with its quartiles."
+_GROUPS = (
+    "The {0} is the sample. Its probability is the mean of its recordings or wells, each counted by the "
+    "pairs that could have shown a synapse. The test and the interval come from exchanging the groups' "
+    "labels among the {0}s."
+)
+_POINTS = (
+    "A large dot is one {}, and a small one is one of its recordings or wells. The bar is the mean."
+)
+_RATES = "The same for the units' mean rate, for which the probability is corrected."
+
+
+def pathway_sections(found: Pathways, with_table: bool) -> list[Section]:
+    sections = []
+    if with_table:
+        picture = Picture.of("pathways", _BARS, plot_pathways, found)
+        title = "Connection probability" if found.by is None else f"Pathways, by {found.by}"
+        text = _PROBABILITY.format(found.min_efficacy)
+        sections.append(Section(title, text, [picture], *_rows(found.table), "pathways.csv"))
+    if len(found.by_distance):
+        pictures = [Picture.of("probability-by-distance", _BARS, plot_by_distance, found)]
+        if found.by_distance["n_called"].sum():
+            pictures.append(
+                Picture.of("delay-by-distance", _DELAYS, plot_by_distance, found, "delay")
+            )
+        rows = _rows(found.by_distance)
+        sections.append(Section("Distance", distance_text(found), pictures, *rows, "distance.csv"))
+    return sections
+
+
+def well_section(found: Pathways) -> Section:
+    text = _PROBABILITY.format(found.min_efficacy)
+    return Section("Wells", text, [], *_rows(found.wells), "wells.csv")
+
+
+def distance_text(found: Pathways) -> str:
+    if not len(found.distance_fit):
+        return "There are too few calls to fit a fall with distance."
+    fit = found.distance_fit.set_index("quantity")
+    length, slope = fit.loc["length_um"], fit.loc["delay_ms_per_mm"]
+    if np.isfinite(length["high"]):
+        text = (
+            f"The probability falls with distance as a Gaussian of σ = {length['value']:,.0f} µm "
+            f"(95 % interval {length['low']:,.0f} to {length['high']:,.0f})."
+        )
+    else:
+        text = "No fall of the probability with distance is shown."
+    if np.isfinite(slope["value"]):
+        value, low, high = (f"{each:+.2g}" for each in slope)
+        text += f" The delay changes by {value} ms a mm ({low} to {high})."
+    return text
+
+
+def plate_map(found: Pathways) -> list[list[dict[str, Any] | None]]:
+    """The wells by row and column, each with its figures and a line about it."""
+    wells, texts = found.wells, readable_probabilities(found.wells)
+    grid: list[list[dict[str, Any] | None]] = [
+        [None] * wells["column"].max() for _ in range(wells["row"].max())
+    ]
+    for well, text in zip(wells.to_dict("records"), texts.to_dict("records"), strict=True):
+        about = "; ".join(f"{name} {cell}" for name, cell in text.items() if cell)
+        grid[well["row"] - 1][well["column"] - 1] = well | {"about": about}
+    return grid
+
+
+def group_sections(batch: Batch, kind: str) -> list[Section]:
+    if not len(batch.samples):
+        return []
+    pictures = [
+        Picture.of("groups", _POINTS.format(kind), plot_groups, batch),
+        Picture.of("rates", _RATES, plot_groups, batch, "rate_hz"),
+    ]
+    groups, by_pathway = map(readable_groups, (batch.groups, batch.groups_by_pathway))
+    sections = [
+        Section(
+            "Groups",
+            _GROUPS.format(kind),
+            pictures,
+            groups.head(MOST_ROWS),
+            len(groups),
+            "groups.csv",
+        ),
+        Section(
+            "Groups in each pathway",
+            "Holm's correction is over all the rows.",
+            [],
+            by_pathway.head(MOST_ROWS),
+            len(by_pathway),
+            "groups_by_pathway.csv",
+        ),
+        Section("Samples", "", [], *_rows(batch.samples), "samples.csv"),
+    ]
+    return [section for section in sections if section.n_rows or section.pictures]
+
+
+def _rows(table: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    return readable_probabilities(table.head(MOST_ROWS)), len(table)

@@ -1,0 +1,57 @@
+"""The tables of pathways, wells, recordings and groups as people read them."""
+
+import pandas as pd
+
+from spikeid.report.table import filled, interval, written
+
+_NAMES = ("source", "target", "well", "path", "group", "sample", "treatment", "concentration")
+_COUNTS = {"n_units": "units", "n_points": "points", "n_tested": "tested", "n_called": "called"}
+
+
+def readable_probabilities(table: pd.DataFrame) -> pd.DataFrame:
+    """Text cells under plain headers, for any table with a ``probability``."""
+    cells = {name: _names(table[name]) for name in _NAMES if name in table}
+    if "from_um" in table:
+        edges = (written(table[name], ",.0f") for name in ("from_um", "to_um"))
+        cells["distance (µm)"] = next(edges) + " to " + next(edges)
+    cells |= {
+        header: written(table[name], ",.0f") for name, header in _COUNTS.items() if name in table
+    }
+    cells |= _in_percent(table, "probability", "probability (%)", "95 % interval")
+    cells |= _in_percent(table, "share", "called (%)", "its interval")
+    for name, header, pattern in (
+        ("n_effective", "could show", ",.0f"),
+        ("n_flagged", "flagged", ",.0f"),
+        ("rate_hz", "rate (Hz)", ".1f"),
+        ("delay_ms", "delay (ms)", ".1f"),
+    ):
+        if name in table:
+            cells[header] = written(table[name], pattern)
+    return filled(cells | ({"flag": table["flag"]} if "flag" in table else {}))
+
+
+def readable_groups(table: pd.DataFrame) -> pd.DataFrame:
+    cells = {
+        name: _names(table[name])
+        for name in ("source", "target", "first", "second")
+        if name in table
+    }
+    cells["n"] = written(table["n_first"], "d") + " and " + written(table["n_second"], "d")
+    for name in ("first", "second"):
+        cells |= _in_percent(table, f"probability_{name}", f"{name} (%)", "")
+    cells |= _in_percent(table, "difference", "difference (points)", "95 % interval")
+    cells |= {"p": written(table["p_value"], ".2g"), "p (Holm)": written(table["p_holm"], ".2g")}
+    return filled(cells | {"differs": table["differs"].map({True: "yes", False: "not shown"})})
+
+
+def _names(cells: pd.Series) -> pd.Series:
+    return written(cells.astype(object), "")
+
+
+def _in_percent(
+    table: pd.DataFrame, column: str, header: str, of_interval: str
+) -> dict[str, pd.Series]:
+    own = 100 * table.filter([column, f"{column}_low", f"{column}_high"]).astype(float)
+    pattern = ".1f" if not len(own.columns) or own[column].abs().max() >= 2 else ".2f"
+    cells = {header: written(own[column], pattern)} if column in own else {}
+    return cells | ({of_interval: interval(own, column, pattern)} if len(own.columns) > 1 else {})
