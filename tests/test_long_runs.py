@@ -101,6 +101,25 @@ def test_the_analyses_give_one_result_on_a_cluster_and_on_any_cores(cli, network
 
 
 @pytest.mark.slow
+def test_a_batch_gives_one_result_on_a_cluster_and_on_any_cores(cli, network, cluster):
+    client, address, _ = cluster
+    for at in range(3):
+        spikeid.io.write(network.recording.select(range(2 * at, 2 * at + 6)), f"{at}.npz")
+    spikeid.io.write(network.recording.select([0]), "3.npz")
+    for name, flags in {
+        "one": ["-j", 1],
+        "two": ["-j", 2],
+        "dask": ["--scheduler", address],
+    }.items():
+        assert cli("batch", "?.npz", "-o", name, "--no-report", *flags).code == 1
+    assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == 4
+    for file in ("recordings.csv", "connections.csv"):
+        (table,) = {Path(name, file).read_text() for name in ("one", "two", "dask")}
+        assert len(table.splitlines()) > 4
+    assert "needs two units" in pd.read_csv("dask/recordings.csv")["error"][3]
+
+
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_result_even_when_a_worker_is_killed(
     cli, tmp_path, network, local, cluster
 ):

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import spikeid
+from spikeid.analysis import pathways
+from spikeid.data.curation import read_marks
 
 FOLDER = Path(__file__).parent / "stored" / "version_1"
 SCORES = json.loads((FOLDER / "scores.json").read_text())
@@ -90,6 +92,22 @@ def test_a_model_of_version_2_gives_what_it_gave(name, score):
     else:
         assert model.to_networkx().nodes["target"]["region"] == "CA1"
     assert score_of(model, spikeid.read(FOLDER / "witness.npz")) == pytest.approx(score, rel=1e-5)
+
+
+def test_a_plates_model_of_version_4_has_all_its_pairs():
+    table = spikeid.load(FOLDER.with_name("version_4") / "NetworkSRM.npz").connections_
+    assert table.query("sign != 0")[["pre", "post"]].to_numpy().tolist() == [["A1_1", "A1_2"]]
+    assert table["flag"].value_counts().to_dict() == {"different_wells": 8, "": 4}
+
+
+def test_marks_of_version_1_are_read():
+    marks = read_marks(FOLDER / "curation.csv", ["=a", 7, "b"], 64 * "f")
+    assert marks == {("=a", 7): "accepted", (7, "b"): "rejected", ("b", "=a"): "unsure"}
+
+
+def test_a_released_network_gives_its_connection_probability():
+    overall = pathways(spikeid.load(FOLDER / "NetworkSRM.npz")).overall
+    assert overall["probability"] == pytest.approx(overall["share"], rel=0.15)
 
 
 def test_a_plastic_model_of_version_3_gives_what_it_gave():

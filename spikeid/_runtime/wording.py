@@ -12,6 +12,14 @@ def counted(number: SupportsInt, noun: str) -> str:
     return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
 
 
+def percent(share: float) -> str:
+    """
+    >>> percent(0.1234), percent(0.00456), percent(1)
+    ('12 %', '0.46 %', '100 %')
+    """
+    return f"{float(f'{100 * share:.2g}'):g} %"
+
+
 def listed(items: Iterable[object], most: int = 8) -> str:
     """
     >>> listed(range(5), most=3)

@@ -47,7 +47,7 @@ _NEGLIGIBLE = 1e-7
 _EXCLUDED = 1.92
 # The fit's efficacies are off by about this share, and the correction for what it could not have seen
 # by this share of itself, as measured on neurons unlike the model. Both are in the interval.
-_ERROR_OF_SIZES = 0.04
+_ERROR_OF_SIZES = 0.05
 _ERROR_OF_CORRECTION = 0.15
 
 

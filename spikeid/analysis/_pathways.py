@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spikeid._runtime.wording import counted
+from spikeid._runtime.wording import counted, percent
 from spikeid._runtime.work import one_blas_thread
 from spikeid.analysis._distance import by_distance
-from spikeid.analysis._evidence import Evidence
+from spikeid.analysis._evidence import FEWEST_EFFECTIVE, Evidence
 from spikeid.analysis._results import Result
 from spikeid.analysis._wells import EMPTY, well_table
 from spikeid.analysis.settings import ALL, MIN_EFFICACY, check_classes, check_min_efficacy
@@ -17,6 +17,9 @@ from spikeid.data import Recording
 from spikeid.data.parts import check_recording, unit_classes
 from spikeid.estimators import NetworkSRM
 from spikeid.exceptions import SpikeIdError
+
+# Where under this share of the pairs could show a synapse, the estimate is mostly extrapolation.
+_FEW_SEEN = 0.25
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,6 +68,12 @@ class Pathways(Result):
             f"have {subject} (95 % interval {percent(overall['probability_low'])} to "
             f"{percent(overall['probability_high'])}); {percent(overall['share'])} are called."
         ]
+        if FEWEST_EFFECTIVE <= overall["n_effective"] < _FEW_SEEN * overall["n_tested"]:
+            sentences.append(
+                f"Only about {overall['n_effective']:,.0f} of the {overall['n_tested']:,} pairs could have "
+                "shown one, so that figure rests on a guess at the weaker synapses. Quote its interval, or "
+                "raise --min-efficacy."
+            )
         if len(self.wells):
             n_empty, n_known = (
                 (self.wells["flag"] == EMPTY).sum(),
@@ -79,14 +88,6 @@ class Pathways(Result):
                 f"In no pathway, for want of {self.by}: {counted(self.n_unclassed, 'unit')}."
             )
         return "\n".join(sentences)
-
-
-def percent(share: float) -> str:
-    """
-    >>> percent(0.1234), percent(0.00456), percent(1)
-    ('12 %', '0.46 %', '100 %')
-    """
-    return f"{float(f'{100 * share:.2g}'):g} %"
 
 
 def pathways(

@@ -26,13 +26,13 @@ _PRIOR_SYNAPSES = 2
 # The widths are taken from pairs of these log odds, 95 %.
 _SURE = 3.0
 # A baseline takes half of what a pulse of this width would show.
-_WIDTH_OF_BASELINE = 12e-3
+_WIDTH_OF_BASELINE = 11e-3
 # The screen fits the square root of the counts, where a pulse counts as if at this share of its height.
 _SHARE_OF_HEIGHT = 0.75
 # Measured on planted and simulated synapses: free timing and size cost a synapse this many nats,
 # of which its size costs these, and the z-score at which one is seen varies by this much.
 _COST = 1.8
-_COST_OF_SIZE = 0.7
+_COST_OF_SIZE = 1.0
 _BLUR = 1.15
 # One synapse in several hundred is missed however large it is, as when its delay is unusual.
 _LOG_MISSED = -6.0

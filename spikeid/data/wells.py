@@ -20,7 +20,7 @@ from spikeid.exceptions import SpikeIdError
 _SHAPES = {6: (2, 3), 12: (3, 4), 24: (4, 6), 48: (6, 8), 96: (8, 12), 384: (16, 24)}
 _ROW_AND_COLUMN = re.compile(r"([A-Pa-p])(0?[1-9]|1[0-9]|2[0-4])")
 _NUMBERED = re.compile(r"(\D*)([0-9]{1,3})")
-_DESCRIBE_WELL = ("group", "treatment", "concentration")
+DESCRIBE_WELL = ("group", "treatment", "concentration")
 _WELLS = Layout(
     "well",
     lambda header: len(header) > 1 and "well" in map(column_name, header) and has_no_number(header),
@@ -57,9 +57,7 @@ def well_facts(recording: Recording) -> dict[UnitId, dict[str, Any]]:
     for column in dict.fromkeys(key for unit in recording for key in unit_facts(recording, unit)):
         own, values = unit_classes(recording, column)
         found = np.unique(np.c_[codes, own][codes >= 0], axis=0)
-        if column in _DESCRIBE_WELL or (
-            is_shared and column != "well" and len(found) == len(names)
-        ):
+        if column in DESCRIBE_WELL or (is_shared and column != "well" and len(found) == len(names)):
             for well, value in found[np.bincount(found[:, 0])[found[:, 0]] == 1]:
                 if value >= 0:
                     facts.setdefault(names[well], {})[column] = values[value]
@@ -75,7 +73,7 @@ def with_well_table(recording: Recording, source: Any) -> Recording:
             {_spelling(name): name for name in [*recording._wells, *names]},
         )
         headers = [
-            name if (name := "_".join(words_of(cell))) in _DESCRIBE_WELL else cell
+            name if (name := "_".join(words_of(cell))) in DESCRIBE_WELL else cell
             for cell in table.header
         ]
         index = list(map(column_name, table.header)).index("well")

@@ -22,7 +22,7 @@ _MOST_LABELS = 40
 _LEAST_KNOWN = 0.5
 # A ring's radius, and the step from one well or probe to the next, as shares of the array's size.
 _RING = 0.02
-_PANEL_STEP = 1.5
+_PANEL_STEP = 1.8
 
 
 def plot_graph(connections: pd.DataFrame, recording: Recording, *, ax: Axes | None = None) -> Axes:

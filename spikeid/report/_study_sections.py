@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spikeid._runtime.wording import counted, percent
 from spikeid.analysis import Batch, Pathways
+from spikeid.data.wells import DESCRIBE_WELL
 from spikeid.plotting import plot_by_distance, plot_groups, plot_pathways
 from spikeid.report._sections import MOST_ROWS, Picture, Section
 from spikeid.report.study_tables import readable_groups, readable_probabilities
@@ -49,7 +51,9 @@ def pathway_sections(found: Pathways, with_table: bool) -> list[Section]:
 
 def well_section(found: Pathways) -> Section:
     text = _PROBABILITY.format(found.min_efficacy)
-    return Section("Wells", text, [], *_rows(found.wells), "wells.csv")
+    return Section(
+        "Wells with spikes", text, [], *_rows(found.wells.query("n_units > 0")), "wells.csv"
+    )
 
 
 def distance_text(found: Pathways) -> str:
@@ -72,14 +76,30 @@ def distance_text(found: Pathways) -> str:
 
 def plate_map(found: Pathways) -> list[list[dict[str, Any] | None]]:
     """The wells by row and column, each with its figures and a line about it."""
-    wells, texts = found.wells, readable_probabilities(found.wells)
+    wells = found.wells
     grid: list[list[dict[str, Any] | None]] = [
         [None] * wells["column"].max() for _ in range(wells["row"].max())
     ]
-    for well, text in zip(wells.to_dict("records"), texts.to_dict("records"), strict=True):
-        about = "; ".join(f"{name} {cell}" for name, cell in text.items() if cell)
-        grid[well["row"] - 1][well["column"] - 1] = well | {"about": about}
+    for well in wells.to_dict("records"):
+        grid[well["row"] - 1][well["column"] - 1] = well | {"about": _about(well)}
     return grid
+
+
+def _about(well: dict[str, Any]) -> str:
+    given = [str(well[name]) for name in DESCRIBE_WELL if pd.notna(well.get(name))]
+    name = f"{well['well']} ({', '.join(given)})" if given else well["well"]
+    if not well["n_units"]:
+        return f"{name} has no spike."
+    low, high = (percent(well[f"probability_{end}"]) for end in ("low", "high"))
+    return (
+        f"{name}: {counted(well['n_units'], 'unit')} at {well['rate_hz']:.1f} Hz, with "
+        f"{counted(well['n_called'], 'call')} among {counted(well['n_tested'], 'tested pair')}. "
+        + (
+            "That is too few spikes for a connection probability."
+            if np.isnan(well["probability"])
+            else f"The connection probability is {percent(well['probability'])} ({low} to {high})."
+        )
+    )
 
 
 def group_sections(batch: Batch, kind: str) -> list[Section]:

@@ -285,7 +285,7 @@ def test_nwb_keeps_the_curation_and_the_others_leave_out_what_is_rejected(cli, f
         assert "Left out 1 rejected call." in export(tool).out
     assert (phy_table().loc["60", "spikeid_excites"], len(mat()[0]["excitatory"])) == ("", 0)
     marks.write_text("pre;post;curation\n60;19;no\n")
-    assert "marked 'no'" in cli("export", "out", "--to", "phy", "--overwrite").refusal
+    assert "the mark 'no'" in cli("export", "out", "--to", "phy", "--overwrite").refusal
 
 
 def test_the_recording_is_found_from_elsewhere_or_asked_for(cli, fit, export, monkeypatch):

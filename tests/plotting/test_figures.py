@@ -53,3 +53,33 @@ def test_weight_tracks_end_at_the_weights(ax):
     assert [
         line.get_ydata()[-1] for line in plotting.plot_weight_tracks(model, ax=ax).lines
     ] == pytest.approx(model.weights_, abs=0.02)
+
+
+def test_probes_lie_side_by_side_and_a_unit_of_no_position_below(ax):
+    import pandas as pd
+
+    sites = [(0, 0), (20, 100), (0, 0), (20, 100), None]
+    facts = {
+        unit: {"probe": unit // 2 % 2} | ({"position": at} if at else {})
+        for unit, at in enumerate(sites)
+    }
+    recording = Recording({unit: [unit] for unit in facts}, metadata=facts)
+    plotting.plot_graph(pd.DataFrame({"pre": [0], "post": [3], "sign": [1]}), recording, ax=ax)
+    assert ax.lines[-1].get_xydata().tolist() == [[0, 0], [20, 100], [36, 0], [56, 100], [10, -10]]
+
+
+def test_the_groups_show_every_sample_and_every_recording(ax):
+    from types import SimpleNamespace
+
+    import pandas as pd
+
+    from spikeid.analysis.batch.groups import sample_table
+
+    points = pd.DataFrame(
+        {"group": list("aaab"), "sample": [1, 1, 2, 3], "probability": [0.1, 0.3, 0.4, 0.5]}
+    )
+    points = points.assign(n_effective=9, n_tested=9, n_flagged=0, rate_hz=1.0)
+    plotting.plot_groups(SimpleNamespace(points=points, samples=sample_table(points)), ax=ax)
+    assert ax.lines[0].get_ydata().tolist() == [0.1, 0.3]
+    assert ax.lines[-1].get_ydata() == pytest.approx([0.2, 0.4, 0.5])
+    assert ax.lines[-1].get_xdata().round().tolist() == [0, 0, 1]

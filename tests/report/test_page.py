@@ -131,3 +131,110 @@ def test_one_target_gets_its_own_figures(report_of):
     ) as page:
         assert len(column(page, 1)) == 10
         assert page.locator(".panels img").count() == 4
+
+
+def test_marks_are_made_by_key_survive_a_reload_and_come_back_as_a_column(report_of, cli):
+    network = noisy_network(6, 600.0, random_state=0).recording
+    names = [*NAMES[:3], 'a "b", c', "µ;\t7", "-0.5"]
+    trains = dict(zip(names, map(network.spike_times, network), strict=True))
+    trains["twin"] = trains["-0.5"][::2] + 1e-4
+    with report_of(spikeid.Recording(trains), "--no-refit") as page:
+        table = spikeid.load("out/model.npz").connections_
+        calls, suspects = table.query("sign != 0")[::-1], table.query("flag != ''")
+        page.fill("#filter", "")
+        page.keyboard.type("ar")
+        assert page.text_content("#progress").startswith("0 of")
+        page.fill("#filter", "")
+        page.click("#start-review")
+        shown, marks = [], (["accepted", "rejected", "unsure"] * 20)[: len(calls) + 1]
+        for mark in marks:
+            shown.append(page.text_content("#chosen"))
+            page.keyboard.press(mark[0])
+        assert shown[:-1] == (calls["pre"] + " → " + calls["post"]).tolist()
+        assert shown[-1] in (suspects["pre"] + " → " + suspects["post"]).tolist()
+        page.reload()
+        page.wait_for_selector("body[data-ready]")
+        assert page.text_content("#progress").startswith(
+            f"{len(marks)} of {len(calls) + len(suspects)}"
+        )
+        for key in ("j", "k", "ArrowLeft", "c"):
+            page.keyboard.press(key)
+        assert page.text_content("#chosen") == shown[-2]
+        with page.expect_download() as download:
+            page.click("#download-marks")
+        download.value.save_as("marks.csv")
+        assert "'=1+1" in pd.read_csv("marks.csv")[["pre", "post"]].to_numpy()
+        assert (
+            cli(
+                "fit", "a.npz", "-o", "out", "--no-refit", "--curation", "marks.csv", "--overwrite"
+            ).code
+            == 0
+        )
+        after = pd.read_csv("out/connections.csv").dropna(subset="curation")
+        pairs = after["pre"].str.removeprefix("'") + " → " + after["post"].str.removeprefix("'")
+        expected = {
+            pair: mark for pair, mark in zip(shown, marks, strict=True) if pair != shown[-2]
+        }
+        assert dict(zip(pairs, after["curation"], strict=True)) == expected
+        page.evaluate("localStorage.clear()")
+        page.reload()
+        page.wait_for_selector("body[data-ready]")
+        assert page.text_content("#progress").startswith(f"{len(expected)} of")
+
+
+def test_a_plate_opens_on_its_map_and_a_well_narrows_the_network(report_of):
+    wells = {
+        name: noisy_network(4, 200.0, rate_hz=10.0, random_state=at).recording
+        for at, name in enumerate(["A1", "B3"])
+    }
+    trains = {
+        f"{well}_{unit}": own.spike_times(unit) for well, own in wells.items() for unit in own
+    }
+    facts = {
+        unit: {"well": unit[:2], "treatment": NAMES[1], "kind": NAMES[int(unit[-1]) % 3]}
+        for unit in trains
+    }
+    with report_of(
+        spikeid.Recording(trains, metadata=facts), "--no-refit", "--by", "kind", width=700
+    ) as page:
+        assert (
+            page.locator("#plate-map").bounding_box()["y"]
+            < page.locator("#finding").bounding_box()["y"]
+        )
+        assert (
+            page.locator("#plate-map button").count(),
+            page.locator("#plate-map :disabled").count(),
+        ) == (6, 4)
+        page.select_option("#measure", "calls")
+        page.click("[data-well=B3]")
+        assert NAMES[1] in page.text_content("#well")
+        assert {name[:2] for name in column(page, 1)} == {"B3"}
+        assert page.text_content("[data-well=B3] span") == str(len(column(page, 1)))
+        assert page.locator("#matrix .ytick").all_text_contents() == [
+            f"B3_{unit}" for unit in range(4)
+        ]
+        assert page.locator("#graph .legendtext").count() == 3
+        page.click("#all-wells")
+        assert {name[:2] for name in column(page, 1)} == {"A1", "B3"}
+
+
+def test_a_batch_shows_its_groups_as_text_and_leads_to_each_report(cli, tmp_path, browser):
+    for seed in range(2):
+        spikeid.io.write(
+            noisy_network(3, 200.0, rate_hz=10.0, random_state=seed).recording, f"#{seed} a.npz"
+        )
+    pd.DataFrame({"path": ["#0 a.npz", "#1 a.npz"], "group": NAMES[1:3]}).to_csv(
+        "sheet.csv", index=False
+    )
+    assert cli("batch", "sheet.csv", "-o", "out", "--no-refit", "-j", 1).code == 0
+    page = browser.new_page()
+    page.goto((tmp_path / "out/report.html").as_uri())
+    assert page.locator("#recordings td:nth-child(2)").all_text_contents() == NAMES[1:3]
+    assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [
+        True,
+        True,
+    ]
+    assert "with the recording as the sample" in page.text_content("#methods")
+    page.click("#recordings tbody tr:last-child a")
+    page.wait_for_selector("body[data-ready]")
+    assert "#1 a.npz" in page.text_content("header")

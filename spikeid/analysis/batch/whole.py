@@ -11,10 +11,9 @@ import pandas as pd
 
 from spikeid._runtime.parameters import check_jobs
 from spikeid._runtime.typing import Time
-from spikeid._runtime.wording import counted
+from spikeid._runtime.wording import counted, percent
 from spikeid._runtime.work import Work
 from spikeid.analysis._evidence import ESTIMATES
-from spikeid.analysis._pathways import percent
 from spikeid.analysis._results import Result
 from spikeid.analysis.batch.groups import group_table, sample_table
 from spikeid.analysis.batch.one_row import Outcome, Plan

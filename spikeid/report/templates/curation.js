@@ -86,14 +86,13 @@ class Review {
 
   press(key) {
     const { table } = this, isReviewing = byId("kind").value === TO_REVIEW || table.hasReaderChosen;
-    if (Object.hasOwn(MARK_KEYS, key) && table.chosen) {
-      this.marks.set(table.chosen, MARK_KEYS[key]);
-      if (isReviewing) this.step(MARK_KEYS[key] ? 1 : 0);
-      else this.start();
-    } else if (Object.hasOwn(STEP_KEYS, key)) {
-      if (isReviewing) this.step(STEP_KEYS[key]);
-      else this.start();
-    } else return false;
+    const isMark = Object.hasOwn(MARK_KEYS, key), { top, bottom } = byId("detail").getBoundingClientRect();
+    if (!isMark && !(Object.hasOwn(STEP_KEYS, key) && (isReviewing || key.length === 1))) return false;
+    // A stray key must not mark a pair that nobody has looked at.
+    const isSeen = table.chosen && (isReviewing || (top < innerHeight && bottom > 0));
+    if (isMark && isSeen) this.marks.set(table.chosen, MARK_KEYS[key]);
+    if (isReviewing) this.step(isMark ? Number(key !== "c") : STEP_KEYS[key]);
+    else this.start();
     return true;
   }
 

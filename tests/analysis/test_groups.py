@@ -1,0 +1,113 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import permutation_test
+
+from spikeid.analysis.batch._permutation import difference
+from spikeid.analysis.batch.groups import group_table, sample_table
+
+NONE = np.empty(0)
+seeds, sizes = st.integers(0, 10**6), st.integers(2, 6)
+
+
+def mean_difference(first, second, axis):
+    return second.mean(axis) - first.mean(axis)
+
+
+def points(**groups):
+    rows = [(name, *point) for name, own in groups.items() for point in own]
+    table = pd.DataFrame(rows, columns=["group", "sample", "probability"])
+    return table.assign(n_effective=100.0, n_tested=100, n_flagged=0, rate_hz=5.0)
+
+
+@given(seeds, sizes, sizes)
+def test_the_p_value_is_scipys(seed, n_first, n_second):
+    rng = np.random.default_rng(seed)
+    first, second = rng.integers(0, 9, n_first) / 10, rng.integers(2, 11, n_second) / 10
+    expected = permutation_test((first, second), mean_difference)
+    found = difference(first, second, NONE)
+    assert (found.value, found.p_value) == pytest.approx((expected.statistic, expected.pvalue))
+
+
+@given(seeds, st.integers(2, 9))
+def test_the_paired_p_value_is_scipys(seed, n):
+    first, second = np.random.default_rng(seed).normal([[0], [0.7]], size=(2, n))
+    expected = permutation_test((first, second), mean_difference, permutation_type="samples")
+    assert difference(NONE, NONE, second - first).p_value == pytest.approx(expected.pvalue)
+
+
+@pytest.mark.parametrize("shape", [(6, 6, 0), (0, 0, 7), (3, 4, 3), (15, 15, 0)])
+def test_the_interval_ends_where_the_test_begins_to_reject(shape):
+    rng = np.random.default_rng(0)
+    first, second, paired = (rng.normal(size=n) for n in shape)
+    found = difference(first, second, paired)
+    for end, outward in ((found.low, -1e-6), (found.high, 1e-6)):
+        beyond, within = (
+            difference(first, second - at, paired - at).p_value
+            for at in (end + outward, end - outward)
+        )
+        assert beyond <= 0.05 < within
+
+
+def test_paired_and_unpaired_samples_together_keep_the_level():
+    rng = np.random.default_rng(0)
+    p_values = [
+        difference(*(rng.exponential(size=3) for _ in "12"), rng.normal(size=3)).p_value
+        for _ in range(1500)
+    ]
+    assert 0.03 < np.mean(np.array(p_values) <= 0.05) < 0.065
+
+
+def test_many_recordings_of_three_animals_a_group_show_nothing_and_say_so():
+    table = points(
+        a=[(animal, 0.1 + 0.001 * at) for animal in "123" for at in range(10)],
+        b=[(animal, 0.5 + 0.001 * at) for animal in "456" for at in range(10)],
+    )
+    row = group_table(table, "animal").iloc[0]
+    assert (row["n_first"], row["n_second"], row["p_value"], row["differs"]) == (3, 3, 0.1, False)
+    assert "3 against 3 animals cannot give a p under 0.1" in row["note"]
+    assert np.isnan(row["difference_low"])
+
+
+def test_an_animal_in_both_groups_is_its_own_control():
+    levels = np.linspace(0.05, 0.5, 6)
+    row = group_table(
+        points(before=enumerate(levels), after=enumerate(levels + 0.01)), "animal"
+    ).iloc[0]
+    assert (row["first"], row["n_paired"], row["p_value"], row["differs"]) == (
+        "before",
+        6,
+        2 / 64,
+        True,
+    )
+
+
+def test_three_groups_get_holms_correction():
+    rng = np.random.default_rng(0)
+    table = points(
+        **{
+            name: [(name + str(at), rng.normal(mean, 0.01)) for at in range(6)]
+            for name, mean in (("a", 0.1), ("b", 0.1), ("c", 0.3))
+        }
+    )
+    found = group_table(table, "plate")
+    assert found["p_holm"].tolist() == pytest.approx([found["p_value"][0], 6 / 924, 6 / 924])
+    assert found["differs"].tolist() == [False, True, True]
+
+
+def test_a_samples_points_count_by_the_pairs_that_could_show_a_synapse():
+    table = points(a=[("m", 0.1), ("m", 0.5), ("m", np.nan)]).assign(n_effective=[300, 100, 1])
+    assert sample_table(table)[["n_points", "probability"]].to_numpy().tolist() == [
+        [2, pytest.approx(0.2)]
+    ]
+
+
+def test_a_group_without_a_probability_or_with_other_flags_is_noted():
+    assert (
+        "no plate with enough spikes"
+        in group_table(points(a=[(1, 0.1)], b=[(2, np.nan)]), "plate")["note"][0]
+    )
+    uneven = points(a=[(1, 0.1)], b=[(2, 0.2)]).assign(n_flagged=[0, 100])
+    assert "0% and 50% of the pairs are flagged" in group_table(uneven, "plate")["note"][0]
