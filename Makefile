@@ -27,6 +27,7 @@ bench: .venv/.installed
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/accuracy.py $(SETS)
 	$(BIN)/python benchmarks/dynamics.py witnesses
+	$(BIN)/python benchmarks/study.py pathways
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spikeid needs Python 3.11 or later. Name one: make PYTHON=python3.11")'

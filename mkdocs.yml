@@ -43,6 +43,12 @@ nav:
       - changes.md
       - validation.md
       - clusters.md
+  - A whole study:
+      - pathways.md
+      - plate.md
+      - batch.md
+      - curation.md
+      - probability.md
       - export.md
   - Coming from another tool:
       - spikeinterface.md

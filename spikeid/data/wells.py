@@ -20,7 +20,8 @@ from spikeid.exceptions import SpikeIdError
 _SHAPES = {6: (2, 3), 12: (3, 4), 24: (4, 6), 48: (6, 8), 96: (8, 12), 384: (16, 24)}
 _ROW_AND_COLUMN = re.compile(r"([A-Pa-p])(0?[1-9]|1[0-9]|2[0-4])")
 _NUMBERED = re.compile(r"(\D*)([0-9]{1,3})")
-DESCRIBE_WELL = ("group", "treatment", "concentration")
+TREATMENTS, DOSES = ("treatment", "compound"), ("concentration", "dose")
+DESCRIBE_WELL = ("group", *TREATMENTS, *DOSES)
 _WELLS = Layout(
     "well",
     lambda header: len(header) > 1 and "well" in map(column_name, header) and has_no_number(header),

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from spikeid.data.wells import DESCRIBE_WELL
 from spikeid.report.table import filled, interval, written
 
-_NAMES = ("source", "target", "well", "path", "group", "sample", "treatment", "concentration")
+_NAMES = ("source", "target", "well", "path", *DESCRIBE_WELL, "sample")
 _COUNTS = {"n_units": "units", "n_points": "points", "n_tested": "tested", "n_called": "called"}
 
 

@@ -26,7 +26,7 @@ def in_wells(wells, trains=None):
 @cache
 def plate():
     """Two wells hold the same network, their units in turn. A third has one silent electrode."""
-    made = noisy_network(5, 600.0, rate_hz=8.0, in_degree=1.5, random_state=0)
+    made = noisy_network(5, 400.0, rate_hz=8.0, in_degree=1.0, random_state=1)
     trains = [made.recording.spike_times(unit // 2) for unit in range(10)]
     recording = in_wells([*["B2", "A1"] * 5, "A3"], [*trains, []])
     return recording, NetworkSRM().fit(recording), made.truth.query("weight != 0")

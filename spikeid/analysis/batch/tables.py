@@ -15,6 +15,7 @@ from spikeid.analysis.batch.one_row import Outcome
 from spikeid.analysis.batch.rows import Row
 from spikeid.data.sheet import plain_name
 from spikeid.data.unit_ids import id_as_text
+from spikeid.data.wells import DOSES, TREATMENTS
 from spikeid.exceptions import DataWarning
 
 _FIGURES = ["n_units", "n_spikes", "duration_s", "rate_hz", *ESTIMATES, "spikes_sha256"]
@@ -128,8 +129,8 @@ class Tables:
     def _grouped_wells(self, wells: pd.DataFrame) -> pd.DataFrame:
         """Doses of one treatment are groups of their own."""
         names = [_column(wells, self.group or "group")]
-        if not (self.group or names[0]) and "treatment" in wells:
-            names = [name for name in ("treatment", "concentration") if name in wells]
+        if not (self.group or names[0]) and set(TREATMENTS) & set(wells):
+            names = [name for name in (*TREATMENTS, *DOSES) if name in wells]
         if not names[0]:
             return wells[:0]
         wells = wells[wells[names[0]].notna() & (wells["n_units"] > 0)]
