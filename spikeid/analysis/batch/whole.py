@@ -38,8 +38,14 @@ class Batch(Result):
     table : DataFrame
         A row for each recording: ``path``, the sheet's columns, ``n_units``, ``n_called``,
         ``probability`` and more, or the ``error`` that stopped it.
-    connections, units, pathways, wells : DataFrame
-        The recordings' own tables, one below the other.
+    connections : DataFrame
+        The recordings' calls, one below the other, after each one's ``path`` and the sheet's columns.
+    units : DataFrame
+        The same for their units.
+    pathways : DataFrame
+        The same for their pathways.
+    wells : DataFrame
+        The same for the wells of those that are plates.
     groups : DataFrame
         A row for each two groups, with the difference of their probabilities and its test.
     groups_by_pathway : DataFrame
