@@ -74,7 +74,7 @@ def batch(
     from spikeid.io.atomic import atomic_folder
     from spikeid.report import results
     from spikeid.report.batch import FILES, BatchResults, write_row
-    from spikeid.report.study_tables import readable_probabilities
+    from spikeid.report.study_tables import readable_recordings
 
     delay = max_delay_in_seconds(max_delay, None).get("max_delay")
     plan = batch_plan(
@@ -114,10 +114,8 @@ def batch(
     for path, error in zip(failed["path"], failed["error"], strict=True):
         tell(f"Failed: {error}" if path in error else f"Failed: {path}: {error}")
     say(found.finding)
-    shown = found.table.drop(index=failed.index, columns=["share", "n_flagged"]).filter(
-        regex="^(?!share_)"
-    )
-    show_first_rows(readable_probabilities(shown), "recordings.csv")
+    shown = readable_recordings(found.table.drop(index=failed.index), with_shares=False)
+    show_first_rows(shown, "recordings.csv")
     say(f"Wrote {', '.join(files)} in {output}, and each recording's own in {output / ROWS_FOLDER}")
     if len(failed):
         raise typer.Exit(_SOME_FAILED)

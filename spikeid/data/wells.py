@@ -7,14 +7,9 @@ from typing import Any
 import numpy as np
 
 from spikeid._runtime.typing import UnitId
-from spikeid._runtime.wording import listed
-from spikeid._tables.headers import column_name, words_of
-from spikeid._tables.table import Layout
 from spikeid.data._recording import Recording
-from spikeid.data._table_sources import as_table, has_no_number, naming_source
 from spikeid.data.parts import unit_classes, unit_facts
-from spikeid.data.unit_ids import as_unit_id, id_as_text, natural_order
-from spikeid.exceptions import SpikeIdError
+from spikeid.data.unit_ids import natural_order
 
 # The rows and columns of the standard plates, by their number of wells.
 _SHAPES = {6: (2, 3), 12: (3, 4), 24: (4, 6), 48: (6, 8), 96: (8, 12), 384: (16, 24)}
@@ -22,12 +17,6 @@ _ROW_AND_COLUMN = re.compile(r"([A-Pa-p])(0?[1-9]|1[0-9]|2[0-4])")
 _NUMBERED = re.compile(r"(\D*)([0-9]{1,3})")
 TREATMENTS, DOSES = ("treatment", "compound"), ("concentration", "dose")
 DESCRIBE_WELL = ("group", *TREATMENTS, *DOSES)
-_WELLS = Layout(
-    "well",
-    lambda header: len(header) > 1 and "well" in map(column_name, header) and has_no_number(header),
-    lambda _: None,
-    "a table with the column well, and at least one more",
-)
 
 
 def is_plate(recording: Recording) -> bool:
@@ -54,58 +43,17 @@ def well_facts(recording: Recording) -> dict[UnitId, dict[str, Any]]:
     """What the file or a table says of each well, and the columns that never vary within a well."""
     codes, names = unit_classes(recording, "well")
     facts = {well: dict(own) for well, own in recording._wells.items()}
+    rows = [unit_facts(recording, unit) for unit in recording]
     is_shared = len(np.unique(codes)) < len(codes)
-    for column in dict.fromkeys(key for unit in recording for key in unit_facts(recording, unit)):
-        own, values = unit_classes(recording, column)
-        found = np.unique(np.c_[codes, own][codes >= 0], axis=0)
-        if column in DESCRIBE_WELL or (is_shared and column != "well" and len(found) == len(names)):
-            for well, value in found[np.bincount(found[:, 0])[found[:, 0]] == 1]:
-                if value >= 0:
-                    facts.setdefault(names[well], {})[column] = values[value]
+    for column in dict.fromkeys(key for row in rows for key in row if key != "well"):
+        values = np.c_[codes, unit_classes(recording, column)[0]]
+        found, first = np.unique(values, axis=0, return_index=True)
+        is_even = np.bincount(found[:, 0] + 1)[found[:, 0] + 1] == 1
+        if column in DESCRIBE_WELL or (is_shared and is_even[found[:, 0] >= 0].all()):
+            for unit in first[is_even & (found >= 0).all(axis=1)]:
+                if np.isscalar(fact := rows[unit][column]):
+                    facts.setdefault(names[codes[unit]], {})[column] = fact
     return facts
-
-
-def with_well_table(recording: Recording, source: Any) -> Recording:
-    """Add a table's columns to the units of each of its wells."""
-    codes, names = unit_classes(recording, "well")
-    with naming_source(source, "well_table"):
-        table, known = (
-            as_table(source, _WELLS),
-            {_spelling(name): name for name in [*recording._wells, *names]},
-        )
-        headers = [
-            name if (name := "_".join(words_of(cell))) in DESCRIBE_WELL else cell
-            for cell in table.header
-        ]
-        index = list(map(column_name, table.header)).index("well")
-        columns = {
-            name: table.values(at) for at, name in enumerate(headers) if name and at != index
-        }
-        given: dict[UnitId, dict[str, Any]] = {}
-        for row, well in enumerate(table.names(index)):
-            facts = {name: cells[row] for name, cells in columns.items() if cells[row] is not None}
-            if well is None:
-                raise SpikeIdError(f"{table.place(row)} has no well. Mend or remove it.")
-            if (
-                given.setdefault(known.setdefault(_spelling(well), as_unit_id(well)), facts)
-                != facts
-            ):
-                raise SpikeIdError(
-                    f"well {well} has two rows that differ, the second in {table.place(row)}. Keep one."
-                )
-        if not given.keys() & set(names):
-            found = f"The recording's are {listed(names)}." if names else "The recording has none."
-            raise SpikeIdError(f"none of its wells has a unit. {found}")
-    units = {
-        unit: given.get(names[code], {})
-        for unit, code in zip(recording, codes, strict=True)
-        if code >= 0
-    }
-    wells = {
-        well: {**recording._wells.get(well, {}), **given.get(well, {})}
-        for well in [*recording._wells, *given]
-    }
-    return with_plate(recording.annotate(units), wells, recording._n_wells)
 
 
 def with_plate(
@@ -113,11 +61,6 @@ def with_plate(
 ) -> Recording:
     """Note the `wells` that a file lists, and the size of its plate, or 0."""
     return recording._replace(_wells=wells, _n_wells=n_wells)
-
-
-def _spelling(well: Any) -> str:
-    """A1, a1 and A01 are one well."""
-    return re.sub(r"(?<![0-9])0+(?=[0-9])", "", id_as_text(well).upper())
 
 
 def _by_row_and_column(names: list[UnitId], n_wells: int) -> dict[UnitId, tuple[int, int]]:

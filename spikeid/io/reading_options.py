@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from spikeid.data import Recording
-from spikeid.data.wells import with_well_table
+from spikeid.data.well_table import with_well_table
 from spikeid.io.reading import read_with_unit_table
 
 # Each option, with the type of its value. A list holds labels.

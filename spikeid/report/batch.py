@@ -17,7 +17,7 @@ from spikeid.io.json_text import to_json
 from spikeid.report import methods
 from spikeid.report.provenance import SUMMARY_VERSION, Provenance
 from spikeid.report.results import Results
-from spikeid.report.study_tables import readable_probabilities
+from spikeid.report.study_tables import readable_recordings
 
 # By file, the attribute of the batch. The first few are written even if they have no row.
 _TABLES = {
@@ -127,7 +127,7 @@ class BatchResults:
             summary,
             finding=self.batch.finding,
             sections=group_sections(self.batch, self._kind),
-            recordings=readable_probabilities(fitted.drop(columns="flag", errors="ignore")),
+            recordings=readable_recordings(fitted, with_shares=True),
             links=[quote(f"{ROWS_FOLDER}/{name}/report.html") for name in fitted["recording"]],
             failed=list(zip(failed["path"], failed["error"], strict=True)),
         )

@@ -31,6 +31,16 @@ def readable_probabilities(table: pd.DataFrame) -> pd.DataFrame:
     return filled(cells | ({"flag": table["flag"]} if "flag" in table else {}))
 
 
+def readable_recordings(table: pd.DataFrame, with_shares: bool) -> pd.DataFrame:
+    """Of the sheet's columns, only the group and the animal: the others may hold anything."""
+    ours = table.loc[:, "n_units":]
+    given = {
+        name: _names(table[name]) for name in table if name.lower() in ("path", "group", "animal")
+    }
+    shown = ours if with_shares else ours.filter(regex="^(?!share|n_flagged)")
+    return filled(given).join(readable_probabilities(shown))
+
+
 def readable_groups(table: pd.DataFrame) -> pd.DataFrame:
     cells = {
         name: _names(table[name])

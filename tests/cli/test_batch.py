@@ -169,6 +169,15 @@ def test_a_pattern_lists_the_files_in_order_whoever_expands_it(sheet):
 
 
 @pytest.mark.parametrize(
+    ("cell", "rate_hz"), [("30 000", 30_000), ("24414,0625", 24414.0625), ("30.000", None)]
+)
+def test_a_sampling_rate_is_read_as_it_was_meant_or_not_at_all(cli, cell, rate_hz):
+    Path("sheet.csv").write_text(f"path;sampling_rate\na.npz;{cell}\n")
+    (row,) = batch_rows("sheet.csv", {})
+    assert (row.options.get("sampling_rate"), bool(row.error)) == (rate_hz, rate_hz is None)
+
+
+@pytest.mark.parametrize(
     ("content", "word", "message"),
     [
         ("session,group\nx,wt\n", "sheet.csv", "a table with the column path"),

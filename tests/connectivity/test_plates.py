@@ -11,7 +11,8 @@ from spikeid import Recording, SpikeIdError
 from spikeid.analysis import pathways
 from spikeid.connectivity.correlograms import LagBins, count_correlograms, count_pair
 from spikeid.connectivity.wells import Wells
-from spikeid.data.wells import plate_layout, with_well_table
+from spikeid.data.well_table import with_well_table
+from spikeid.data.wells import plate_layout
 from spikeid.estimators import NetworkSRM
 from spikeid.synthetic import noisy_network
 
@@ -78,7 +79,8 @@ def test_a_second_fit_leaves_nothing_of_the_plate():
 def test_every_well_has_a_row_empty_ones_too():
     recording, network, truth = plate()
     layout = pd.DataFrame({"Well": ["a01", "B2", "B3"], "Treatment": ["TTX", "vehicle", "TTX"]})
-    wells = pathways(with_well_table(recording, layout), network).wells.set_index("well")
+    with pytest.warns(spikeid.DataWarning, match="no row for A3"):
+        wells = pathways(with_well_table(recording, layout), network).wells.set_index("well")
     assert wells.index.tolist() == ["A1", "A2", "A3", "B1", "B2", "B3"]
     assert wells["n_called"].tolist() == [len(truth), 0, 0, 0, len(truth), 0]
     assert wells["flag"].tolist() == ["", "empty", "empty", "empty", "", "empty"]
@@ -109,6 +111,7 @@ def test_wells_lie_on_the_smallest_plate_that_holds_them(names, n_wells, places)
         (["H1", "H2"], "none of its wells has a unit"),
         (["A1", "A01"], "two rows that differ"),
         (["A1", None], "no well"),
+        (["A1", "Total"], "row 2 has no well such as B2"),
     ],
 )
 def test_a_wrong_table_of_wells_is_refused(wells, message):

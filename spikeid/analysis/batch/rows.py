@@ -127,14 +127,17 @@ def _option(name: str, text: str, folder: Path) -> Any:
         return [id_as_text(label.strip()) for label in text.split(";") if label.strip()]
     if kind is str:
         return id_as_text(text)
-    try:
-        # A comma before three digits would be a thousands' mark as likely as a decimal one.
-        return float(re.sub(r",(?!\d{3}$)", ".", text))
-    except ValueError:
-        raise SpikeIdError(
-            f"The column {name} is the option --{name.replace('_', '-')}, and {text!r} is no plain "
-            "number. Mend it, or rename the column if it means something else."
-        ) from None
+    # 30.000 Hz is thirty thousand in much of the world, and so is 1,200 s in the rest.
+    is_unclear = re.fullmatch(
+        r"[1-9]\d{0,2}" + ("[.,]" if name == "sampling_rate" else ",") + r"\d{3}", text
+    )
+    with suppress(ValueError):
+        if not is_unclear:
+            return float("".join(text.split()).replace(",", "."))
+    raise SpikeIdError(
+        f"The column {name} is the option --{name.replace('_', '-')}, and {text!r} is no plain "
+        "number. Mend it, or rename the column if it means something else."
+    )
 
 
 def _located(path: str, folder: Path) -> Path:

@@ -80,7 +80,7 @@ class Tables:
                 table = (
                     outcome.tables["pathways"] if by_pathway else pd.DataFrame([outcome.figures])
                 )
-                own |= {"group": id_as_text(group), "rate_hz": outcome.figures["rate_hz"]}
+                own |= {"group": _label(group), "rate_hz": outcome.figures["rate_hz"]}
                 parts.append(table.assign(**own))
             elif not by_pathway and len(wells := self._grouped_wells(outcome.tables["wells"])):
                 parts.append(wells.assign(sample=own["sample"], recording=row.name))
@@ -91,7 +91,15 @@ class Tables:
         columns = ["source", "target"] * by_pathway + POINT_COLUMNS
         if not parts:
             return pd.DataFrame(columns=columns)
-        return pd.concat([part[columns] for part in parts], ignore_index=True)
+        points = pd.concat([part[columns] for part in parts], ignore_index=True)
+        for column in () if by_pathway else ("group", "sample"):
+            names = points[column].drop_duplicates()
+            # They stay apart, since Aa and aa are two genotypes.
+            if len(alike := names[names.str.casefold().duplicated(keep=False)]):
+                _warn(
+                    f"These differ only in capitals, and each counts as a {column}: {listed(alike)}."
+                )
+        return points
 
     def check_samples(self) -> None:
         """Warn of what would count one animal as several."""
@@ -124,7 +132,7 @@ class Tables:
 
     def _sample(self, row: Row) -> str:
         named = row.cells.get(self._sample_column)
-        return row.path if named is None else id_as_text(named)
+        return row.path if named is None else _label(named)
 
     def _grouped_wells(self, wells: pd.DataFrame) -> pd.DataFrame:
         """Doses of one treatment are groups of their own."""
@@ -134,8 +142,12 @@ class Tables:
         if not names[0]:
             return wells[:0]
         wells = wells[wells[names[0]].notna() & (wells["n_units"] > 0)]
-        groups = [" ".join(map(id_as_text, row.dropna())) for _, row in wells[names].iterrows()]
+        groups = [" ".join(map(_label, row.dropna())) for _, row in wells[names].iterrows()]
         return wells.assign(group=groups)
+
+
+def _label(cell: Any) -> str:
+    return " ".join(id_as_text(cell).split())
 
 
 def _column(headers: Any, name: str) -> str:
