@@ -29,6 +29,7 @@ CIRCUITS = {
     "integrate-and-fire": ("integrate-and-fire", {"median": 0.025, "spread": 0.4}),
     "weak": ("planted", {"median": 0.008}),
     "hubs": ("planted", {"hubs": 0.7}),
+    "uneven": ("planted", {"median": np.repeat([0.008, 0.06], 15)[:, None], "spread": 0.25}),
 }
 CLASSES = np.repeat(["slow", "fast"], 15)
 
@@ -36,7 +37,7 @@ CLASSES = np.repeat(["slow", "fast"], 15)
 def one_circuit(name, seed):
     warnings.simplefilter("ignore")
     kind, options = CIRCUITS[name]
-    minutes = (15,) if name in ("weak", "hubs") else (15, 60)
+    minutes = (15,) if name in ("weak", "hubs", "uneven") else (15, 60)
     rates = np.where(CLASSES == "slow", 2.0, 8.0)
     rng = np.random.default_rng([*seed, list(CIRCUITS).index(name)])
     whole, efficacies = circuit(kind, rates, 60.0 * minutes[-1], rng, **options)
@@ -61,7 +62,7 @@ def of_pathways(n_runs, seed):
     runs = (delayed(one_circuit)(name, (seed, run)) for run in range(n_runs) for name in CIRCUITS)
     table = pd.concat(Parallel(-1)(runs), ignore_index=True)
     table["pathway"] = table["source"] + "→" + table["target"]
-    truth = table.groupby("circuit")["wired"].transform("mean")
+    truth = table.groupby(["circuit", "source"])["wired"].transform("mean")
     table["covers"] = 100 * truth.between(table["probability_low"], table["probability_high"])
     for column in ("share", "probability"):
         print(f"\n{column} over the true probability")
@@ -127,7 +128,7 @@ def of_groups(n_recordings, seed):
                     pd.concat(
                         [pools[name].sample(6, random_state=rng) for name in ("first", second)]
                     )
-                    for _ in range(1000)
+                    for _ in range(500)
                 )
                 differs = [
                     group_table(each.assign(probability=each[column]), "animal")["differs"].item()

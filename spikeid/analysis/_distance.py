@@ -8,6 +8,7 @@ from spikeid._runtime.statistics import LOWER_95, UPPER_95
 from spikeid._runtime.typing import Floats, Ints
 from spikeid.analysis._evidence import ESTIMATES, Evidence
 from spikeid.analysis._mixture import posterior_quantiles, probabilities
+from spikeid.analysis._pairs import SHARES
 
 BAND_COLUMNS = [
     "from_um", "to_um", "distance_um", *ESTIMATES, "delay_ms", "delay_low_ms", "delay_high_ms"
@@ -69,7 +70,8 @@ def _gaussian(evidence: Evidence, distances: Floats) -> list[list[object]]:
     """p(d) = p(0) exp(-d² / 2λ²), with one distribution of efficacies at all distances."""
     rows = np.flatnonzero(np.isfinite(distances))
     rows = rows[np.argsort(distances[rows], kind="stable")]
-    (whole,) = probabilities(evidence.pairs, [rows], evidence.min_efficacy)
+    (whole,) = probabilities(evidence.pairs, [rows], evidence.sizes)
+    above = whole.sizes @ evidence.sizes.counts
     lengths, log_likelihood = (
         distances[rows[-1]] * _LENGTHS,
         np.zeros((len(_LENGTHS), len(_AT_ZERO))),
@@ -77,12 +79,14 @@ def _gaussian(evidence: Evidence, distances: Floats) -> list[list[object]]:
     starts = np.unique((len(rows) * np.linspace(0, 1, _N_FINE_BANDS)[1:-1] ** 2).astype(int))
     for own in filter(len, np.split(rows, starts)):
         fall = np.exp(-0.5 * (distances[own].mean() / lengths) ** 2)
-        log_likelihood += whole.log_likelihood(evidence.pairs[own], np.outer(fall, _AT_ZERO))
+        (by_share,) = evidence.pairs[own].log_likelihood(whole.sizes[None])
+        log_likelihood += np.interp(np.outer(fall, _AT_ZERO), SHARES, by_share)
     best = np.unravel_index(log_likelihood.argmax(), log_likelihood.shape)
     expected = _AT_ZERO[best[1]] * np.exp(-0.5 * (distances[rows] / lengths[best[0]]) ** 2)
-    log_likelihood /= whole.design_effect(evidence.pairs[rows], expected)
+    _, chances = evidence.pairs[rows].chances(whole.sizes, evidence.sizes.counts, expected)
+    log_likelihood /= evidence.pairs[rows].design_effect(chances - above * expected)
     posterior = softmax(log_likelihood + 0.5 * np.log(_AT_ZERO * (1 - _AT_ZERO)))
-    at_zero = posterior_quantiles(_AT_ZERO * whole.above, posterior.sum(axis=0)).clip(max=1)
+    at_zero = posterior_quantiles(_AT_ZERO * above, posterior.sum(axis=0)).clip(max=1)
     length = posterior_quantiles(lengths, posterior.sum(axis=1))
     length[length > _NO_FALL * distances[rows[-1]]] = np.inf
     return [["probability_at_zero", *at_zero], ["length_um", *length]]
@@ -91,9 +95,12 @@ def _gaussian(evidence: Evidence, distances: Floats) -> list[list[object]]:
 def _delay_slope(evidence: Evidence, distances: Floats) -> list[object]:
     """Least squares, with the sources resampled, since an axon has one speed for all its synapses."""
     rows = np.flatnonzero(np.isfinite(distances) & (evidence.table["sign"] != 0))
-    x, y = distances[rows] / 1e3, evidence.table["delay_ms"].to_numpy()[rows]
+    calls = evidence.table.iloc[rows]
+    # An onset trades off against the pulse's rise, and a peak does not. Troughs peak later.
+    both = calls[["distance_um", "peak_ms"]]
+    x, y = (both - both.groupby(calls["sign"]).transform("mean")).to_numpy().T * [[1e-3], [1]]
     sources, own = np.unique(evidence.pairs.pre[rows], return_inverse=True)
-    name, x = "delay_ms_per_mm", x - x.mean()
+    name = "delay_ms_per_mm"
     if len(sources) < _FEWEST_CALLS or not x.any():
         return [name, np.nan, np.nan, np.nan]
     # The seed is fixed, so that the result is always the same.

@@ -9,18 +9,23 @@ from scipy.stats import beta
 
 from spikeid._runtime.statistics import LOWER_95, UPPER_95
 from spikeid._runtime.typing import Bools, Floats, Ints
-from spikeid.analysis._mixture import Pairs, design_effect, probabilities
+from spikeid.analysis._mixture import probabilities
+from spikeid.analysis._pairs import Pairs
+from spikeid.analysis._sizes import Sizes, sizes_above
 from spikeid.connectivity.rivals import NOT_TESTED, RIVALS
 from spikeid.connectivity.visibility import visibility
 from spikeid.estimators import NetworkSRM
-from spikeid.estimators.inspection import tested_pairs
+from spikeid.estimators.inspection import log_priors, tested_pairs
 
 ESTIMATES = [
     "n_tested", "n_called", "probability", "probability_low", "probability_high", "share",
-    "share_low", "share_high", "n_effective", "n_flagged",
+    "share_low", "share_high", "n_effective", "detectable_efficacy", "n_flagged",
 ]  # fmt: skip
 # With fewer pairs that could show a synapse, the estimate would be little but the prior.
 FEWEST_EFFECTIVE = 3.0
+# A synapse with lower log odds would mostly be missed in half the time. So many show whether most are.
+_MARGINAL = 5.0
+_FEWEST_SEEN = 8
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,8 @@ class Evidence:
     table: pd.DataFrame
     flagged: pd.DataFrame
     pairs: Pairs
-    min_efficacy: float
+    sizes: Sizes
+    shortfall: float
 
     @classmethod
     def of(cls, network: NetworkSRM, wells: Ints, min_efficacy: float) -> "Evidence":
@@ -49,9 +55,26 @@ class Evidence:
         counts = (table["flag"] == "") | hides_troughs
         pre, post = (table.loc[counts, end].to_numpy() for end in ("pre", "post"))
         rates = network.units_["rate_hz"] / network.units_.get("share_present", 1)
-        found = visibility(table[counts], rates.to_numpy()[post], hides_troughs[counts].to_numpy())
+        found = visibility(
+            table[counts],
+            log_priors(network, table[counts]),
+            rates.to_numpy()[post],
+            hides_troughs[counts].to_numpy(),
+        )
         pairs = Pairs(found.log_factors, found.power, pre, post, wells[pre] + 1)
-        return cls(table[counts].reset_index(drop=True), table[~counts], pairs, min_efficacy)
+        return cls(
+            table[counts].reset_index(drop=True),
+            table[~counts],
+            pairs,
+            sizes_above(min_efficacy),
+            found.shortfall,
+        )
+
+    @property
+    def is_mostly_marginal(self) -> bool:
+        """Whether most of the synapses that are seen only just are, as the tip of many more would be."""
+        seen = self.table.loc[self.table["score"] > 0, "score"]
+        return len(seen) >= _FEWEST_SEEN and seen.median() < _MARGINAL
 
     def estimates(self, set_of: Callable[[pd.DataFrame], Ints], n_sets: int) -> pd.DataFrame:
         """A row of `ESTIMATES` for each set. `set_of` gives each pair of a table its set, or -1."""
@@ -65,19 +88,27 @@ class Evidence:
             n_effective=0.0,
             n_flagged=np.bincount(of_flagged + 1, minlength=n_sets + 1)[1:],
         )
-        found = probabilities(self.pairs, list(sets.values()), self.min_efficacy)
+        found = probabilities(self.pairs, list(sets.values()), self.sizes, self.shortfall)
         for (code, rows), each in zip(sets.items(), found, strict=True):
             # Synapses often show through a rival's peak, so the flagged pairs may have none.
             low = each.low * len(rows) / (len(rows) + table.at[code, "n_flagged"])
             value = each.value if each.n_effective >= FEWEST_EFFECTIVE else np.nan
+            limit = self.table["detectable_efficacy"].iloc[rows].median()
             shares = _share(is_called[rows], self.pairs[rows])
-            table.loc[code, ESTIMATES[2:-1]] = [value, low, each.high, *shares, each.n_effective]
+            table.loc[code, ESTIMATES[2:-1]] = [
+                value,
+                low,
+                each.high,
+                *shares,
+                each.n_effective,
+                limit,
+            ]
         return table
 
 
 def _share(is_called: Bools, pairs: Pairs) -> Floats:
     """With Jeffreys's interval, for as many independent pairs as these are worth."""
     share = is_called.mean()
-    n_pairs = len(is_called) / design_effect(is_called - share, pairs)
+    n_pairs = len(is_called) / pairs.design_effect(is_called - share)
     low, high = beta.ppf([LOWER_95, UPPER_95], n_pairs * share + 0.5, n_pairs * (1 - share) + 0.5)
     return np.array([share, low if share > 0 else 0, high if share < 1 else 1])

@@ -12,7 +12,13 @@ from spikeid.analysis._distance import by_distance
 from spikeid.analysis._evidence import FEWEST_EFFECTIVE, Evidence
 from spikeid.analysis._results import Result
 from spikeid.analysis._wells import EMPTY, well_table
-from spikeid.analysis.settings import ALL, MIN_EFFICACY, check_classes, check_min_efficacy
+from spikeid.analysis.settings import (
+    ALL,
+    MIN_EFFICACY,
+    check_classes,
+    check_min_efficacy,
+    column_of,
+)
 from spikeid.data import Recording
 from spikeid.data.parts import check_recording, unit_classes
 from spikeid.estimators import NetworkSRM
@@ -45,6 +51,8 @@ class Pathways(Result):
         The probabilities are those of a synapse of at least this efficacy, of either sign.
     n_unclassed : int
         The units that have no class. They count in all tables but `table`.
+    is_extrapolated : bool
+        Whether the overall probability rests mostly on synapses that could not be seen.
     """
 
     table: pd.DataFrame
@@ -55,6 +63,7 @@ class Pathways(Result):
     by: str | None
     min_efficacy: float
     n_unclassed: int
+    is_extrapolated: bool
 
     @property
     def finding(self) -> str:
@@ -68,11 +77,11 @@ class Pathways(Result):
             f"have {subject} (95 % interval {percent(overall['probability_low'])} to "
             f"{percent(overall['probability_high'])}); {percent(overall['share'])} are called."
         ]
-        if FEWEST_EFFECTIVE <= overall["n_effective"] < _FEW_SEEN * overall["n_tested"]:
+        if self.is_extrapolated:
             sentences.append(
-                f"Only about {overall['n_effective']:,.0f} of the {overall['n_tested']:,} pairs could have "
-                "shown one, so that figure rests on a guess at the weaker synapses. Quote its interval, or "
-                "raise --min-efficacy."
+                "Few pairs could have shown such a synapse, or most that show only just do. So that figure "
+                "rests on a guess at the weaker ones, and may be several times too low. Quote its "
+                "interval, or raise --min-efficacy."
             )
         if len(self.wells):
             n_empty, n_known = (
@@ -107,8 +116,8 @@ def pathways(
         Π (1 - p + p B)
 
     so a pair that could have shown nothing drops out. The synapses' efficacies are taken to be
-    log-normal, and their distribution is learned along with p. The intervals allow for that, and for
-    pairs that share a unit. Untested and flagged pairs stay out.
+    log-normal, perhaps with more weak ones, and are learned along with p. The intervals allow for that,
+    and for pairs that share a unit. Untested and flagged pairs stay out.
 
     Parameters
     ----------
@@ -164,14 +173,17 @@ def pathways(
         table = (
             overall if by is None else evidence.estimates(classes.pathway_of, len(classes.possible))
         )
+        n_effective = overall.at[0, "n_effective"]
+        is_few = n_effective < _FEW_SEEN * len(evidence.table)
         return Pathways(
             classes.ends.join(table).assign(min_efficacy=least),
             overall.astype(object).iloc[0].rename(ALL),
             *by_distance(evidence),
             well_table(recording, connections.units_, evidence),
-            by,
+            by and column_of(recording, by),
             least,
             int(np.sum(classes.codes < 0)),
+            bool(n_effective >= FEWEST_EFFECTIVE and (is_few or evidence.is_mostly_marginal)),
         )
 
 

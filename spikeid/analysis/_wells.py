@@ -7,6 +7,7 @@ from spikeid._runtime.typing import Ints
 from spikeid.analysis._evidence import ESTIMATES, Evidence
 from spikeid.connectivity.rivals import TOO_FEW_SPIKES
 from spikeid.data import Recording
+from spikeid.data.flat_table import beside
 from spikeid.data.parts import unit_classes
 from spikeid.data.wells import is_plate, plate_layout, well_facts
 
@@ -38,14 +39,3 @@ def well_table(recording: Recording, units: pd.DataFrame, evidence: Evidence) ->
     table["flag"] = np.select([table["n_units"] == 0, is_unknown], [EMPTY, TOO_FEW_SPIKES], "")
     known = well_facts(recording)
     return beside(table[_COLUMNS], pd.DataFrame([known.get(well, {}) for well in layout], rows))
-
-
-def beside(ours: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
-    """Our columns and then the user's, which get ``_given`` after a name that is taken."""
-    table = ours.copy()
-    for name in given:
-        free = name
-        while free in table:
-            free += "_given"
-        table[free] = given[name]
-    return table

@@ -10,7 +10,8 @@ from spikeid._runtime.typing import Ints, UnitId
 from spikeid._runtime.wording import listed
 from spikeid.connectivity.wells import Wells
 from spikeid.data import Recording
-from spikeid.data.parts import unit_classes
+from spikeid.data.parts import unit_classes, unit_facts
+from spikeid.data.sheet import plain_name
 from spikeid.data.unit_ids import natural_order
 from spikeid.exceptions import SpikeIdError
 
@@ -43,11 +44,18 @@ class Classes:
         return np.where((pre < 0) | (post < 0), -1, places)
 
 
+def column_of(recording: Recording, by: str) -> str:
+    """A header such as ``Cell Type`` may have become ``cell_type`` when it was read."""
+    columns = {name for unit in recording for name in unit_facts(recording, unit)}
+    alike = sorted(name for name in columns if plain_name(str(name)) == plain_name(by))
+    return by if by in columns or not alike else alike[0]
+
+
 def check_classes(recording: Recording, by: str | None) -> Classes:
     """Classes come as they first occur. Two that share no well have no pathway."""
     if by is None:
         return Classes(np.zeros(len(recording), dtype=np.int64), [ALL], np.array([0]))
-    codes, names = unit_classes(recording, by)
+    codes, names = unit_classes(recording, column_of(recording, by))
     if not names:
         columns = sorted(map(str, recording.metadata.dropna(axis=1, how="all")), key=natural_order)
         known = f"Its columns are {listed(columns, 30)}." if columns else "It has none."

@@ -9,6 +9,7 @@ import typer
 
 from spikeid._runtime.wording import counted, listed
 from spikeid.cli._console import say, show_first_rows, tell
+from spikeid.cli._export import warn_of_exports
 from spikeid.cli._models import (
     By,
     Fdr,
@@ -46,6 +47,14 @@ def batch(
         typer.Option(
             metavar="COLUMN",
             help="The column of the sheet or the wells that gives the groups; group by default.",
+            show_default=False,
+        ),
+    ] = None,
+    sample: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="The column of the sheet that gives the samples; animal or plate by default.",
             show_default=False,
         ),
     ] = None,
@@ -97,12 +106,13 @@ def batch(
             kept.append(row)
         elif not outcome.error:
             tell(f"Fitted {row.path}: {counted(outcome.figures['n_called'], 'connection')}.")
+            warn_of_exports(output / ROWS_FOLDER / row.name)
 
     try:
         with running(scheduler) as warnings:
-            found = run_batch(rows, run, group, overwrite, on_row)
+            found = run_batch(rows, run, group, sample, overwrite, on_row)
             with atomic_folder(output, ours) as drafts:
-                files = BatchResults(found, plan, context.obj, warnings).write(
+                files = BatchResults(found, plan, context.obj, vars(reading), warnings).write(
                     drafts, report=not no_report
                 )
     except (KeyboardInterrupt, SystemExit):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spikeid._runtime.wording import counted
+from spikeid._runtime.wording import counted, listed
 from spikeid.cli._console import reported_warnings, say, tell
 from spikeid.cli._models import Curation
 from spikeid.cli._output import Overwrite, check_file
@@ -77,6 +77,12 @@ def export(
             _to_nwb(fit, pairs, found, path)
         else:
             (_to_phy if to is Tool.PHY else _to_cell_explorer)(fit, _calls(pairs), found, path)
+
+
+def warn_of_exports(folder: Path) -> None:
+    """For a folder whose fit is being replaced. The exports are the user's, so they stay."""
+    if old := [name for name in _FILES.values() if (folder / name).exists()]:
+        tell(f"Of an earlier fit, and to be exported again: {listed(old)} in {folder}")
 
 
 def _destination(output: Path, name: str) -> Path:

@@ -6,6 +6,7 @@ import typer
 
 from spikeid._runtime.wording import counted
 from spikeid.cli._console import say, show_first_rows, tell
+from spikeid.cli._export import warn_of_exports
 from spikeid.cli._models import (
     By,
     Curation,
@@ -111,6 +112,7 @@ def fit(
         with atomic_folder(output, outdated) as drafts:
             written = results.write(drafts, all_pairs=all_pairs, report=not no_report)
         discard(output / UNFINISHED)
+        warn_of_exports(output)
     show_results(results)
     say(f"Wrote {', '.join(written)} in {output}")
 

@@ -37,39 +37,44 @@ _DISTANCE_QUANTILES = (0.03, 0.1, 0.25, 0.5)
 class Odds(Frozen):
     """By pair, the log odds of a synapse and its likelier sign; by unit, the chance that it excites.
 
-    A pair that was not weighed has the sign 0, and ranks below all others.
+    A pair that was not weighed has the sign 0, and ranks below all others. `log_priors` are each
+    pair's log odds of excitation and of inhibition before its own correlogram, or NaN.
     """
 
     log_odds: Floats
     signs: Ints
     p_excitatory: Floats
+    log_priors: Floats
 
 
 def posterior_odds(counted: Counted, records: Array, flags: Flags) -> Odds:
     """Weigh the tested pairs in which a synapse can still be seen."""
     n_pairs, n_units = len(records), len(counted.recording)
     signs = np.zeros(n_pairs, dtype=np.int64)
+    log_priors = np.full((n_pairs, 2), np.nan)
     weighed = np.flatnonzero(np.isfinite(records["weight"]) & flags.shows_excitation)
     if not weighed.size:
-        return Odds(np.zeros(n_pairs), signs, np.full(n_units, np.nan))
+        return Odds(np.zeros(n_pairs), signs, np.full(n_units, np.nan), log_priors)
     pre, post = counted.pre[weighed], counted.post[weighed]
     groups = [post, pre, *_distance_bands(distances_um(counted.recording, pre, post))]
     if len(counted.wells.sizes) > 1:  # A treatment may thin out one well's synapses.
         groups.append(counted.wells.codes[pre])
     factors = records["log_bayes_factors"][weighed]
-    by_sign, p_excitatory = _odds_by_sign(factors, pre, given_signs(counted.recording), groups)
+    by_sign, log_priors[weighed], p_excitatory = _odds_by_sign(
+        factors, pre, given_signs(counted.recording), groups
+    )
     log_odds = np.full(n_pairs, min(by_sign.max(axis=1).min(), 0) - 1, dtype=float)
     excites = records["weight"][weighed] >= 0
     own, other = np.where(excites, by_sign.T, by_sign.T[::-1])
     # The sign that the correlogram does not show may rank a pair, but never makes a call.
     log_odds[weighed] = np.logaddexp(own, other.clip(max=_MOST_FOR_OTHER_SIGN))
     signs[weighed] = np.where(excites, 1, -1)
-    return Odds(log_odds, signs, p_excitatory)
+    return Odds(log_odds, signs, p_excitatory, log_priors)
 
 
 def _odds_by_sign(
     factors: Floats, pre: Ints, given: Ints, groups: list[Ints]
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
     """Learn by expectation-maximisation how common synapses and decoys are, and which units excite."""
     decoy_share = STARTING_SHARES[2]
     start = shares = STARTING_SHARES[:2] / [_EXCITATORY_UNITS, 1 - _EXCITATORY_UNITS]
@@ -93,7 +98,8 @@ def _odds_by_sign(
         excites = expit(type_odds[pre] - votes)
         usual = np.column_stack([excites, 1 - excites]) @ sign_given_type
         prior = usual * np.minimum(density.prod(axis=0), _DENSEST / usual.sum(axis=1))[:, None]
-        by_sign = against_none + np.log(prior) - np.log1p(-prior.sum(axis=1, keepdims=True))
+        log_prior = np.log(prior) - np.log1p(-prior.sum(axis=1, keepdims=True))
+        by_sign = against_none + log_prior
         log_none = -np.logaddexp(0, np.logaddexp(*by_sign.T))
         p_excitatory = expit(type_odds)
         pairs_by_type = np.array([p_excitatory[pre].sum(), (1 - p_excitatory[pre]).sum()])
@@ -108,7 +114,7 @@ def _odds_by_sign(
         decoy_share = shrunk_share(
             np.exp(log_none) @ expit(decoy_odds), len(pre), STARTING_SHARES[2]
         )
-    return by_sign, p_excitatory
+    return by_sign, log_prior, p_excitatory
 
 
 def _distance_bands(distances: Floats) -> list[Ints]:

@@ -18,7 +18,7 @@ from spikeid.connectivity.rivals import (
     TOO_FEW_SPIKES,
 )
 from spikeid.connectivity.rivals._propagation import axon_log_odds
-from spikeid.data.flat_table import flat_unit_table
+from spikeid.data.flat_table import beside, flat_unit_table
 from spikeid.data.intervals import total_length
 from spikeid.data.parts import firing_rates
 
@@ -72,11 +72,7 @@ def unit_table(called: Called) -> pd.DataFrame:
         "merge_with": partners,
         "share_present": time_present,
     }
-    for name, cells in flat_unit_table(recording).items():
-        while name in columns:
-            name += "_given"
-        columns[name] = cells
-    return pd.DataFrame(columns)
+    return beside(pd.DataFrame(columns), flat_unit_table(recording))
 
 
 def _merge_partners(called: Called) -> Array:

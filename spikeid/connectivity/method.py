@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spikeid._runtime.typing import UnitId
+from spikeid._runtime.typing import Array, UnitId
 from spikeid._runtime.wording import listed
 from spikeid._runtime.work import Work
 from spikeid.connectivity._call import call
@@ -29,9 +29,13 @@ _CALLS_OF_SMALL_CIRCUIT = 30
 
 @dataclass(frozen=True)
 class Connectivity:
-    """The tables of pairs and of units, each unit's model, and the correlograms to show."""
+    """The tables of pairs and of units, each unit's model, and the correlograms to show.
+
+    `log_priors` has the prior log odds of excitation and of inhibition for each row of `connections`.
+    """
 
     connections: pd.DataFrame
+    log_priors: Array
     units: pd.DataFrame
     neurons: list[dict[str, Any]]
     curves: dict[str, Any]
@@ -84,6 +88,7 @@ def find_connections(
     called = call(refitted, flags, fdr)
     return Connectivity(
         called.table,
+        refitted.odds.log_priors[called.ranked].astype(np.float16),
         unit_table(called),
         neuron_states(called),
         pair_curves(called),

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln, log_ndtr, xlogy
+from scipy.special import gammaln, log_ndtr, log_softmax, logsumexp, xlogy
 
 from spikeid._runtime.typing import Array, Bools, Floats
 from spikeid.connectivity._screen._estimates import DETECTABLE, detection_factor, log_odds_against
 
-# From what no recording shows to a spike for each spike, for excitation and for inhibition.
+# From what no recording shows to a spike for each spike.
 EFFICACIES = 5e-4 * 1.4 ** np.arange(24)
 # An efficacy varies by this share around its step, which fills the gaps between the steps.
 SPREAD = 0.17
@@ -34,6 +34,15 @@ _SHARE_OF_HEIGHT = 0.75
 _COST = 1.8
 _COST_OF_SIZE = 1.0
 _BLUR = 1.15
+# The pairs that are seen with log odds under this show how much evidence a synapse of their size gets.
+# Planted ones fall short by the first of these, from being chosen. Chance alone can add the second, so
+# only the rest lowers the power.
+_NEAR_THRESHOLD = 15.0
+_USUAL_SHORTFALL = 0.05
+_CHANCE_SHORTFALL = 0.08
+# No shortfall at all weighs as much as so many pairs. No pair is given back more than so many nats.
+_PRIOR_FOR_SHORTFALL = 5
+_MOST_GIVEN_BACK = 1.5
 # One synapse in several hundred is missed however large it is, as when its delay is unusual.
 _LOG_MISSED = -6.0
 _LOG_IMPOSSIBLE = -50.0
@@ -41,45 +50,69 @@ _LOG_IMPOSSIBLE = -50.0
 
 @dataclass(frozen=True)
 class Visibility:
-    """By pair, for each of the `EFFICACIES` that excites and then for each that inhibits.
+    """By pair, for a synapse of each of the `EFFICACIES`, whose sign is as likely as the fit has learned.
 
     `log_factors` are against no synapse, and `power` is the chance that such a synapse is seen.
+    `shortfall` is the log of how many times less clearly synapses show here than their sizes promise.
     """
 
     log_factors: Array
     power: Array
+    shortfall: float
 
 
-def visibility(tested: pd.DataFrame, target_rates: Floats, hides_troughs: Bools) -> Visibility:
-    """`tested` has the rows of the pairs that could have been called, and each has its target's rate."""
-    is_seen = ((tested["score"] > 0) & ((tested["flag"] == "") | hides_troughs)).to_numpy()
-    inhibits, widths = (tested["weight"] < 0).to_numpy(), _widths(tested)
+def visibility(
+    tested: pd.DataFrame, log_priors: Floats, target_rates: Floats, hides_troughs: Bools
+) -> Visibility:
+    """`tested` has the rows of the pairs that could have been called. The other arguments follow them."""
+    scores, efficacies = tested["score"].to_numpy(), tested["efficacy"].to_numpy()
+    is_seen, sides, widths = scores > 0, (efficacies < 0).astype(int), _widths(tested)
     factor = detection_factor(int(np.count_nonzero(tested["sign"])), len(tested))
     limits = tested["detectable_efficacy"].to_numpy() / factor
-    scales = (DETECTABLE / _z_scores(limits, _TYPICAL_WIDTH, target_rates))[:, None]
-    against = log_odds_against(int(is_seen.sum()), len(tested))
-    factors = np.empty((len(tested), 2, len(EFFICACIES)), np.float32)
+    scales = DETECTABLE / _z_scores(limits, _TYPICAL_WIDTH, target_rates)
+    # A pair needs less evidence where its units have other synapses, or lie near.
+    usual = [
+        log_odds_against(int(np.sum(is_seen & (sides == side))), len(tested)) for side in (0, 1)
+    ]
+    against = np.where(np.isnan(log_priors), usual, -log_priors)
+    log_factors = scores + against[np.arange(len(sides)), sides]
+    factors, shortfall = np.empty((len(tested), 2, len(EFFICACIES)), np.float32), np.zeros(2)
     for side, sign in enumerate((1, -1)):
-        is_own = is_seen & (inhibits == side)
-        # A rare sign needs more evidence, though less from the units that are known to have it.
-        own_odds = log_odds_against(int(is_own.sum()), len(tested))
-        threshold = np.sqrt(against + own_odds + 2 * _COST)
-        known = np.log(widths[is_own & (tested["score"] > _SURE)])
+        is_own = is_seen & (sides == side)
+        known = np.log(widths[is_own & (scores > _SURE)])
         width = np.exp(np.r_[known, np.log([_USUAL_WIDTHS[side]] * _PRIOR_SYNAPSES)].mean())
-        z_scores = scales * _z_scores(sign * EFFICACIES, width, target_rates[:, None])
-        factors[:, side] = log_ndtr((threshold - z_scores) / _BLUR) - log_ndtr(threshold / _BLUR)
-    factors = np.nan_to_num(factors).clip(min=_LOG_MISSED)
+        near = is_own & (scores < _NEAR_THRESHOLD)
+        due = scales[near] * _z_scores(efficacies[near], width, target_rates[near])
+        shortfall[side] = _shortfall(due, _z_score_of(log_factors[near]))
+        z_scores = _z_scores(sign * EFFICACIES, width, target_rates[:, None])
+        z_scores *= np.exp(-max(shortfall[side] - _CHANCE_SHORTFALL, 0)) * scales[:, None]
+        needed = _z_score_of(against[:, [side]])
+        factors[:, side] = log_ndtr((needed - z_scores) / _BLUR) - log_ndtr(needed / _BLUR)
+    factors = np.nan_to_num(factors).clip(_LOG_MISSED, 0)
     factors[hides_troughs, 1] = 0
-    power = -np.expm1(factors).reshape(len(tested), 2 * len(EFFICACIES))
-    rows = np.flatnonzero(is_seen & np.isfinite(scales[:, 0]))
-    own = tested.iloc[rows]
-    factors[rows] = _LOG_IMPOSSIBLE
-    factors[rows, inhibits[rows].astype(int)] = _of_seen(
-        own["efficacy"].to_numpy()[:, None],
-        own["score"].to_numpy()[:, None] + against,
-        *(each[rows].reshape(-1, 1) for each in (scales, widths, target_rates)),
-    )
-    return Visibility(factors.reshape(power.shape), power)
+    # By Dale's law, a unit that is seen to excite hides no inhibition.
+    log_signs = log_softmax(-against, axis=1)[:, :, None].astype(np.float32)
+    unseen = logsumexp(factors + log_signs, axis=1).clip(max=0)
+    rows = np.flatnonzero(is_seen & np.isfinite(scales))
+    # Beside strong synapses, the fit's prior of sizes takes evidence from the weak. It is given back.
+    log_factors += (shortfall[sides] * _z_score_of(log_factors) ** 2).clip(max=_MOST_GIVEN_BACK)
+    own = (each[rows, None] for each in (efficacies, log_factors, scales, widths, target_rates))
+    found = unseen.copy()
+    found[rows] = (_of_seen(*own) + log_signs[rows, sides[rows]]).clip(min=_LOG_IMPOSSIBLE)
+    of_seen = float(shortfall[sides[rows]].sum() / max(len(rows), 1))
+    return Visibility(found, -np.expm1(unseen), of_seen)
+
+
+def _z_score_of(log_factors: Floats) -> Floats:
+    return np.sqrt(2 * (log_factors.clip(min=0) + _COST))
+
+
+def _shortfall(due: Floats, reached: Floats) -> float:
+    """Common input beside a peak, and the doubt of rivals, take evidence that no limit allows for."""
+    if not (ratios := np.log(due[due > 0] / reached[due > 0])).size:
+        return 0.0
+    trust = len(ratios) / (len(ratios) + _PRIOR_FOR_SHORTFALL)
+    return max(trust * float(np.median(ratios)) - _USUAL_SHORTFALL, 0.0)
 
 
 def _of_seen(
@@ -89,16 +122,14 @@ def _of_seen(
     # A trough's fit can be wider than its pulse, and then removes more than the pulse could.
     widths = np.maximum(widths, -efficacies * _SHARE_OF_HEIGHT / rates)
     own = _z_scores(efficacies, widths, rates).clip(min=1e-9)
-    scales = np.maximum(scales, np.sqrt(2 * (log_factors + _COST)) / own)
+    scales = np.maximum(scales, _z_score_of(log_factors) / own)
     each = scales * _z_scores(np.sign(efficacies) * EFFICACIES, widths, rates)
     variances = 1 + (SPREAD * each) ** 2
     fits = -0.5 * ((each - scales * own) ** 2 / variances + np.log(variances))
     # Beyond a trough that empties the correlogram, the counts cannot say how much deeper it would go.
-    fits -= (
-        0.5
-        * (np.log(EFFICACIES / np.abs(efficacies).clip(min=EFFICACIES[0])).clip(min=0)) ** 2
-        * (efficacies < 0)
-    )
+    # So a deeper one is taken to be less likely, by a spread of 1 in the log.
+    deeper = np.log(EFFICACIES / np.abs(efficacies).clip(min=EFFICACIES[0])).clip(min=0)
+    fits -= 0.5 * deeper**2 * (efficacies < 0)
     return fits - fits.max(axis=1, keepdims=True) + log_factors + _COST_OF_SIZE
 
 

@@ -1,13 +1,17 @@
 """The unit table with only numbers and text in it, as CSV files, graphs and model files take it."""
 
+from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from spikeid._runtime.typing import Array
 from spikeid.data._recording import Recording
 from spikeid.data.unit_columns import COORDINATES
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A longer list is data, such as a waveform, and no cell of a table.
 _LONGEST_LIST = 16
@@ -18,6 +22,16 @@ def flat_unit_table(recording: Recording) -> dict[str, Array]:
     rows = [_flat_row(recording._metadata.get(unit, {})) for unit in recording]
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: _column([row.get(name) for row in rows]) for name in names}
+
+
+def beside(ours: "pd.DataFrame", given: "pd.DataFrame | Mapping[str, Array]") -> "pd.DataFrame":
+    """Our columns and then the user's, which get ``_given`` after a name that is taken."""
+    columns = dict(ours.items())
+    for name, cells in given.items():
+        while name in columns:
+            name += "_given"
+        columns[name] = cells
+    return type(ours)(columns, ours.index)
 
 
 def _flat_row(facts: dict[str, Any]) -> dict[str, Any]:

@@ -155,6 +155,7 @@ class NetworkSRM(SpikeEstimator):
             )
         self._remember_inputs(X, windows)
         self._curves_ = found.curves
+        self._log_priors_ = found.log_priors
         self._neurons_ = found.neurons
         self.units_ = found.units
         for stale in ("connections_", "_within_wells_"):

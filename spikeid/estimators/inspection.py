@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from spikeid._runtime.typing import Array, Floats, UnitId
 from spikeid.data import Recording
+from spikeid.data.flat_table import beside, flat_unit_table
 from spikeid.estimators._network_srm import NetworkSRM
 from spikeid.estimators._stochastic_srm import StochasticSRM
 from spikeid.estimators.base import NeuronEstimator, SpikeEstimator
@@ -52,6 +53,11 @@ def fit_quietly(model: NetworkSRM, recording: Recording, checkpoint: Path | None
     model._fit_quietly(recording, checkpoint)
 
 
+def renew_unit_table(model: NetworkSRM, recording: Recording) -> None:
+    """For the same spikes, of which only facts that no fit uses have changed."""
+    model.units_ = beside(model.units_.loc[:, :"share_present"], flat_unit_table(recording))
+
+
 def fit_warnings(model: NetworkSRM) -> list[str]:
     return list(getattr(model, "_warnings_", []))
 
@@ -60,6 +66,12 @@ def tested_pairs(model: NetworkSRM) -> pd.DataFrame:
     """The rows of ``connections_``, without those of a plate's different wells, which are many."""
     check_is_fitted(model)
     return model._pairs
+
+
+def log_priors(model: NetworkSRM, pairs: pd.DataFrame) -> Floats:
+    """The prior log odds of each sign for these rows of `tested_pairs`; NaN in a model that lacks them."""
+    kept = getattr(model, "_log_priors_", None)
+    return np.full((len(pairs), 2), np.nan) if kept is None else kept[pairs.index].astype(float)
 
 
 def kept_correlograms(model: NetworkSRM) -> dict[str, Array]:

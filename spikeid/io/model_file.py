@@ -18,7 +18,7 @@ from spikeid.io.atomic import atomic_file
 
 # Version 2 adds a stochastic neuron's clock and its covariates' units, and a deterministic neuron's
 # background. Version 3 adds a stochastic neuron's plasticity. All have defaults. Version 4 keeps
-# only the pairs within wells of a plate's network.
+# only the pairs within wells of a plate's network, and adds a network's prior odds.
 FORMAT_VERSION = 4
 _HEADER = "spikeid_model"
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.axis import Axis
+from matplotlib.ticker import MaxNLocator
 
 from spikeid._runtime.parameters import check_choice
 from spikeid._runtime.typing import Floats
@@ -46,7 +47,7 @@ def plot_pathways(result: Pathways, *, ax: Axes | None = None) -> Axes:
     names = [f"{_short(row.source)} → {_short(row.target)}" for row in table.itertuples()]
     ax.set_yticks(rows, names, fontsize="small")
     ax.set(xlabel="connection probability", ylim=(len(table) - 0.5, -0.5), xlim=(0, None))
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    _in_percent(ax.xaxis)
     ax.legend(frameon=False, fontsize="small", ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
     return ax
 
@@ -86,7 +87,7 @@ def plot_by_distance(
             curve = fit["probability_at_zero"] * np.exp(-0.5 * (along / fit["length_um"]) ** 2)
             ax.plot(along, curve, color=BLUE, linewidth=1, label="Gaussian")
         ax.set_ylabel("connection probability")
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        _in_percent(ax.yaxis)
         ax.legend(frameon=False, fontsize="small")
     ax.set(xlabel="distance (µm)", xlim=(0, None), ylim=(0, None))
     return ax
@@ -132,8 +133,13 @@ def plot_groups(batch: Batch, quantity: str = "probability", *, ax: Axes | None 
     ax.set(xlim=(-0.6, len(groups) - 0.4), ylim=(0, None))
     ax.set_ylabel("mean rate (Hz)" if quantity == "rate_hz" else "connection probability")
     if quantity == "probability":
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        _in_percent(ax.yaxis)
     return ax
+
+
+def _in_percent(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(lambda share, _: f"{100 * share:g} %")
 
 
 def _side_by_side(members: pd.Series) -> Floats:

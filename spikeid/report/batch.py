@@ -64,6 +64,7 @@ class BatchResults:
     batch: Batch
     plan: Plan
     arguments: list[str]
+    reading: dict[str, Any]
     warnings: list[str]
 
     @property
@@ -73,7 +74,7 @@ class BatchResults:
     @property
     def _methods(self) -> methods.Methods:
         groups = self.batch.groups
-        found = methods.of_network(self.plan.network)
+        found = methods.of_network(self.plan.network) + methods.of_selection(self.reading)
         found += methods.of_probability(self.plan.min_efficacy, self.plan.by)
         if len(groups):
             n_tests = max(len(groups), len(self.batch.groups_by_pathway))

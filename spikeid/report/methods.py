@@ -7,6 +7,7 @@ from spikeid._runtime.wording import counted
 from spikeid._version import __version__
 from spikeid.connectivity.correlograms import FEWEST_COINCIDENCES, MAX_LAG, LagBins
 from spikeid.data import Recording
+from spikeid.data.parts import unit_facts
 from spikeid.data.trials import trials_by_label
 from spikeid.data.wells import is_plate
 
@@ -61,6 +62,10 @@ def of_network(settings: dict[str, Any], recording: Recording | None = None) -> 
         f"(Efron, 2004). Peaks were excluded if {stimulus}population events, common input, synchrony or "
         f"errors of spike sorting explained them better, or if {late}."
     )
+    if recording and any("cell_type" in unit_facts(recording, unit) for unit in recording):
+        methods += (
+            "So were those whose sign was not that of the source's cell type, where that was known."
+        )
     if settings["refit"]:
         methods += (
             "Each unit was then fitted on its candidate inputs and its own spike history with a "
@@ -73,15 +78,28 @@ def of_network(settings: dict[str, Any], recording: Recording | None = None) -> 
     )
 
 
+def of_selection(options: dict[str, Any]) -> str:
+    """What the reading options left out."""
+    kept = {
+        "quality": "the units labelled good" if options.get("quality") == "good" else None,
+        "epoch": f"the epochs labelled {' or '.join(options.get('epoch') or ())}",
+        "exclude": f"the time outside the epochs labelled {' or '.join(options.get('exclude') or ())}",
+        "start": f"the time from {options.get('start') or 0:g} s",
+        "stop": f"the time up to {options.get('stop') or 0:g} s",
+    }
+    parts = [words for name, words in kept.items() if words and options.get(name)]
+    return f"The analysis was restricted to {', and to '.join(parts)}." if parts else ""
+
+
 def of_probability(min_efficacy: float, by: str | None, with_distance: bool = False) -> str:
     classes = "" if by is None else f" between each two classes of {by}"
     distance = " Its fall with distance was fitted by a Gaussian." if with_distance else ""
     return (
         f"The connection probability{classes} is that of a synapse with an efficacy of at least "
         f"{min_efficacy:g}, of either sign. It was estimated by a mixture model that allows for each "
-        "pair's chance of showing such a synapse, with log-normal efficacies, and without the untested "
-        "and the excluded pairs. It is given with a 95 % posterior interval that allows for pairs "
-        f"sharing units.{distance}"
+        "pair's chance of showing such a synapse, with the efficacies' distribution learned, and without "
+        "the untested and the excluded pairs. It is given with a 95 % posterior interval that allows for "
+        f"pairs sharing units.{distance}"
     )
 
 

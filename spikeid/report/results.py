@@ -173,6 +173,7 @@ class Results:
             return {}
         own: dict[str, Any] = {}
         text = methods.of_network(checked_settings(self.model), self.provenance.recording)
+        text += methods.of_selection(self.provenance.reading)
         if found := self.pathways:
             text += methods.of_probability(
                 found.min_efficacy, found.by, len(found.distance_fit) > 0
@@ -180,6 +181,7 @@ class Results:
             own["pathways"] = {
                 "by": found.by,
                 "min_efficacy": found.min_efficacy,
+                "is_extrapolated": found.is_extrapolated,
                 "overall": found.overall.to_dict(),
                 "distance": found.distance_fit.set_index("quantity").to_dict("index"),
             }

@@ -19,7 +19,9 @@ def mean_difference(first, second, axis):
 def points(**groups):
     rows = [(name, *point) for name, own in groups.items() for point in own]
     table = pd.DataFrame(rows, columns=["group", "sample", "probability"])
-    return table.assign(n_effective=100.0, n_tested=100, n_flagged=0, rate_hz=5.0)
+    return table.assign(
+        n_effective=100.0, n_tested=100, n_flagged=0, detectable_efficacy=0.01, rate_hz=5.0
+    )
 
 
 @given(seeds, sizes, sizes)
@@ -97,6 +99,16 @@ def test_three_groups_get_holms_correction():
     assert found["differs"].tolist() == [False, True, True]
 
 
+def test_too_few_plates_for_the_correction_are_noted():
+    table = points(
+        **{
+            name: enumerate(np.arange(6) / 100 + level)
+            for name, level in zip("abc", (0.1, 0.2, 0.3), strict=True)
+        }
+    )
+    assert group_table(table, "plate")["note"].str.contains("cannot give a p under 0.094").all()
+
+
 def test_a_samples_points_count_by_the_pairs_that_could_show_a_synapse():
     table = points(a=[("m", 0.1), ("m", 0.5), ("m", np.nan)]).assign(n_effective=[300, 100, 1])
     assert sample_table(table)[["n_points", "probability"]].to_numpy().tolist() == [
@@ -109,5 +121,7 @@ def test_a_group_without_a_probability_or_with_other_flags_is_noted():
         "no plate with enough spikes"
         in group_table(points(a=[(1, 0.1)], b=[(2, np.nan)]), "plate")["note"][0]
     )
+    quiet = points(a=[(1, 0.1)], b=[(2, 0.2)]).assign(detectable_efficacy=[0.01, 0.02])
+    assert "efficacies of about 0.01 and 0.02" in group_table(quiet, "plate")["note"][0]
     uneven = points(a=[(1, 0.1)], b=[(2, 0.2)]).assign(n_flagged=[0, 100])
     assert "0% and 50% of the pairs are flagged" in group_table(uneven, "plate")["note"][0]

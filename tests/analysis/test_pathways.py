@@ -9,14 +9,16 @@ from scipy.stats import beta
 
 import spikeid
 from spikeid import Recording, SpikeIdError
-from spikeid.analysis import _mixture, pathways
+from spikeid.analysis import pathways
 from spikeid.analysis._evidence import Evidence
-from spikeid.analysis._mixture import Pairs, design_effect, probabilities
+from spikeid.analysis._mixture import probabilities
+from spikeid.analysis._pairs import SHARES, Pairs
+from spikeid.analysis._sizes import sizes_above
 from spikeid.connectivity.visibility import EFFICACIES
 from spikeid.estimators import NetworkSRM
 from spikeid.synthetic import plant_synapses
 
-N_SIZES = 2 * len(EFFICACIES)
+N_SIZES = len(EFFICACIES)
 STRONG = np.abs(EFFICACIES - 0.05).argmin()
 
 
@@ -35,7 +37,7 @@ def plain_pairs(n_connected, n_unconnected, n_blind=0):
 
 
 def estimate(pairs):
-    return probabilities(pairs, [np.arange(len(pairs.pre))], 0.005)[0]
+    return probabilities(pairs, [np.arange(len(pairs))], sizes_above(0.005))[0]
 
 
 def wired(rates, efficacies, seconds, seed):
@@ -86,9 +88,9 @@ def test_without_a_synapse_it_is_zero_and_its_limit_falls_with_the_pairs():
 @given(st.integers(0, 10**6), st.sampled_from([0.3, 3.0, 30.0]))
 def test_the_tallied_likelihood_is_the_sum_over_the_pairs(seed, spread):
     factors = np.random.default_rng(seed).normal(0, spread, (60, N_SIZES))
-    sizes, shares = _mixture._SIZES[::97], _mixture._SHARES[250:600:50]
+    sizes, shares = sizes_above(0.005).shares[::47], SHARES[150:400:50]
     direct = np.log(1 - shares + shares * (np.exp(factors) @ sizes.T)[:, :, None]).sum(axis=0)
-    tallied = _mixture._log_likelihood(pairs_of(factors), sizes)[:, 250:600:50]
+    tallied = pairs_of(factors).log_likelihood(sizes)[:, 150:400:50]
     # Sharing a pair between two steps of 0.1 is off by at most 0.1² / 8.
     assert tallied == pytest.approx(direct, abs=60 * 0.1**2 / 8)
 
@@ -98,7 +100,7 @@ def test_the_design_effect_is_that_of_the_simulated_variance():
     pairs = pairs_of(np.zeros((len(pre), 1)), pre, post)
     draws = [rng.random(len(pre)) < rng.choice([0.02, 0.18], 40)[pre] for _ in range(400)]
     simulated = np.var(np.mean(draws, axis=1)) / (0.1 * 0.9 / len(pre))
-    assert np.mean([design_effect(own - 0.1, pairs) for own in draws]) == pytest.approx(
+    assert np.mean([pairs.design_effect(own - 0.1) for own in draws]) == pytest.approx(
         simulated, rel=0.15
     )
     assert simulated > 3
@@ -109,10 +111,7 @@ def test_the_chance_of_seeing_a_synapse_is_the_share_that_is_seen():
     evidence = Evidence.of(network, np.zeros(40, int), 0.005)
     true = efficacies[evidence.pairs.pre, evidence.pairs.post]
     power = np.array(
-        [
-            np.interp(e, EFFICACIES, own[: len(EFFICACIES)])
-            for e, own in zip(true, evidence.pairs.power, strict=True)
-        ]
+        [np.interp(e, EFFICACIES, own) for e, own in zip(true, evidence.pairs.power, strict=True)]
     )
     for part in ((true > 0) & (power < 0.6), power >= 0.6):
         assert part.sum() > 30
@@ -132,6 +131,14 @@ def test_equal_wiring_gives_one_probability_at_rates_fourfold_apart_though_not_o
     assert (table["n_tested"] + table["n_flagged"]).tolist() == [380, 400, 400, 380]
 
 
+def test_strong_synapses_do_not_rule_out_weak_ones_where_those_could_not_show():
+    units = np.arange(40)
+    efficacies = (np.subtract.outer(units, units) % 10 == 3) * np.repeat([0.012, 0.06], 20)[:, None]
+    recording = wired(np.repeat([2.0, 8.0], 20), efficacies, 600.0, 0)
+    found = pathways(recording, NetworkSRM(refit=False).fit(recording)).overall
+    assert found["share_high"] < 160 / 1560 < found["probability_high"]
+
+
 def test_only_synapses_above_the_stated_efficacy_count():
     recording, network, efficacies = slow_and_fast()
     found = pathways(recording, network, min_efficacy=0.015).overall
@@ -148,7 +155,7 @@ def test_a_saved_network_alone_gives_the_same(tmp_path):
     spikeid.save(network, tmp_path / "model.npz")
     pd.testing.assert_frame_equal(
         pathways(spikeid.load(tmp_path / "model.npz"), by="kind").table,
-        pathways(recording, network, by="kind").table,
+        pathways(recording, network, by="Kind").table,
     )
 
 

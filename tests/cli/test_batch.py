@@ -113,6 +113,7 @@ def test_a_rows_folder_is_a_fit_that_can_be_repeated_and_exported(cli, sheet):
     for name in ("connections.csv", "pathways.csv"):
         assert Path("results", name).read_text() == (folder / name).read_text()
     assert cli("export", folder, "--to", "phy").code == 0
+    assert "exported again: cluster_spikeid.tsv" in cli("batch", sheet, *QUICK, "--overwrite").err
     assert "holds a batch" in cli("export", "out", "--to", "phy").refusal
 
 
@@ -211,13 +212,13 @@ def test_the_animal_is_the_sample_in_each_pathway_too(sheet):
     )
     with pytest.warns(DataWarning, match="No Mouse ID is given for study/data/s2.npz"):
         batch = fit_batch(rows, refit=False, by="cell_type", reading={"unit_table": "types.csv"})
-    assert batch.groups[["sample", "n_first", "n_second"]].to_numpy().tolist() == [["mouse", 1, 1]]
+    assert batch.groups[["sample", "n_first", "n_second"]].to_numpy().tolist() == [["animal", 1, 1]]
     assert batch.samples["n_points"].tolist() == [2, 1]
     assert len(batch.groups_by_pathway) == 4
     assert (batch.units["group"][0], batch.units["group_given"][0]) == ("wt", 1)
 
 
-def test_the_wells_of_plates_are_grouped_by_treatment_and_paired_within_plates(cli):
+def test_the_wells_of_plates_are_grouped_by_treatment_and_paired_within_plates(cli, fitted):
     for number in range(2):
         wells = {"A1": made(2 * number), "A2": made(2 * number + 1)}
         trains = {
@@ -235,6 +236,25 @@ def test_the_wells_of_plates_are_grouped_by_treatment_and_paired_within_plates(c
         ["vehicle", "TTX 1 uM", "plate", 2]
     ]
     assert len(table("wells.csv")) == 12
+    Path("layout.csv").write_text("well,group\nA1,wt\nA2,ko\n")
+    assert cli("batch", "p?.npz", *QUICK, "--well-table", "layout.csv").code == 0
+    assert (len(fitted), table("groups.csv")["second"][0]) == (2, "ko")
+    assert list(table("units.csv"))[-2:] == ["well", "group"]
+
+
+def test_the_samples_column_is_found_under_its_usual_headers_or_named(cli, sheet):
+    for header, flags, kind in (
+        ("Mouse No", [], "animal"),
+        ("plate_barcode", [], "plate"),
+        ("litter", ["--sample", "litter"], "sample"),
+    ):
+        sheet.write_text(
+            f"path,group,{header}\ndata/s0.npz,wt,1\ndata/s1.npz,wt,1\ndata/s2.npz,ko,2\n"
+        )
+        assert cli("batch", sheet, *QUICK, *flags).code == 0
+        assert table("groups.csv")[["sample", "n_first"]].to_numpy().tolist() == [[kind, 1]]
+    assert "Each file counts as an animal" in cli("batch", sheet, *QUICK).out
+    assert "no column 'cage'" in cli("batch", sheet, *QUICK, "--sample", "cage").refusal
 
 
 @pytest.mark.slow
@@ -244,7 +264,7 @@ def test_a_halved_density_is_found_with_six_a_group_and_twice_the_rate_is_not(cl
         6 * [("usual", 4, 3), ("fast", 8, 3), ("sparse", 4, 1.5)]
     ):
         recording = noisy_network(
-            16, 400.0, rate_hz=rate_hz, in_degree=in_degree, strength=0.8, random_state=at
+            20, 400.0, rate_hz=rate_hz, in_degree=in_degree, random_state=at
         ).recording
         spikeid.io.write(recording, f"{at}.npz")
         rows.append({"path": f"{at}.npz", "group": group})

@@ -34,7 +34,9 @@ def write_marks(rows, digest):
 def test_by_writes_the_pathways_and_a_later_fit_takes_only_its_own_files_away(cli, recording):
     Path("out").mkdir()
     Path("out/wells.csv").write_text("mine")
-    assert cli(*FIT, "--by", "area", "--min-efficacy", 0.01, "--max-delay", 7).code == 0
+    assert (
+        cli(*FIT, "--by", "area", "--min-efficacy", 0.01, "--max-delay", 7, "--stop", 190).code == 0
+    )
     table, summary = (
         pd.read_csv("out/pathways.csv"),
         json.loads(Path("out/summary.json").read_text()),
@@ -59,6 +61,7 @@ def test_by_writes_the_pathways_and_a_later_fit_takes_only_its_own_files_away(cl
         "later than 7 ms",
         "rate of 0.05",
         "6 units",
+        "up to 190 s",
         spikeid.__version__,
     ):
         assert setting in summary["methods"]

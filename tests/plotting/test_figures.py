@@ -78,7 +78,9 @@ def test_the_groups_show_every_sample_and_every_recording(ax):
     points = pd.DataFrame(
         {"group": list("aaab"), "sample": [1, 1, 2, 3], "probability": [0.1, 0.3, 0.4, 0.5]}
     )
-    points = points.assign(n_effective=9, n_tested=9, n_flagged=0, rate_hz=1.0)
+    points = points.assign(
+        n_effective=9, n_tested=9, n_flagged=0, detectable_efficacy=0.01, rate_hz=1.0
+    )
     plotting.plot_groups(SimpleNamespace(points=points, samples=sample_table(points)), ax=ax)
     assert ax.lines[0].get_ydata().tolist() == [0.1, 0.3]
     assert ax.lines[-1].get_ydata() == pytest.approx([0.2, 0.4, 0.5])

@@ -12,7 +12,7 @@ from spikeid.analysis.batch._permutation import difference
 # A point is a recording, or a well of a plate whose wells are in different groups.
 POINT_COLUMNS = [
     "group", "sample", "recording", "well", "probability", "probability_low", "probability_high",
-    "n_effective", "n_tested", "n_flagged", "rate_hz",
+    "n_effective", "detectable_efficacy", "n_tested", "n_flagged", "rate_hz",
 ]  # fmt: skip
 SAMPLE_COLUMNS = [
     "group",
@@ -22,6 +22,7 @@ SAMPLE_COLUMNS = [
     "n_effective",
     "rate_hz",
     "share_flagged",
+    "detectable_efficacy",
 ]
 GROUP_COLUMNS = [
     "first", "second", "sample", "n_first", "n_second", "n_paired", "probability_first",
@@ -31,6 +32,10 @@ GROUP_COLUMNS = [
 LEVEL = 0.05
 # Flagged pairs stay out, so groups whose shares of them differ by this much are measured on other pairs.
 _UNEVEN_FLAGS = 0.1
+# Where one group's limits of detection are this many times the other's, as in 0.6 of the time, the
+# correction's own error can pass for a difference.
+_UNEVEN_LIMITS = 1.3
+RECORDING = "recording"
 
 
 def sample_table(points: pd.DataFrame) -> pd.DataFrame:
@@ -38,12 +43,11 @@ def sample_table(points: pd.DataFrame) -> pd.DataFrame:
     rows = []
     known = points.dropna(subset="probability")
     for (group, sample), own in known.groupby(["group", "sample"], sort=False):
-        means = np.average(own[["probability", "rate_hz"]].astype(float), 0, own["n_effective"])
-        n_flagged = own["n_flagged"].sum()
-        flagged = n_flagged / (n_flagged + own["n_tested"].sum())
-        rows.append(
-            [group, sample, len(own), means[0], own["n_effective"].sum(), means[1], flagged]
-        )
+        figures = own[["probability", "rate_hz", "detectable_efficacy"]].astype(float)
+        probability, rate, limit = np.average(figures, 0, own["n_effective"])
+        n_flagged, n_tested, n_effective = own[["n_flagged", "n_tested", "n_effective"]].sum()
+        flagged = n_flagged / (n_flagged + n_tested)
+        rows.append([group, sample, len(own), probability, n_effective, rate, flagged, limit])
     return pd.DataFrame(rows, columns=SAMPLE_COLUMNS)
 
 
@@ -57,6 +61,13 @@ def group_table(points: pd.DataFrame, kind: str, within: tuple[str, ...] = ()) -
                 samples[samples["group"] == name].set_index("sample") for name in (first, second)
             )
             rows.append(named | {"first": first, "second": second} | _compared(*both, kind=kind))
+    least = [row["least"] for row in rows if not np.isnan(row["p_value"])]
+    for row in rows:
+        if row["least"] <= LEVEL < len(least) * min(least, default=0):
+            row["note"] = (
+                f"After the correction for {len(least)} comparisons, so few {kind}s cannot give a p under "
+                f"{min(len(least) * min(least), 1):.2g}. {row['note']}"
+            ).strip()
     table = pd.DataFrame(rows, columns=[*within, *GROUP_COLUMNS])
     table["p_holm"] = _holm(table["p_value"].astype(float))
     return table.assign(differs=table["p_holm"] <= LEVEL)
@@ -84,10 +95,22 @@ def _compared(first: pd.DataFrame, second: pd.DataFrame, *, kind: str) -> dict[s
             f"{first['share_flagged'].mean():.0%} and {second['share_flagged'].mean():.0%} of the pairs "
             "are flagged and left out, which can itself make a difference."
         )
+    limits = first["detectable_efficacy"].mean(), second["detectable_efficacy"].mean()
+    if max(limits) > _UNEVEN_LIMITS * min(limits):
+        notes.append(
+            f"The groups show synapses from efficacies of about {limits[0]:.2g} and {limits[1]:.2g}, and "
+            "many weaker ones would make a difference by themselves. Check it with equal durations, or "
+            f"with --min-efficacy {min(max(limits), 0.5):.2g}."
+        )
+    if kind == RECORDING:
+        notes.append(
+            "Each file counts as an animal of its own. If some share one, name it in the sheet."
+        )
     row = {
         "sample": kind,
         "n_paired": len(paired),
         "p_value": found.p_value,
+        "least": found.least_p_value,
         "note": " ".join(notes),
     }
     row |= {"difference": found.value, "difference_low": found.low, "difference_high": found.high}

@@ -17,7 +17,7 @@ from spikeid.data.curation import Marks, with_marks
 from spikeid.data.flat_table import flat_unit_table
 from spikeid.data.wells import well_facts
 from spikeid.estimators import NetworkSRM
-from spikeid.estimators.inspection import fit_quietly, fit_warnings, tested_pairs
+from spikeid.estimators.inspection import fit_quietly, fit_warnings, renew_unit_table, tested_pairs
 from spikeid.estimators.persistence import save
 from spikeid.exceptions import ReadError, SpikeIdError
 from spikeid.io.atomic import atomic_folder
@@ -67,8 +67,8 @@ class Plan:
         return {
             "settings": to_json(self.network),
             "version": f"{__version__} {FORMAT_VERSION}",
-            "data": checksum(recording) + annotations_checksum(recording) + _digest(table),
-            "analysis": _digest([self.by, self.min_efficacy, marks, wells]),
+            "data": checksum(recording) + annotations_checksum(recording),
+            "analysis": _digest([self.by, self.min_efficacy, marks, wells, table]),
         }
 
 
@@ -101,6 +101,8 @@ def fit_row(
         network = network or NetworkSRM(**plan.network, random_state=0)
         if not network.__sklearn_is_fitted__():
             fit_quietly(network, read.recording, checkpoint)
+        else:
+            renew_unit_table(network, read.recording)
         found = pathways(read.recording, network, by=plan.by, min_efficacy=plan.min_efficacy)
         fitted = Fitted(read, network, found, [*read.warnings, *fit_warnings(network)])
         with tempfile.TemporaryDirectory(prefix="spikeid-") as name:
@@ -122,6 +124,7 @@ def _outcome(fitted: Fitted, key: dict[str, str]) -> Outcome:
         "duration_s": recording.duration,
         "rate_hz": np.mean(units.loc[units["n_spikes"] > 0, "rate_hz"]),
         **found.overall,
+        "is_extrapolated": found.is_extrapolated,
         "spikes_sha256": checksum(recording),
     }
     tables = {

@@ -9,28 +9,39 @@ import pandas as pd
 
 from spikeid._runtime.wording import counted, listed
 from spikeid.analysis._evidence import ESTIMATES
-from spikeid.analysis._wells import beside
-from spikeid.analysis.batch.groups import POINT_COLUMNS
+from spikeid.analysis.batch.groups import POINT_COLUMNS, RECORDING
 from spikeid.analysis.batch.one_row import Outcome
 from spikeid.analysis.batch.rows import Row
+from spikeid.data.flat_table import beside
 from spikeid.data.sheet import plain_name
 from spikeid.data.unit_ids import id_as_text
 from spikeid.data.wells import DOSES, TREATMENTS
-from spikeid.exceptions import DataWarning
+from spikeid.exceptions import DataWarning, SpikeIdError
 
-_FIGURES = ["n_units", "n_spikes", "duration_s", "rate_hz", *ESTIMATES, "spikes_sha256"]
+_FIGURES = [
+    "n_units",
+    "n_spikes",
+    "duration_s",
+    "rate_hz",
+    *ESTIMATES,
+    "is_extrapolated",
+    "spikes_sha256",
+]
 _OURS = ["recording", *_FIGURES, "warnings", "error"]
-# The first of these that a sheet has names its samples.
-_SAMPLES = ("animal", "mouse", "rat", "subject", "culture", "plate")
+# The first of these that a sheet has names its samples. Its header may go on with one of the words below.
+_ANIMALS = ("animal", "mouse", "rat", "monkey", "subject", "subj")
+_SAMPLES = (*_ANIMALS, "culture", "plate")
+_ID_WORDS = ("", "s", "id", "name", "number", "no", "nr", "num", "code", "barcode", "label", "tag")
 
 
 @dataclass(frozen=True)
 class Tables:
-    """`group` is the column that the user has named for the groups, if any."""
+    """`group` and `sample` are the columns that the user has named for those, if any."""
 
     rows: list[Row]
     outcomes: list[Outcome]
     group: str | None
+    sample: str | None
 
     @property
     def recordings(self) -> pd.DataFrame:
@@ -64,10 +75,11 @@ class Tables:
 
     @cached_property
     def sample_kind(self) -> str:
-        if self._sample_column:
-            return plain_name(self._sample_column).removesuffix("_id")
+        if column := self._sample_column:
+            kind = next((kind for kind in _SAMPLES if _column([column], kind)), "sample")
+            return "animal" if kind in _ANIMALS else kind
         are_plates = [len(each.tables["wells"]) > 0 for each in self.outcomes if not each.error]
-        return "plate" if are_plates and all(are_plates) else "recording"
+        return "plate" if are_plates and all(are_plates) else RECORDING
 
     def points(self, by_pathway: bool) -> pd.DataFrame:
         """What the groups are compared on. A row with no group may have one for each of its wells."""
@@ -86,7 +98,7 @@ class Tables:
                 parts.append(wells.assign(sample=own["sample"], recording=row.name))
             else:
                 ungrouped.append(row.path)
-        if ungrouped and not by_pathway and (parts or self.group):
+        if ungrouped and not by_pathway and (parts or self.group or self._group_column):
             _warn(f"In no group, for want of {self.group or 'one'}: {listed(ungrouped)}.")
         columns = ["source", "target"] * by_pathway + POINT_COLUMNS
         if not parts:
@@ -124,7 +136,10 @@ class Tables:
 
     @cached_property
     def _sample_column(self) -> str:
-        found = (_column(self.rows[0].cells, kind) for kind in _SAMPLES)
+        found = (
+            _column(self.rows[0].cells, kind)
+            for kind in ([self.sample] if self.sample else _SAMPLES)
+        )
         return next(
             (name for name in found if any(row.cells.get(name) is not None for row in self.rows)),
             "",
@@ -152,10 +167,19 @@ def _label(cell: Any) -> str:
 
 def _column(headers: Any, name: str) -> str:
     """The header that is this name in any spelling, or ""."""
-    wanted = (plain_name(name), f"{plain_name(name)}_id")
-    return next(
-        (header for header in headers if header == name or plain_name(header) in wanted), ""
-    )
+    by_spelling = {
+        plain_name(header).replace("_", ""): header for header in reversed(list(headers))
+    }
+    wanted = (plain_name(name).replace("_", "") + word for word in _ID_WORDS)
+    return next((by_spelling[own] for own in wanted if own in by_spelling), "")
+
+
+def check_sample(rows: list[Row], sample: str | None) -> None:
+    if sample and not _column(rows[0].cells, sample):
+        raise SpikeIdError(
+            f"The sheet has no column {sample!r} for the samples. Its columns are "
+            f"{listed(['path', *rows[0].cells], 30)}."
+        )
 
 
 def _frame(rows: list[dict[str, Any]]) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from spikeid.analysis.batch.groups import group_table, sample_table
 from spikeid.analysis.batch.one_row import Outcome, Plan
 from spikeid.analysis.batch.rows import Row, batch_rows
 from spikeid.analysis.batch.running import Run
-from spikeid.analysis.batch.tables import Tables
+from spikeid.analysis.batch.tables import Tables, check_sample
 from spikeid.analysis.settings import MIN_EFFICACY, check_min_efficacy
 from spikeid.estimators import NetworkSRM
 from spikeid.estimators.base import CONNECTION_COLUMNS
@@ -80,6 +80,11 @@ class Batch(Result):
             compared = [
                 f"Of {len(compared)} pairs of groups, {self.groups['differs'].sum()} differ."
             ]
+        if n_extrapolated := self.table["is_extrapolated"].eq(True).sum():
+            compared.append(
+                f"In {counted(n_extrapolated, 'recording')} the probability rests on a guess at the weaker "
+                "synapses, and may be several times too low. Compare only recordings of like duration."
+            )
         return "\n".join([" ".join([fitted, *failed]), *compared])
 
 
@@ -102,6 +107,7 @@ def fit_batch(
     output: str | os.PathLike[str] | None = None,
     *,
     group: str | None = None,
+    sample: str | None = None,
     by: str | None = None,
     min_efficacy: float = MIN_EFFICACY,
     fdr: float = 0.05,
@@ -130,6 +136,8 @@ def fit_batch(
     group : str, optional
         The column of the sheet, or of a plate's wells, that gives the groups. By default ``group``, or
         else the wells' ``treatment``.
+    sample : str, optional
+        The column of the sheet that gives the independent samples. By default ``animal`` or ``plate``.
     by : str, optional
         A column of the unit tables. The groups are then compared in each pathway too.
     min_efficacy : float
@@ -178,7 +186,7 @@ def fit_batch(
     plan = batch_plan(fdr, refit, max_delay, by, min_efficacy)
     folder = None if output is None else Path(output).expanduser()
     run = Run(plan, batch_work(n_jobs, verbose), folder)
-    return run_batch(batch_rows(sheet, reading or {}), run, group, overwrite)
+    return run_batch(batch_rows(sheet, reading or {}), run, group, sample, overwrite)
 
 
 def batch_plan(
@@ -197,10 +205,12 @@ def run_batch(
     rows: list[Row],
     run: Run,
     group: str | None,
+    sample: str | None,
     overwrite: bool,
     on_row: Callable[[Row, Outcome, bool], None] | None = None,
 ) -> Batch:
     """`on_row` hears of each row as it ends, and whether it was kept from an earlier run."""
+    check_sample(rows, sample)
     if not overwrite:
         run.check_settings(rows)
     done = {}
@@ -213,7 +223,7 @@ def run_batch(
         for message in outcome.warnings:
             named = message if message.startswith(str(row.place)) else f"{row.path}: {message}"
             warnings.warn(named, DataWarning, stacklevel=3)
-    tables = Tables(rows, outcomes, group)
+    tables = Tables(rows, outcomes, group, sample)
     tables.check_samples()
     points, by_pathway = tables.points(False), tables.points(True)
     return Batch(

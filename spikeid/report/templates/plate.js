@@ -15,7 +15,8 @@ function startPlate(onChoice) {
     const top = Math.max(0, ...values.filter(Number.isFinite));
     wells.forEach((well, at) => {
       const isKnown = Number.isFinite(values[at]), share = isKnown && top ? values[at] / top : 0;
-      well.lastElementChild.textContent = isKnown ? MEASURES[measure](values[at]) : well.disabled ? "" : "?";
+      const limit = measure === "probability" && well.dataset.limit;
+      well.lastElementChild.textContent = isKnown ? (limit ? "<" : "") + MEASURES[measure](limit || values[at]) : well.disabled ? "" : "?";
       well.style.background = isKnown ? `hsl(202 70% ${94 - 64 * share}%)` : "";
       well.style.color = share > 0.7 ? "#fff" : "";
     });

@@ -96,7 +96,7 @@ class PairTable {
     const row = element("tr", { tabIndex: 0, className: pair === this.chosen ? "chosen" : "", onclick: () => this.choose(pair, true) });
     row.dataset.index = pair.index;
     row.onkeydown = (event) => event.key === "Enter" && this.choose(pair, true);
-    row.append(...keys.map((key) => element("td", { textContent: cellText(this.data, pair, key), className: key === "sign" && pair.sign ? SIGNS[pair.sign] : "" })));
+    row.append(...keys.map((key) => element("td", { textContent: cellText(this.data, pair, key), title: cellText(this.data, pair, key), className: key === "sign" && pair.sign ? SIGNS[pair.sign] : "" })));
     return row;
   }
 
