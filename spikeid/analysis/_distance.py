@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, softmax
+from scipy.special import expit, softmax, stdtrit
 
-from spikeid._runtime.statistics import LOWER_95, UPPER_95
+from spikeid._runtime.statistics import UPPER_95
 from spikeid._runtime.typing import Floats, Ints
 from spikeid.analysis._evidence import ESTIMATES, Evidence
 from spikeid.analysis._mixture import posterior_quantiles, probabilities
@@ -24,7 +24,8 @@ _N_FINE_BANDS = 40
 _LENGTHS = np.geomspace(0.005, 20, 160)
 _NO_FALL = 3.0
 _AT_ZERO = expit(np.arange(-9, 4, 0.05))
-_N_RESAMPLES = 1000
+# A false call is as likely far as near, and would tilt the delays. So the calls need these log odds.
+_SURE = 3.0
 
 
 def by_distance(evidence: Evidence) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -37,7 +38,7 @@ def by_distance(evidence: Evidence) -> tuple[pd.DataFrame, pd.DataFrame]:
     bands = _bands(evidence)
     rows = []
     if bands["n_called"].sum() >= _FEWEST_CALLS and len(bands) > 1:
-        rows = [*_gaussian(evidence, distances), _delay_slope(evidence, distances)]
+        rows = [*_gaussian(evidence, distances), _delay_slope(evidence)]
     return bands, pd.DataFrame(rows, columns=FIT_COLUMNS)
 
 
@@ -92,20 +93,18 @@ def _gaussian(evidence: Evidence, distances: Floats) -> list[list[object]]:
     return [["probability_at_zero", *at_zero], ["length_um", *length]]
 
 
-def _delay_slope(evidence: Evidence, distances: Floats) -> list[object]:
-    """Least squares, with the sources resampled, since an axon has one speed for all its synapses."""
-    rows = np.flatnonzero(np.isfinite(distances) & (evidence.table["sign"] != 0))
-    calls = evidence.table.iloc[rows]
+def _delay_slope(evidence: Evidence) -> list[object]:
+    """Least squares, with a jackknife over the sources, since an axon has one speed for all its synapses."""
+    table, name = evidence.table, "delay_ms_per_mm"
+    calls = table[table["distance_um"].notna() & (table["sign"] != 0) & (table["score"] > _SURE)]
     # An onset trades off against the pulse's rise, and a peak does not. Troughs peak later.
     both = calls[["distance_um", "peak_ms"]]
     x, y = (both - both.groupby(calls["sign"]).transform("mean")).to_numpy().T * [[1e-3], [1]]
-    sources, own = np.unique(evidence.pairs.pre[rows], return_inverse=True)
-    name = "delay_ms_per_mm"
-    if len(sources) < _FEWEST_CALLS or not x.any():
+    sources, own = np.unique(calls["pre"], return_inverse=True)
+    if len(sources) < _FEWEST_CALLS or len(np.unique(own[np.abs(x) > 1e-9])) < _FEWEST_CALLS:
         return [name, np.nan, np.nan, np.nan]
-    # The seed is fixed, so that the result is always the same.
-    draws = np.random.default_rng(0).exponential(size=(_N_RESAMPLES, len(sources)))
     sums = np.array([np.bincount(own, each) for each in (np.ones(len(x)), x, y, x * x, x * y)])
-    n, sx, sy, sxx, sxy = sums @ np.c_[np.ones(len(sources)), draws.T]
-    slopes = (n * sxy - sx * sy) / (n * sxx - sx**2)
-    return [name, slopes[0], *np.quantile(slopes[1:], [LOWER_95, UPPER_95])]
+    n, sx, sy, sxx, sxy = sums.sum(axis=1, keepdims=True) - np.c_[np.zeros(len(sums)), sums]
+    slope, *without_one = (n * sxy - sx * sy) / (n * sxx - sx**2)
+    margin = stdtrit(len(sources) - 1, UPPER_95) * np.std(without_one) * np.sqrt(len(sources) - 1)
+    return [name, slope, slope - margin, slope + margin]
