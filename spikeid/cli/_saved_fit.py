@@ -71,7 +71,8 @@ class SavedFit:
                 f"{folder} holds a fit of one neuron, which calls no connections. Fit without --target."
             )
         try:
-            read = summary["input"]
+            # The demo fits spikes that it has not read, and writes them beside its results.
+            read = {"path": folder / "spikes.npz", "format": "npz"} | summary["input"]
             options = {field.name: read["options"].get(field.name) for field in fields(Reading)}
             options |= {name: Path(options[name]) for name in _TABLE_OPTIONS if options[name]}
             return cls(

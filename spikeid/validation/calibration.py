@@ -175,6 +175,8 @@ def calibrate(
 
 def split_in_time(recording: Recording, share: float) -> tuple[Recording, Recording]:
     """Cut where this share of the spikes has passed."""
+    if not recording.n_spikes:
+        raise SpikeIdError("There is no spike to split in time. Choose other units.")
     cut = float(np.quantile(pooled_times(recording), share))
     if not recording.intervals[0, 0] < cut < recording.intervals[-1, 1]:
         raise SpikeIdError("The recording is too short to hold a part of it out.")

@@ -105,6 +105,7 @@ def test_demo_compares_with_the_truth_and_saves_a_figure(cli):
     assert run.code == 0
     assert "true synapses found" in run.out
     assert Path("spikeid-demo/demo.png").read_bytes().startswith(b"\x89PNG")
+    assert "the spikes that were fitted" in cli("export", "spikeid-demo", "--to", "nwb").out
 
 
 def test_info_applies_the_reading_options(cli, pair):

@@ -119,6 +119,13 @@ def test_a_wrong_table_of_wells_is_refused(wells, message):
         with_well_table(plate()[0], pd.DataFrame({"well": wells, "group": ["x", "y"]}))
 
 
+def test_a_plate_with_one_unit_a_well_says_that_nothing_could_be_tested(cli):
+    spikeid.io.write(plate()[0].select([0, 1]), "a.npz")
+    run = cli("fit", "a.npz", "-o", "out", "-j", 1)
+    assert (run.code, "No pair has enough" in run.err) == (0, True)
+    assert (pd.read_csv("out/wells.csv")["flag"] == "too_few_spikes").sum() == 2
+
+
 def test_a_recorded_plate_has_the_wells_that_its_file_states(cli, data):
     (path,) = data("recordings/axion_csv_meartools").glob("*.gz")
     assert cli("fit", path, "-o", "out", "--no-refit", "--no-report", "-j", 1).code == 0
