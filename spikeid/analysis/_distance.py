@@ -94,7 +94,7 @@ def _gaussian(evidence: Evidence, distances: Floats) -> list[list[object]]:
 
 
 def _delay_slope(evidence: Evidence) -> list[object]:
-    """Least squares, with a jackknife over the sources, since an axon has one speed for all its synapses."""
+    """Least squares, with a jackknife over the sources, since an axon has one speed throughout."""
     table, name = evidence.table, "delay_ms_per_mm"
     calls = table[table["distance_um"].notna() & (table["sign"] != 0) & (table["score"] > _SURE)]
     # An onset trades off against the pulse's rise, and a peak does not. Troughs peak later.
