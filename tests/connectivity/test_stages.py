@@ -96,7 +96,7 @@ def test_calls_follow_the_odds_the_flags_and_the_false_discovery_rate(
     names, shows_excitation = np.full(n_pairs, "", dtype=object), np.ones(n_pairs, dtype=bool)
     names[tested], shows_excitation[tested[3]] = ["dead_time", "", "dead_time", "indirect"], False
     flags = dataclasses.replace(Flags.none(n_pairs), names=names, shows_excitation=shows_excitation)
-    odds = Odds(log_odds, likelier, np.full(4, 0.5))
+    odds = Odds(log_odds, likelier, np.full(4, 0.5), np.zeros((n_pairs, 2)))
     called = call(dataclasses.replace(without_refit(screened, flags), odds=odds), flags, fdr)
     assert called.signs[tested].tolist() == signs
     assert np.count_nonzero(called.signs) == np.count_nonzero(signs)
