@@ -142,13 +142,13 @@ def of_groups(n_recordings, seed):
 
 
 def of_plates(*_):
-    wells = [noisy_network(16, 300.0, random_state=seed).recording for seed in range(96)]
+    wells = [noisy_network(16, 300.0, random_state=seed).recording for seed in range(48)]
     NetworkSRM().fit(wells[0])
     started = time.perf_counter()
     for well in wells[:6]:
         NetworkSRM().fit(well)
     alone = (time.perf_counter() - started) / 6
-    for n_wells in (6, 24, 96):
+    for n_wells in (6, 24, 48):
         trains = {
             f"{at}_{unit}": well.spike_times(unit)
             for at, well in enumerate(wells[:n_wells])
