@@ -12,7 +12,7 @@ from spikeid._runtime.typing import Bools, Floats, Ints
 from spikeid.analysis._mixture import probabilities
 from spikeid.analysis._pairs import Pairs
 from spikeid.analysis._sizes import Sizes, sizes_above
-from spikeid.connectivity.rivals import NOT_TESTED, RIVALS
+from spikeid.connectivity.rivals import RIVALS, UNTESTED_FLAGS
 from spikeid.connectivity.visibility import visibility
 from spikeid.estimators import NetworkSRM
 from spikeid.estimators.inspection import log_priors, tested_pairs
@@ -44,26 +44,25 @@ class Evidence:
     @classmethod
     def of(cls, network: NetworkSRM, wells: Ints, min_efficacy: float) -> "Evidence":
         table, ids = tested_pairs(network), pd.Index(network.input_ids_)
-        table = table[
-            ~table["flag"].isin([rival.flag for rival in RIVALS if rival.place == NOT_TESTED])
-        ]
+        table = table[~table["flag"].isin(UNTESTED_FLAGS)]
         table = table.assign(**{end: ids.get_indexer(table[end]) for end in ("pre", "post")})
         # A call has no flag, so leaving out the pairs whose flag allows one would raise the share.
         hides_troughs = table["flag"].isin(
             [rival.flag for rival in RIVALS if rival.shows_excitation]
         )
         counts = (table["flag"] == "") | hides_troughs
-        pre, post = (table.loc[counts, end].to_numpy() for end in ("pre", "post"))
+        counted = table[counts]
+        pre, post = (counted[end].to_numpy() for end in ("pre", "post"))
         rates = network.units_["rate_hz"] / network.units_.get("share_present", 1)
         found = visibility(
-            table[counts],
-            log_priors(network, table[counts]),
+            counted,
+            log_priors(network, counted),
             rates.to_numpy()[post],
             hides_troughs[counts].to_numpy(),
         )
         pairs = Pairs(found.log_factors, found.power, pre, post, wells[pre] + 1)
         return cls(
-            table[counts].reset_index(drop=True),
+            counted.reset_index(drop=True),
             table[~counts],
             pairs,
             sizes_above(min_efficacy),

@@ -11,7 +11,7 @@ from spikeid._runtime.wording import listed
 from spikeid.connectivity.wells import Wells
 from spikeid.data import Recording
 from spikeid.data.parts import unit_classes, unit_facts
-from spikeid.data.sheet import plain_name
+from spikeid.data.unit_columns import plain_name
 from spikeid.data.unit_ids import natural_order
 from spikeid.exceptions import SpikeIdError
 

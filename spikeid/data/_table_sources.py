@@ -49,6 +49,10 @@ def has_no_number(header: list[str]) -> bool:
     return not any(map(is_number, header))
 
 
+def lower_case(header: list[str]) -> list[str]:
+    return [name.strip().lower() for name in header]
+
+
 def units_by_row(table: Table) -> tuple[int, list[UnitId]]:
     """The index of the column of units, which the table's layout must ask for, and its ids."""
     index = unit_column(table.header)

@@ -9,7 +9,7 @@ from spikeid._runtime.wording import listed
 from spikeid._tables.cells import unguard
 from spikeid._tables.table import Layout, Table
 from spikeid._tables.text import load_text
-from spikeid.data._table_sources import as_table, naming_source
+from spikeid.data._table_sources import as_table, lower_case, naming_source
 from spikeid.data.unit_ids import id_as_text
 from spikeid.exceptions import SpikeIdError
 
@@ -114,24 +114,20 @@ def _units(table: Table, end: str, units: list[UnitId]) -> list[UnitId]:
 
 
 def _texts(table: Table, name: str) -> list[str]:
-    header = _plain(table.header)
+    header = lower_case(table.header)
     cells = table.columns[header.index(name)] if name in header else []
     return ["" if cell is None else str(cell).strip() for cell in cells]
 
 
-def _plain(header: list[str]) -> list[str]:
-    return [name.strip().lower() for name in header]
-
-
 _CONNECTIONS = Layout(
     "connection",
-    lambda header: {"pre", "post", COLUMN} <= set(_plain(header)),
+    lambda header: {"pre", "post", COLUMN} <= set(lower_case(header)),
     lambda _: None,
     f"a table with the columns pre, post and {COLUMN}",
 )
 _MARKS = Layout(
     COLUMN,
-    lambda header: {"pre", "post", COLUMN, _CHECKSUM} <= set(_plain(header)),
+    lambda header: {"pre", "post", COLUMN, _CHECKSUM} <= set(lower_case(header)),
     lambda _: None,
     f"the report's download, with the columns pre, post, {COLUMN} and {_CHECKSUM}",
 )

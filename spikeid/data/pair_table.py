@@ -5,7 +5,7 @@ from typing import Any
 from spikeid._runtime.typing import UnitId
 from spikeid._tables.table import Layout
 from spikeid.data._recording import Recording
-from spikeid.data._table_sources import as_table, is_table, naming_source
+from spikeid.data._table_sources import as_table, is_table, lower_case, naming_source
 from spikeid.data.unit_ids import as_unit_id
 from spikeid.exceptions import SpikeIdError
 
@@ -18,7 +18,7 @@ def read_pairs(source: Any, recording: Recording) -> list[tuple[UnitId, UnitId]]
                 f"expected a fitted NetworkSRM or {_PAIRS.expected}, not {source!r:.60}."
             )
         table = as_table(source, _PAIRS)
-        header = _plain(table.header)
+        header = lower_case(table.header)
         pres, posts = (table.names(header.index(end)) for end in ("pre", "post"))
         signs = table.values(header.index("sign")) if "sign" in header else [1] * len(pres)
         pairs = []
@@ -30,13 +30,9 @@ def read_pairs(source: Any, recording: Recording) -> list[tuple[UnitId, UnitId]]
     return pairs
 
 
-def _plain(header: list[str]) -> list[str]:
-    return [name.strip().lower() for name in header]
-
-
 _PAIRS = Layout(
     name="connection",
     unnamed=lambda rows: None,
-    is_header=lambda header: {"pre", "post"} <= set(_plain(header)),
+    is_header=lambda header: {"pre", "post"} <= set(lower_case(header)),
     expected="a table with the columns pre and post",
 )

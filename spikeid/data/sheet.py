@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from spikeid._tables.cells import unguard
-from spikeid._tables.headers import words_of
 from spikeid._tables.table import Layout
 from spikeid.data._table_sources import as_table, naming_source
+from spikeid.data.unit_columns import plain_name
 from spikeid.exceptions import SpikeIdError
 
 PATH = "path"
@@ -20,14 +20,6 @@ class SheetRow:
     place: str
     values: dict[str, Any]
     texts: dict[str, str]
-
-
-def plain_name(header: str) -> str:
-    """
-    >>> plain_name("--sampling-rate"), plain_name("Animal ID")
-    ('sampling_rate', 'animal_id')
-    """
-    return "_".join(words_of(header))
 
 
 def read_sheet(source: Any) -> list[SheetRow]:

@@ -37,6 +37,14 @@ _MICROMETRES = {"um": 1, "µm": 1, "μm": 1, "micron": 1, "microns": 1, "mm": 1e
 _UNKNOWN = ("", "nan", "none", "unknown", "n/a")
 
 
+def plain_name(header: str) -> str:
+    """
+    >>> plain_name("--sampling-rate"), plain_name("Animal ID")
+    ('sampling_rate', 'animal_id')
+    """
+    return "_".join(words_of(header))
+
+
 def with_standard_columns(columns: Columns) -> tuple[Columns, str]:
     """Add each standard column that another stands for. Also return whose the labels are."""
     columns = dict(columns)
@@ -55,7 +63,7 @@ def with_standard_columns(columns: Columns) -> tuple[Columns, str]:
             columns[standard] = [
                 next((cell for cell in row if is_known(cell)), None) for row in rows
             ]
-            if "_".join(words_of(found[0])) == standard:
+            if plain_name(found[0]) == standard:
                 del columns[found[0]]
     return columns, labels.note
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from spikeid._runtime.typing import UnitId
 from spikeid._runtime.wording import listed
-from spikeid._tables.headers import column_name, words_of
+from spikeid._tables.headers import column_name
 from spikeid._tables.table import Layout, Table
 from spikeid.data._recording import Recording
 from spikeid.data._table_sources import as_table, has_no_number, naming_source
 from spikeid.data.parts import unit_classes
-from spikeid.data.unit_columns import Facts
+from spikeid.data.unit_columns import Facts, plain_name
 from spikeid.data.unit_ids import as_unit_id, id_as_text
 from spikeid.data.wells import DESCRIBE_WELL, with_plate
 from spikeid.exceptions import DataWarning, SpikeIdError
@@ -53,9 +53,7 @@ def _by_well(table: Table, known: list[UnitId]) -> dict[UnitId, Facts]:
     """Under the recording's spelling. Another well is an empty one, if its name is of the same form."""
     index = list(map(column_name, table.header)).index("well")
     columns = {
-        plain if (plain := "_".join(words_of(header))) in DESCRIBE_WELL else header: table.values(
-            at
-        )
+        plain if (plain := plain_name(header)) in DESCRIBE_WELL else header: table.values(at)
         for at, header in enumerate(table.header)
         if header and at != index
     }

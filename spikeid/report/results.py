@@ -10,7 +10,13 @@ import pandas as pd
 
 from spikeid._runtime.typing import UnitId
 from spikeid._runtime.wording import counted, listed
-from spikeid.connectivity.rivals import DIFFERENT_WELLS, NOT_TESTED, RIVALS, SPLIT_UNIT
+from spikeid.connectivity.rivals import (
+    DIFFERENT_WELLS,
+    NOT_TESTED,
+    RIVALS,
+    SPLIT_UNIT,
+    UNTESTED_FLAGS,
+)
 from spikeid.data import Recording
 from spikeid.data.curation import MARKS, Marks, with_marks
 from spikeid.data.parts import positions_um
@@ -93,7 +99,7 @@ class Results:
     def counts(self) -> dict[str, Any]:
         table, n_between = self._pairs, self._n_between_wells
         called = table[table["sign"].abs() == 1]
-        untested = table["flag"].isin([rival.flag for rival in RIVALS if rival.place == NOT_TESTED])
+        untested = table["flag"].isin(UNTESTED_FLAGS)
         # The largest q-value of the calls is their mean chance of being false.
         expected_false = called["q_value"].max() * len(called) if len(called) else 0.0
         return {

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from spikeid._runtime.wording import listed
-from spikeid.data.sheet import PATH, SheetRow, plain_name, read_sheet
+from spikeid.data.sheet import PATH, SheetRow, read_sheet
+from spikeid.data.unit_columns import plain_name
 from spikeid.data.unit_ids import id_as_text, natural_order
 from spikeid.exceptions import SpikeIdError
 from spikeid.io.json_text import to_json

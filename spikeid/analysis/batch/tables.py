@@ -13,7 +13,7 @@ from spikeid.analysis.batch.groups import POINT_COLUMNS, RECORDING
 from spikeid.analysis.batch.one_row import Outcome
 from spikeid.analysis.batch.rows import Row
 from spikeid.data.flat_table import beside
-from spikeid.data.sheet import plain_name
+from spikeid.data.unit_columns import plain_name
 from spikeid.data.unit_ids import id_as_text
 from spikeid.data.wells import DOSES, TREATMENTS
 from spikeid.exceptions import DataWarning, SpikeIdError

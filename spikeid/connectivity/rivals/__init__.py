@@ -188,6 +188,7 @@ RIVALS = (
         explains_peak=False,
     ),
 )
+UNTESTED_FLAGS = [rival.flag for rival in RIVALS if rival.place == NOT_TESTED]
 UNIT_FLAGS = {
     TOO_FEW_SPIKES: "Too few spikes near those of any other unit to be tested.",
     DOUBLE_COUNTING: "Some of its spikes are also another unit's, or exactly in step with them.",
