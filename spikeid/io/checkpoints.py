@@ -53,7 +53,7 @@ def checksum(recording: Recording) -> str:
 def annotations_checksum(recording: Recording) -> str:
     """SHA-256 of the rest of what a fit uses, or nothing if the recording has none of it."""
     known = [
-        [str(facts[name]) for name in _FACTS_IN_USE if name in facts]
+        {name: str(facts[name]) for name in _FACTS_IN_USE if name in facts}
         for facts in (unit_facts(recording, unit) for unit in recording)
     ]
     onsets = [trials.onsets for trials in trials_by_label(recording)]
