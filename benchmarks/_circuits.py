@@ -65,10 +65,19 @@ def stochastic(rates, efficacies, seconds, rng):
 
 def integrate_and_fire(rates, efficacies, seconds, rng):
     """Noisy leaky cells with brief synaptic currents. Their efficacies are only about those asked for."""
+    return _driven(rates, efficacies * 2.2 * (5 / rates) ** 0.7, seconds, rng)
+
+
+def equal_currents(rates, charges, seconds, rng):
+    """The same cells, with charges that do not depend on their rates. Every fifth cell inhibits."""
+    signs = np.where(np.arange(len(rates)) % 5 == 4, -2, 1)
+    return _driven(rates, charges * signs[:, None], seconds, rng)
+
+
+def _driven(rates, jumps, seconds, rng):
     means = np.interp(
         np.log(rates), np.log([0.6, 1.3, 2.8, 5.0, 7.9, 16.3]), [0.1, 0.2, 0.3, 0.4, 0.5, 0.7]
     )
-    jumps = efficacies * 2.2 * (5 / rates) ** 0.7
     delays = rng.integers(4, 16, jumps.shape)
     steps, units = _leaky(means, jumps, delays, round(seconds / 2.5e-4), rng.integers(2**31))
     times = (steps + rng.random(len(steps))) * 2.5e-4
@@ -97,4 +106,9 @@ def _leaky(means, jumps, delays, n_steps, seed):
     return np.array(steps), np.array(units)
 
 
-KINDS = {"planted": planted, "stochastic": stochastic, "integrate-and-fire": integrate_and_fire}
+KINDS = {
+    "planted": planted,
+    "stochastic": stochastic,
+    "integrate-and-fire": integrate_and_fire,
+    "equal currents": equal_currents,
+}

@@ -1,7 +1,7 @@
 """Connection probability on circuits whose wiring is known: python benchmarks/study.py PART [RUNS] [SEED]
 
 pathways  Slow and fast cells, at rates fourfold apart, over 15 and 60 minutes.
-groups    Six recordings against six: at twice the rates, and at half the density.
+groups    Six recordings against six: at twice the rates, half the density and four times the length.
 plates    The cost of a plate against the sum of its wells'.
 """
 
@@ -17,7 +17,11 @@ from joblib import Parallel, delayed
 
 from spikeid import Recording
 from spikeid.analysis import pathways
-from spikeid.analysis.batch.groups import group_table
+from spikeid.analysis._evidence import Evidence, as_one_set
+from spikeid.analysis._seen import SEEN
+from spikeid.analysis.batch._contrast import contrast
+from spikeid.analysis.batch._permutation import difference
+from spikeid.analysis.batch.groups import LEVEL
 from spikeid.estimators import NetworkSRM
 from spikeid.synthetic import noisy_network
 
@@ -31,13 +35,15 @@ CIRCUITS = {
     "hubs": ("planted", {"hubs": 0.7}),
     "uneven": ("planted", {"median": np.repeat([0.008, 0.06], 15)[:, None], "spread": 0.25}),
 }
+# Their weights are equal at all rates, so their efficacies double with the rates. These are strengths.
+NETWORKS = {"network": 1.0, "weak network": 0.6}
 CLASSES = np.repeat(["slow", "fast"], 15)
 
 
 def one_circuit(name, seed):
     warnings.simplefilter("ignore")
     kind, options = CIRCUITS[name]
-    minutes = (15,) if name in ("weak", "hubs", "uneven") else (15, 60)
+    minutes = (15,) if name in ("hubs", "uneven") else (15, 60)
     rates = np.where(CLASSES == "slow", 2.0, 8.0)
     rng = np.random.default_rng([*seed, list(CIRCUITS).index(name)])
     whole, efficacies = circuit(kind, rates, 60.0 * minutes[-1], rng, **options)
@@ -52,7 +58,9 @@ def one_circuit(name, seed):
     )
     wired = wired.groupby(["source", "target"], as_index=False).mean()
     tables = (
-        pathways(whole.between(stop=60 * each), by="class").table.assign(minutes=each)
+        pathways(NetworkSRM().fit(whole.between(stop=60 * each)), by="class").table.assign(
+            minutes=each
+        )
         for each in minutes
     )
     return pd.concat(tables).merge(wired).assign(circuit=name, run=seed[1])
@@ -92,53 +100,75 @@ def of_pathways(n_runs, seed):
             print(
                 f"{column}: the intervals of {name} overlap in {overlap.mean():.1%} of {len(overlap)}"
             )
+    # Intervals overlap easily, so this is the harder check.
+    for column in ("share", "probability"):
+        wide = table.pivot_table(
+            [column, f"{column}_low", f"{column}_high"], ["circuit", "run", "pathway"], "minutes"
+        ).dropna()
+        inside = wide[column, 60].between(wide[f"{column}_low", 15], wide[f"{column}_high", 15])
+        print(f"\n{column}: that of 60 minutes lies in the interval of 15, in %")
+        print((100 * inside).groupby(["circuit", "pathway"]).mean().unstack().round(1))
 
 
-def one_recording(kind, rate_hz, density, seed):
+def one_recording(kind, rate_hz, density, minutes, seed):
     warnings.simplefilter("ignore")
-    rng = np.random.default_rng([*seed, round(rate_hz), round(100 * density)])
-    if kind == "network":  # Equal weights, so the efficacies double with the rates.
-        recording = noisy_network(
-            20, 600.0, rate_hz=rate_hz, in_degree=19 * density, random_state=rng
-        ).recording
+    rng = np.random.default_rng([*seed, round(rate_hz), round(100 * density), minutes])
+    seconds, rates = 60.0 * minutes, np.full(20, rate_hz)
+    if kind in NETWORKS:
+        options = {"rate_hz": rate_hz, "in_degree": 19 * density, "strength": NETWORKS[kind]}
+        recording = noisy_network(20, seconds, **options, random_state=rng).recording
+    elif kind == "weak and strong":
+        medians = rng.choice([0.008, 0.06], (20, 20))
+        recording, _ = circuit("planted", rates, seconds, rng, density, medians, spread=0.25)
+    elif kind == "equal currents":
+        recording, _ = circuit(kind, rates, seconds, rng, density, median=0.06)
     else:
-        recording, _ = circuit(kind, np.full(20, rate_hz), 600.0, rng, density, **CIRCUITS[kind][1])
-    return pathways(recording).overall.to_dict() | {"rate_hz": rate_hz}
+        recording, _ = circuit(kind, rates, seconds, rng, density, **CIRCUITS[kind][1])
+    evidence = Evidence.of(NetworkSRM().fit(recording), recording, LEAST)
+    (seen,) = evidence.seen(as_one_set, 1)
+    return evidence.estimates(as_one_set, 1).iloc[0].to_dict() | {SEEN: seen}
 
 
 def of_groups(n_recordings, seed):
     rng = np.random.default_rng(seed)
-    conditions = {
-        "first": (3.0, 0.12),
-        "twice the rates": (6.0, 0.12),
-        "half the density": (3.0, 0.06),
+    by_rate = {
+        "first": (3.0, 0.12, 10),
+        "twice the rates": (6.0, 0.12, 10),
+        "half the density": (3.0, 0.06, 10),
+        "both": (6.0, 0.06, 10),
     }
-    for kind in ("network", "planted", "integrate-and-fire"):
+    kinds = dict.fromkeys([*NETWORKS, "planted", "integrate-and-fire", "equal currents"], by_rate)
+    kinds["weak and strong"] = {"first": (3.0, 0.12, 5), "four times as long": (3.0, 0.12, 20)}
+    for kind, conditions in kinds.items():
         pools = {
             name: pd.DataFrame(
                 Parallel(-1)(
                     delayed(one_recording)(kind, *each, (seed, run)) for run in range(n_recordings)
                 )
-            ).assign(group=name, sample=[f"{name} {run}" for run in range(n_recordings)])
+            ).assign(sample=[f"{name} {run}" for run in range(n_recordings)])
             for name, each in conditions.items()
         }
-        for second in list(conditions)[1:]:
-            for column in ("share", "probability"):
-                studies = (
-                    pd.concat(
-                        [pools[name].sample(6, random_state=rng) for name in ("first", second)]
-                    )
-                    for _ in range(500)
-                )
-                differs = [
-                    group_table(each.assign(probability=each[column]), "animal")["differs"].item()
-                    for each in studies
-                ]
-                ratio = pools[second][column].mean() / pools["first"][column].mean()
-                print(
-                    f"{kind}, {second}, {column}: ratio {ratio:.2f}, differ in {np.mean(differs):.1%}",
-                    flush=True,
-                )
+        compared = [("first", name) for name in list(conditions)[1:]]
+        # The sparser group is the slower one here, which is the hardest to tell from equal wiring.
+        compared += [("twice the rates", "half the density")] * (conditions is by_rate)
+        for first, second in compared:
+            studies = (
+                [pools[name].sample(6, random_state=rng) for name in (first, second)]
+                for _ in range(500)
+            )
+            share, probability, both = np.mean([differ(*each) for each in studies], axis=0)
+            ratio = pools[second]["probability"].mean() / pools[first]["probability"].mean()
+            print(
+                f"{kind}, {second} against {first}: the ratio is {ratio:.2f}. They differ in {share:.1%} "
+                f"by the share, {probability:.1%} by the probability alone, and {both:.1%} by the test.",
+                flush=True,
+            )
+
+
+def differ(first, second):
+    found = contrast(first, second)
+    by_share = difference(first["share"], second["share"], np.empty(0))
+    return np.array([by_share.p_value, found.of_probability.p_value, found.p_value]) <= LEVEL
 
 
 def of_plates(*_):
@@ -169,7 +199,7 @@ def of_plates(*_):
 
 
 if __name__ == "__main__":
-    parts = {"pathways": (of_pathways, 25), "groups": (of_groups, 60), "plates": (of_plates, 0)}
+    parts = {"pathways": (of_pathways, 20), "groups": (of_groups, 30), "plates": (of_plates, 0)}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     part, n_runs = parts[sys.argv[1]]

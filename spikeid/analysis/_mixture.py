@@ -39,6 +39,8 @@ _ERROR_OF_CORRECTION = 0.15
 # allows for this many times the shortfall, as between parts of a recording of cortex, if all are faint.
 _ERROR_FOR_SHORTFALL = 3.0
 _FAINT = 10.0
+# The same holds where they lie nearer their limits than they should, beyond this much that chance gives.
+_CHANCE_MARGINALITY = 0.04
 # No synapse at all stays in the interval unless it is this many nats less likely: χ² at 95 %, halved.
 _EXCLUDED = 1.92
 
@@ -61,6 +63,8 @@ def probabilities(
     pairs: Pairs, sets: Sequence[Ints], sizes: Sizes, shortfall: float = 0.0
 ) -> list[Probability]:
     """For each of these sets of rows, which do not overlap. They teach each other the sizes."""
+    if len(sets) == 1:
+        return [_probability(pairs[sets[0]], sizes, sizes.prior @ sizes.to_set, shortfall)]
     each = (softmax(pairs[rows].log_likelihood(sizes.shares)) @ _SHARE_PRIOR for rows in sets)
     by_set = [np.log(sizes.to_set @ own) for own in each]
     of_all = np.log(sizes.prior) + sum(by_set)
@@ -143,9 +147,7 @@ def _probability(pairs: Pairs, sizes: Sizes, prior: Floats, shortfall: float) ->
     median, low, high = posterior_quantiles(values.clip(max=1), weights)
     correction = np.log((len(pairs) + 1) / (n_effective + 1))
     error = np.hypot(_ERROR_OF_SIZES, _ERROR_OF_CORRECTION * correction)
-    is_faint = pairs.log_factors[pairs.is_seen].max(axis=1) < _FAINT
-    unseen = _ERROR_FOR_SHORTFALL * shortfall * (is_faint.sum() + 1) / (len(is_faint) + 1)
-    errors = Z_95 * np.hypot(error, [0, unseen])
+    errors = Z_95 * np.hypot(error, [0, _error_of_unseen(pairs, whole.usual, shortfall)])
     low, high = median * np.exp([-1, 1] * np.hypot(np.log([low, high] / median), errors))
     n_seen = whole.chances[0, pairs.is_seen].sum()
     value = median * n_seen / (n_seen + _SYNAPSES_OF_PRIOR)
@@ -153,6 +155,13 @@ def _probability(pairs: Pairs, sizes: Sizes, prior: Floats, shortfall: float) ->
     return Probability(
         value, 0.0 if may_be_none else min(low, value), min(high, 1), n_effective, whole.usual
     )
+
+
+def _error_of_unseen(pairs: Pairs, sizes: Floats, shortfall: float) -> float:
+    """The spread of the log of how many more synapses there may be, where the model of them fails."""
+    is_faint = pairs.log_factors[pairs.is_seen].max(axis=1) < _FAINT
+    of_faint = shortfall * (is_faint.sum() + 1) / (len(is_faint) + 1)
+    return _ERROR_FOR_SHORTFALL * max(of_faint, pairs.marginality(sizes) - _CHANCE_MARGINALITY)
 
 
 def _strata(pairs: Pairs) -> list[Ints]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
 
@@ -69,6 +69,20 @@ class Pairs:
         log_share = np.log(np.clip(share, SHARES[0], None))
         return np.exp(log_share + factors - np.logaddexp(np.log1p(-share), log_share + factors[0]))
 
+    def marginality(self, sizes: Floats) -> float:
+        """Whether the synapses that are seen lie nearer their limits than this distribution says.
+
+        It is the log of how many of them should be seen at half their efficacy, over how many would be.
+        """
+        if not (is_seen := self.is_seen).any():
+            return 0.0
+        usual, own = self.power.mean(axis=0, dtype=float), self.power[is_seen].astype(float)
+        due = _halved(usual) @ sizes / (usual @ sizes)
+        posterior = softmax(self.log_factors[is_seen] + np.log(sizes), axis=1)
+        kept = np.sum(posterior * (_halved(own) / own.clip(min=1e-6)).clip(max=1))
+        # One more synapse that is as it should be keeps a single false call from counting for much.
+        return float(np.log(due * (is_seen.sum() + 1) / (kept + due)))
+
     def design_effect(self, residuals: Floats) -> float:
         """How many times the variance grows because pairs share units, and units share wells."""
         residuals = residuals - residuals.mean()
@@ -95,6 +109,11 @@ class Pairs:
         ]
         means = np.log(np.transpose(sums) / counts[:, None])
         return np.r_[self.log_factors[is_seen], means], np.r_[np.ones(is_seen.sum()), counts]
+
+
+def _halved(power: Floats) -> Floats:
+    """The power for half of each efficacy, which is two steps down."""
+    return np.concatenate([np.zeros_like(power[..., :2]), power[..., :-2]], axis=-1)
 
 
 def _under(log_factors: Array, sizes: Floats) -> Floats:

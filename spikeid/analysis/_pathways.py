@@ -9,7 +9,7 @@ import pandas as pd
 from spikeid._runtime.wording import counted, percent
 from spikeid._runtime.work import one_blas_thread
 from spikeid.analysis._distance import by_distance
-from spikeid.analysis._evidence import FEWEST_EFFECTIVE, Evidence
+from spikeid.analysis._evidence import FEWEST_EFFECTIVE, Evidence, as_one_set
 from spikeid.analysis._results import Result
 from spikeid.analysis._wells import EMPTY, well_table
 from spikeid.analysis.settings import (
@@ -20,7 +20,7 @@ from spikeid.analysis.settings import (
     column_of,
 )
 from spikeid.data import Recording
-from spikeid.data.parts import check_recording, unit_classes
+from spikeid.data.parts import check_recording
 from spikeid.estimators import NetworkSRM
 from spikeid.exceptions import SpikeIdError
 
@@ -162,26 +162,34 @@ def pathways(
     if isinstance(recording, NetworkSRM) and connections is None:
         return pathways(_without_spikes(recording), recording, by=by, min_efficacy=min_efficacy)
     recording = check_recording(recording)
-    classes = check_classes(recording, by)
+    check_classes(recording, by)
     least = check_min_efficacy(min_efficacy)
     if connections is None:
         connections = NetworkSRM(n_jobs=n_jobs, verbose=verbose).fit(recording)
     _check_network(connections, recording)
+    return pathways_of(
+        Evidence.of(connections, recording, least), recording, connections.units_, by
+    )
+
+
+def pathways_of(
+    evidence: Evidence, recording: Recording, units: pd.DataFrame, by: str | None
+) -> Pathways:
+    classes = check_classes(recording, by)
     with one_blas_thread():
-        evidence = Evidence.of(connections, unit_classes(recording, "well")[0], least)
-        overall = evidence.estimates(lambda pairs: np.zeros(len(pairs), dtype=np.int64), 1)
+        overall = evidence.estimates(as_one_set, 1)
         table = (
             overall if by is None else evidence.estimates(classes.pathway_of, len(classes.possible))
         )
         n_effective = overall.at[0, "n_effective"]
         is_few = n_effective < _FEW_SEEN * len(evidence.table)
         return Pathways(
-            classes.ends.join(table).assign(min_efficacy=least),
+            classes.ends.join(table).assign(min_efficacy=evidence.min_efficacy),
             overall.astype(object).iloc[0].rename(ALL),
             *by_distance(evidence),
-            well_table(recording, connections.units_, evidence),
+            well_table(recording, units, evidence),
             by and column_of(recording, by),
-            least,
+            evidence.min_efficacy,
             int(np.sum(classes.codes < 0)),
             bool(n_effective >= FEWEST_EFFECTIVE and (is_few or evidence.is_mostly_marginal)),
         )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, softmax
 
 from spikeid._runtime.typing import Floats
-from spikeid.connectivity.visibility import EFFICACIES, SPREAD
+from spikeid.connectivity.visibility import EFFICACIES, SPREAD, USUAL_EFFICACY
 
 # A log-normal has one of these medians, and one of these spreads of the log.
 _MEDIANS = EFFICACIES[2:-2]
@@ -17,8 +17,8 @@ _SPREADS = np.array([0.15, 0.45, 0.8, 1.3])
 # of these shares, and have this multiple of the least efficacy, with this spread.
 _WEAK = np.array([0, 0.4, 0.75])
 _WEAK_SIZES = (1.4, 0.3)
-# Before any data the median is about this, within this spread of its log, as in cortex and hippocampus.
-_USUAL_MEDIAN = (0.015, 1.2)
+# Before any data the median is about this, within this spread of its log.
+_USUAL_MEDIAN = (USUAL_EFFICACY, 1.2)
 _SPREAD_PRIOR = np.array([0.15, 0.3, 0.35, 0.2])
 _WEAK_PRIOR = np.array([0.75, 0.15, 0.1])
 # This share of the synapses may have any size, so that one outlier does not set the distribution.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spikeid._runtime.typing import Ints
-from spikeid.analysis._evidence import ESTIMATES, Evidence
+from spikeid.analysis._evidence import ESTIMATES, Evidence, SetOf
 from spikeid.connectivity.rivals import TOO_FEW_SPIKES
 from spikeid.data import Recording
 from spikeid.data.flat_table import beside
@@ -19,15 +19,10 @@ def well_table(recording: Recording, units: pd.DataFrame, evidence: Evidence) ->
     """What is known of the wells follows our columns. One whose name is taken gets ``_given``."""
     if not is_plate(recording):
         return pd.DataFrame(columns=_COLUMNS)
-    layout, (codes, names) = plate_layout(recording), unit_classes(recording, "well")
-    wells = np.array([*map(list(layout).index, names), -1])[codes]
+    layout, wells = plate_layout(recording), _places(recording)
     is_active = units["n_spikes"].to_numpy() > 0
     by_well, rows = units[is_active].groupby(wells[is_active]), pd.RangeIndex(len(layout))
-
-    def well_of(pairs: pd.DataFrame) -> Ints:
-        return np.where(wells[pairs["pre"]] == wells[pairs["post"]], wells[pairs["pre"]], -1)
-
-    table = evidence.estimates(well_of, len(layout)).assign(
+    table = evidence.estimates(well_of(recording), len(layout)).assign(
         well=list(layout),
         row=[row + 1 for row, _ in layout.values()],
         column=[column + 1 for _, column in layout.values()],
@@ -39,3 +34,17 @@ def well_table(recording: Recording, units: pd.DataFrame, evidence: Evidence) ->
     table["flag"] = np.select([table["n_units"] == 0, is_unknown], [EMPTY, TOO_FEW_SPIKES], "")
     known = well_facts(recording)
     return beside(table[_COLUMNS], pd.DataFrame([known.get(well, {}) for well in layout], rows))
+
+
+def well_of(recording: Recording) -> SetOf:
+    """A pair's set is the row of its well."""
+    wells = _places(recording)
+    return lambda pairs: np.where(
+        wells[pairs["pre"]] == wells[pairs["post"]], wells[pairs["pre"]], -1
+    )
+
+
+def _places(recording: Recording) -> Ints:
+    """Each unit's row in the table of wells, or -1."""
+    codes, names = unit_classes(recording, "well")
+    return np.array([*map(list(plate_layout(recording)).index, names), -1])[codes]

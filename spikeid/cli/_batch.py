@@ -112,7 +112,7 @@ def batch(
         with running(scheduler) as warnings:
             found = run_batch(rows, run, group, sample, overwrite, on_row)
             with atomic_folder(output, ours) as drafts:
-                files = BatchResults(found, plan, context.obj, vars(reading), warnings).write(
+                files = BatchResults(found, plan, context.obj, rows, warnings).write(
                     drafts, report=not no_report
                 )
     except (KeyboardInterrupt, SystemExit):

@@ -23,6 +23,8 @@ SPREAD = 0.17
 _TYPICAL_WIDTH = 1.5e-3
 _USUAL_WIDTHS = (2e-3, 6e-3)
 _PRIOR_SYNAPSES = 2
+# A usual synapse in cortex and hippocampus has about this efficacy.
+USUAL_EFFICACY = 0.015
 # The widths are taken from pairs of these log odds, 95 %.
 _SURE = 3.0
 # A baseline takes half of what a pulse of this width would show.
@@ -54,11 +56,15 @@ class Visibility:
 
     `log_factors` are against no synapse, and `power` is the chance that such a synapse is seen.
     `shortfall` is the log of how many times less clearly synapses show here than their sizes promise.
+    `z_scores` are the pairs' own, which mean something only where a synapse is seen. `sensitivity` has the
+    log z-score of a usual synapse if that has the same efficacy in every pair, and if it has the same gain.
     """
 
     log_factors: Array
     power: Array
     shortfall: float
+    z_scores: Floats
+    sensitivity: Floats
 
 
 def visibility(
@@ -76,6 +82,7 @@ def visibility(
     ]
     against = np.where(np.isnan(log_priors), usual, -log_priors)
     log_factors = scores + against[np.arange(len(sides)), sides]
+    reached = _z_score_of(log_factors)
     factors, shortfall = np.empty((len(tested), 2, len(EFFICACIES)), np.float32), np.zeros(2)
     for side, sign in enumerate((1, -1)):
         is_own = is_seen & (sides == side)
@@ -83,7 +90,7 @@ def visibility(
         width = np.exp(np.r_[known, np.log([_USUAL_WIDTHS[side]] * _PRIOR_SYNAPSES)].mean())
         near = is_own & (scores < _NEAR_THRESHOLD)
         due = scales[near] * _z_scores(efficacies[near], width, target_rates[near])
-        shortfall[side] = _shortfall(due, _z_score_of(log_factors[near]))
+        shortfall[side] = _shortfall(due, reached[near])
         z_scores = _z_scores(sign * EFFICACIES, width, target_rates[:, None])
         z_scores *= np.exp(-max(shortfall[side] - _CHANCE_SHORTFALL, 0)) * scales[:, None]
         needed = _z_score_of(against[:, [side]])
@@ -95,12 +102,15 @@ def visibility(
     unseen = logsumexp(factors + log_signs, axis=1).clip(max=0)
     rows = np.flatnonzero(is_seen & np.isfinite(scales))
     # Beside strong synapses, the fit's prior of sizes takes evidence from the weak. It is given back.
-    log_factors += (shortfall[sides] * _z_score_of(log_factors) ** 2).clip(max=_MOST_GIVEN_BACK)
+    log_factors += (shortfall[sides] * reached**2).clip(max=_MOST_GIVEN_BACK)
     own = (each[rows, None] for each in (efficacies, log_factors, scales, widths, target_rates))
     found = unseen.copy()
     found[rows] = (_of_seen(*own) + log_signs[rows, sides[rows]]).clip(min=_LOG_IMPOSSIBLE)
     of_seen = float(shortfall[sides[rows]].sum() / max(len(rows), 1))
-    return Visibility(found, -np.expm1(unseen), of_seen)
+    of_efficacy = scales * _z_scores(np.array(USUAL_EFFICACY), _USUAL_WIDTHS[0], target_rates)
+    sensitivity = np.log(np.c_[of_efficacy, scales])
+    sensitivity[~np.isfinite(sensitivity)] = np.nan
+    return Visibility(found, -np.expm1(unseen), of_seen, reached, sensitivity)
 
 
 def _z_score_of(log_factors: Floats) -> Floats:

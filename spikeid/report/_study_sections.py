@@ -22,8 +22,9 @@ _BARS = "Bars are 95 % intervals."
 _DELAYS = "The median onset of the calls in each band of distance, with its quartiles."
 _GROUPS = (
     "The {0} is the sample. Its probability is the mean of its recordings or wells, each counted by the "
-    "pairs that could have shown a synapse. The test and the interval come from exchanging the groups' "
-    "labels among the {0}s."
+    "pairs that could have shown a synapse. “Matched” is the share of pairs that would show one if both "
+    "groups had the rates and the duration of the poorer. The groups differ only if both figures do, by "
+    "tests that exchange the labels among the {0}s. The interval spans both."
 )
 _POINTS = (
     "A large dot is one {}, and a small one is one of its recordings or wells. The bar is the mean."

@@ -10,7 +10,7 @@ from spikeid._runtime.wording import counted
 from spikeid._version import __version__
 from spikeid.analysis import Batch
 from spikeid.analysis.batch.one_row import Fitted, Plan
-from spikeid.analysis.batch.rows import CURATION
+from spikeid.analysis.batch.rows import CURATION, Row
 from spikeid.analysis.batch.running import ROWS_FOLDER
 from spikeid.io.csv_file import write_csv
 from spikeid.io.json_text import to_json
@@ -64,7 +64,7 @@ class BatchResults:
     batch: Batch
     plan: Plan
     arguments: list[str]
-    reading: dict[str, Any]
+    rows: list[Row]
     warnings: list[str]
 
     @property
@@ -74,7 +74,9 @@ class BatchResults:
     @property
     def _methods(self) -> methods.Methods:
         groups = self.batch.groups
-        found = methods.of_network(self.plan.network) + methods.of_selection(self.reading)
+        errors = self.batch.table["error"]
+        options = [row.options for row, error in zip(self.rows, errors, strict=True) if not error]
+        found = methods.of_network(self.plan.network) + methods.of_selections(options)
         found += methods.of_probability(self.plan.min_efficacy, self.plan.by)
         if len(groups):
             n_tests = max(len(groups), len(self.batch.groups_by_pathway))

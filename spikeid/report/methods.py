@@ -1,5 +1,6 @@
 """A paragraph for a paper's methods, with the settings of one run, and its references."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +25,8 @@ _REFERENCES = {
     "process framework for relating neural spiking activity to spiking history, neural ensemble, and "
     "extrinsic covariate effects. Journal of Neurophysiology 93:1074–1089.",
 }
+# More sentences on what was left out would be a table.
+_MOST_SELECTIONS = 4
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,20 @@ def of_selection(options: dict[str, Any]) -> str:
     return f"The analysis was restricted to {', and to '.join(parts)}." if parts else ""
 
 
+def of_selections(rows: list[dict[str, Any]]) -> str:
+    """The same for the options of a batch's rows, which need not agree."""
+    sentences = Counter(map(of_selection, rows))
+    if len(sentences) <= 1:
+        return "".join(sentences)
+    if len(sentences) > _MOST_SELECTIONS:
+        return "The units or the time that were analysed were chosen for each recording."
+    return " ".join(
+        f"In {counted(n, 'recording')}, t{sentence[1:]}"
+        for sentence, n in sentences.items()
+        if sentence
+    )
+
+
 def of_probability(min_efficacy: float, by: str | None, with_distance: bool = False) -> str:
     classes = "" if by is None else f" between each two classes of {by}"
     distance = " Its fall with distance was fitted by a Gaussian." if with_distance else ""
@@ -120,7 +137,8 @@ def of_groups(kind: str, n_comparisons: int, is_paired: bool) -> str:
         n_comparisons > 1
     )
     return (
-        f"Groups were compared by a two-sided permutation test of the difference in mean probability, with "
-        f"the {kind} as the sample{paired}. A sample's recordings or wells were averaged, weighted by the "
-        f"number of pairs that could have shown a synapse.{holm}"
+        f"Groups were compared by two-sided permutation tests with the {kind} as the sample{paired}: of "
+        "the mean probability, and of the share of pairs that would show a synapse at a sensitivity "
+        "matched for firing rates and duration. The larger p-value is given. A sample's recordings or "
+        f"wells were averaged, weighted by the number of pairs that could have shown a synapse.{holm}"
     )

@@ -51,6 +51,10 @@ def readable_groups(table: pd.DataFrame) -> pd.DataFrame:
     for name in ("first", "second"):
         cells |= _in_percent(table, f"probability_{name}", f"{name} (%)", "")
     cells |= _in_percent(table, "difference", "difference (points)", "95 % interval")
+    matched = (
+        written(100 * table[f"matched_{name}"].astype(float), ".2g") for name in ("first", "second")
+    )
+    cells["matched (%)"] = next(matched) + " and " + next(matched)
     cells |= {"p": written(table["p_value"], ".2g"), "p (Holm)": written(table["p_holm"], ".2g")}
     return filled(cells | {"differs": table["differs"].map({True: "yes", False: "not shown"})})
 

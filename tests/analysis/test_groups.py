@@ -5,6 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import permutation_test
 
+from spikeid.analysis._seen import SEEN, Seen
+from spikeid.analysis.batch._matching import matched_shares
 from spikeid.analysis.batch._permutation import difference
 from spikeid.analysis.batch.groups import group_table, sample_table
 
@@ -19,9 +21,37 @@ def mean_difference(first, second, axis):
 def points(**groups):
     rows = [(name, *point) for name, own in groups.items() for point in own]
     table = pd.DataFrame(rows, columns=["group", "sample", "probability"])
+    # Every synapse is plain, so the matched share is the probability.
+    counts = np.rint(10_000 * table["probability"].fillna(0)).astype(int)
+    seen = [Seen(np.full(n, 50.0), np.full(n, 10.0), 10_000, 0, 0, 0) for n in counts]
     return table.assign(
         n_effective=100.0, n_tested=100, n_flagged=0, detectable_efficacy=0.01, rate_hz=5.0
+    ).assign(**{SEEN: seen})
+
+
+def recorded(rng, density, time=1.0, rate=1.0, power=1.0, size=1.0, n_pairs=1000):
+    """Log-normal synapses, of which about half show at a `time` and a `rate` of 1."""
+    sizes = size * rate**power * rng.lognormal(0, 0.4, rng.binomial(n_pairs, density))
+    z_scores = 3.25 * np.sqrt(time) * sizes + rng.normal(size=len(sizes))
+    is_seen, log_z = z_scores > 2.5, 0.5 * np.log(time)
+    return Seen(
+        z_scores[is_seen], 10 * sizes[is_seen], n_pairs, np.log(rate), log_z, log_z + np.log(rate)
     )
+
+
+def study(rng, **groups):
+    """Six animals a group, whose probability is only the share that is seen."""
+    seen = {name: [recorded(rng, **own) for _ in range(6)] for name, own in groups.items()}
+    table = points(
+        **{
+            name: [
+                (f"{name}{at}", len(each.z_scores) / each.n_pairs) for at, each in enumerate(own)
+            ]
+            for name, own in seen.items()
+        }
+    )
+    table[SEEN] = [each for own in seen.values() for each in own]
+    return group_table(table, "animal").iloc[0]
 
 
 @given(seeds, sizes, sizes)
@@ -121,7 +151,64 @@ def test_a_group_without_a_probability_or_with_other_flags_is_noted():
         "no plate with enough spikes"
         in group_table(points(a=[(1, 0.1)], b=[(2, np.nan)]), "plate")["note"][0]
     )
-    quiet = points(a=[(1, 0.1)], b=[(2, 0.2)]).assign(detectable_efficacy=[0.01, 0.02])
-    assert "efficacies of about 0.01 and 0.02" in group_table(quiet, "plate")["note"][0]
     uneven = points(a=[(1, 0.1)], b=[(2, 0.2)]).assign(n_flagged=[0, 100])
     assert "0% and 50% of the pairs are flagged" in group_table(uneven, "plate")["note"][0]
+
+
+@pytest.mark.parametrize("time", [0.5, 0.25, 0.1])
+def test_the_share_at_a_lower_sensitivity_is_that_of_a_shorter_recording(time):
+    rng = np.random.default_rng(0)
+    whole, part = (recorded(rng, 0.5, 4 * own, n_pairs=100_000) for own in (1, time))
+    expected = part.shares(np.zeros(1), 0)
+    assert whole.shares(-0.5 * np.log([time]), 0) == pytest.approx(expected, rel=0.06)
+
+
+def test_a_recording_below_the_common_sensitivity_is_raised_to_it():
+    rng = np.random.default_rng(0)
+    groups = [
+        [recorded(rng, 0.5, time, n_pairs=20_000) for time in times]
+        for times in ((0.4, 2, 2), (2, 8, 8))
+    ]
+    shares = np.concatenate(matched_shares(groups, 0.5))[:, 0]
+    assert len(groups[0][0].z_scores) < 0.5 * len(groups[0][1].z_scores)
+    assert shares == pytest.approx(shares[1], rel=0.08)
+
+
+@pytest.mark.parametrize(
+    "other", [{"time": 4}, {"rate": 2}, {"rate": 2, "power": 0.6}, {"rate": 2, "time": 0.5}]
+)
+def test_equal_wiring_seen_unequally_is_no_difference(other):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(
+        study(rng, a={"density": 0.1}, b={"density": 0.1, **other}) for _ in range(20)
+    )
+    assert (rows["p_probability"] <= 0.05).mean() > 0.5
+    assert rows["differs"].sum() <= 1
+    assert (rows["difference_low"] <= 0).equals(~rows["differs"])
+    assert rows["note"].str.contains("what each group could see").sum() > 10
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"density": 0.05},
+        {"density": 0.04, "rate": 2},
+        {"density": 0.2, "rate": 2, "power": 0},
+        {"density": 0.2, "time": 4},
+        {"density": 0.1, "size": 0.6},
+        {"density": 0},
+    ],
+)
+def test_other_wiring_is_a_difference_however_it_is_seen(other):
+    row = study(np.random.default_rng(0), a={"density": 0.1}, b=other)
+    assert row["differs"]
+    assert row["difference_low"] * row["difference_high"] > 0
+    assert (row["matched_second"] - row["matched_first"]) * row["difference"] > 0
+
+
+def test_the_matched_share_counts_only_synapses_above_the_least_efficacy():
+    slow = Seen(np.full(2, 50.0), np.array([0.5, 2]), 10, 0, 0, 0)
+    fast = Seen(np.full(2, 200.0), np.array([2, 8]), 10, np.log(4), 0, np.log(4))
+    for power, shares in ((0, [0.1, 0.2]), (1, [0.1, 0.1])):
+        found = np.concatenate(matched_shares([[slow], [fast]], power))
+        assert found[:, 0] == pytest.approx(shares, abs=1e-4)

@@ -107,8 +107,8 @@ def test_the_design_effect_is_that_of_the_simulated_variance():
 
 
 def test_the_chance_of_seeing_a_synapse_is_the_share_that_is_seen():
-    _, network, efficacies = slow_and_fast()
-    evidence = Evidence.of(network, np.zeros(40, int), 0.005)
+    recording, network, efficacies = slow_and_fast()
+    evidence = Evidence.of(network, recording, 0.005)
     true = efficacies[evidence.pairs.pre, evidence.pairs.post]
     power = np.array(
         [np.interp(e, EFFICACIES, own) for e, own in zip(true, evidence.pairs.power, strict=True)]
@@ -137,6 +137,29 @@ def test_strong_synapses_do_not_rule_out_weak_ones_where_those_could_not_show():
     recording = wired(np.repeat([2.0, 8.0], 20), efficacies, 600.0, 0)
     found = pathways(recording, NetworkSRM(refit=False).fit(recording)).overall
     assert found["share_high"] < 160 / 1560 < found["probability_high"]
+
+
+def test_synapses_that_all_lie_at_their_limits_may_be_the_tip_of_many_more():
+    limits = np.repeat(np.arange(8, 16), 300)
+    power = (np.arange(N_SIZES) >= limits[:, None]) * 0.99
+    found = []
+    for steps in (limits[::120], np.full(20, 18)):
+        factors = np.log1p(-power)
+        factors[::120] = np.where(np.arange(N_SIZES) == steps[:, None], 12, -30)
+        own = 2 * np.arange(len(limits))
+        found.append(estimate(Pairs(factors, power, own, own + 1, 0 * own)))
+    assert found[0].high > 5 * found[0].value
+    assert found[1].high < 3 * found[1].value
+
+
+def test_a_pathway_whose_peaks_are_all_flagged_by_a_rule_is_not_ruled_out():
+    units = np.arange(12)
+    efficacies = (np.subtract.outer(units, units) % 3 == 1) * 0.05
+    recording = wired(np.full(12, 5.0), efficacies, 300.0, 0)
+    recording = recording.annotate({"unit": units, "cell_type": "inhibitory"})
+    found = pathways(recording, NetworkSRM(refit=False).fit(recording)).overall
+    assert found["probability"] < 0.05
+    assert found["probability_high"] > 48 / 132
 
 
 def test_only_synapses_above_the_stated_efficacy_count():

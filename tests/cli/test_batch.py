@@ -135,6 +135,21 @@ def test_only_an_added_or_changed_row_is_fitted(cli, sheet, fitted):
     assert fitted == [made(seed).n_spikes for seed in (0, 1, 2, 9)]
 
 
+def test_a_row_is_fitted_again_if_its_shanks_become_probes(cli, sheet, fitted):
+    for header in ("shank", "probe"):
+        Path("units.csv").write_text(f"unit,{header}\n0,1\n1,1\n2,2\n3,2\n")
+        assert cli("batch", "study/data/s0.npz", *QUICK, "--unit-table", "units.csv").code == 0
+    assert len(fitted) == 2
+
+
+def test_the_methods_say_what_each_row_left_out(cli, sheet):
+    sheet.write_text("path,stop\ndata/s0.npz,150\ndata/s1.npz,\nlost.npz,100\n")
+    assert cli("batch", sheet, *QUICK).code == 1
+    methods = json.loads(Path("out/summary.json").read_text())["methods"]
+    assert "In 1 recording, the analysis was restricted to the time up to 150 s." in methods
+    assert "100 s" not in methods
+
+
 def test_a_stopped_batch_goes_on_where_it_stopped(cli, sheet, fitted):
     fitted.append(None)
     stopped = cli("batch", sheet, *QUICK)
@@ -274,3 +289,17 @@ def test_a_halved_density_is_found_with_six_a_group_and_twice_the_rate_is_not(cl
         ("usual", "sparse"): True,
         ("fast", "sparse"): True,
     }
+
+
+@pytest.mark.slow
+def test_weak_synapses_that_only_the_faster_group_shows_are_no_difference(cli):
+    rows = []
+    for at, rate_hz in enumerate(6 * [3, 6]):
+        made = noisy_network(
+            20, 500.0, rate_hz=rate_hz, in_degree=3, strength=0.55, random_state=at
+        )
+        spikeid.io.write(made.recording, f"{at}.npz")
+        rows.append({"path": f"{at}.npz", "group": rate_hz})
+    row = fit_batch(pd.DataFrame(rows), refit=False).groups.iloc[0]
+    assert row["p_probability"] < 0.05 < row["p_value"]
+    assert row["difference_low"] < 0 < row["difference_high"]

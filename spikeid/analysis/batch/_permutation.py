@@ -1,6 +1,7 @@
 """A permutation test of the difference between two groups' means, and the interval that goes with it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations, product
 from math import comb
 
@@ -56,6 +57,7 @@ def difference(first: Floats, second: Floats, paired: Floats) -> Difference:
     return Difference(means[0], low, high, p_value, least)
 
 
+@lru_cache(maxsize=4)
 def _relabellings(n_paired: int, n_first: int, n_second: int) -> tuple[Floats, Floats]:
     """A row for each, the observed one first: the pairs' signs, and which others are the second's."""
     observed = np.arange(n_first + n_second) >= n_first

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spikeid._runtime.wording import counted
-from spikeid.analysis.batch._permutation import difference
+from spikeid._runtime.wording import counted, percent
+from spikeid.analysis._seen import SEEN
+from spikeid.analysis.batch._contrast import Contrast, contrast
 
 # A point is a recording, or a well of a plate whose wells are in different groups.
 POINT_COLUMNS = [
     "group", "sample", "recording", "well", "probability", "probability_low", "probability_high",
-    "n_effective", "detectable_efficacy", "n_tested", "n_flagged", "rate_hz",
+    "n_effective", "detectable_efficacy", "n_tested", "n_flagged", "rate_hz", SEEN,
 ]  # fmt: skip
 SAMPLE_COLUMNS = [
     "group",
@@ -27,14 +28,12 @@ SAMPLE_COLUMNS = [
 GROUP_COLUMNS = [
     "first", "second", "sample", "n_first", "n_second", "n_paired", "probability_first",
     "probability_second", "difference", "difference_low", "difference_high", "p_value", "p_holm",
-    "differs", "rate_first_hz", "rate_second_hz", "values_first", "values_second", "note",
+    "differs", "p_probability", "matched_first", "matched_second", "p_matched", "rate_first_hz",
+    "rate_second_hz", "values_first", "values_second", "note",
 ]  # fmt: skip
 LEVEL = 0.05
 # Flagged pairs stay out, so groups whose shares of them differ by this much are measured on other pairs.
 _UNEVEN_FLAGS = 0.1
-# Where one group's limits of detection are this many times the other's, as in 0.6 of the time, the
-# correction's own error can pass for a difference.
-_UNEVEN_LIMITS = 1.3
 RECORDING = "recording"
 
 
@@ -56,11 +55,11 @@ def group_table(points: pd.DataFrame, kind: str, within: tuple[str, ...] = ()) -
     rows, order = [], list(dict.fromkeys(points["group"]))
     for values, own in points.groupby(list(within), sort=False) if within else [((), points)]:
         samples, named = sample_table(own), dict(zip(within, values, strict=True))
+        known = own.dropna(subset="probability")
         for first, second in combinations(order, 2):
-            both = (
-                samples[samples["group"] == name].set_index("sample") for name in (first, second)
-            )
-            rows.append(named | {"first": first, "second": second} | _compared(*both, kind=kind))
+            found = contrast(*(known[known["group"] == name] for name in (first, second)))
+            both = (samples[samples["group"] == name] for name in (first, second))
+            rows.append(named | {"first": first, "second": second} | _row(found, *both, kind=kind))
     least = [row["least"] for row in rows if not np.isnan(row["p_value"])]
     for row in rows:
         if row["least"] <= LEVEL < len(least) * min(least, default=0):
@@ -73,55 +72,66 @@ def group_table(points: pd.DataFrame, kind: str, within: tuple[str, ...] = ()) -
     return table.assign(differs=table["p_holm"] <= LEVEL)
 
 
-def _compared(first: pd.DataFrame, second: pd.DataFrame, *, kind: str) -> dict[str, Any]:
-    paired = first.index.intersection(second.index, sort=False)
-    one, other = first["probability"].astype(float), second["probability"].astype(float)
-    only = [own.drop(paired).to_numpy() for own in (one, other)]
-    found = difference(only[0], only[1], (other.loc[paired] - one.loc[paired]).to_numpy())
-    notes = []
-    if np.isnan(found.p_value):
+def _row(
+    found: Contrast, first: pd.DataFrame, second: pd.DataFrame, *, kind: str
+) -> dict[str, Any]:
+    """`first` and `second` are the groups' samples."""
+    n_paired = int(first["sample"].isin(second["sample"]).sum())
+    row = {
+        "sample": kind,
+        "n_paired": n_paired,
+        "difference": found.of_probability.value,
+        "difference_low": found.low,
+        "difference_high": found.high,
+        "p_value": found.p_value,
+        "p_probability": found.of_probability.p_value,
+        "p_matched": found.p_matched,
+        "least": found.of_probability.least_p_value,
+        "note": " ".join(_notes(found, first, second, n_paired, kind)),
+    }
+    for name, own, matched in zip(("first", "second"), (first, second), found.matched, strict=True):
+        row |= {
+            f"n_{name}": len(own),
+            f"probability_{name}": own["probability"].mean(),
+            f"matched_{name}": matched,
+            f"rate_{name}_hz": own["rate_hz"].mean(),
+            f"values_{name}": " ".join(f"{value:.4g}" for value in own["probability"]),
+        }
+    return row
+
+
+def _notes(
+    found: Contrast, first: pd.DataFrame, second: pd.DataFrame, n_paired: int, kind: str
+) -> list[str]:
+    notes, plain = [], found.of_probability
+    if np.isnan(plain.p_value):
         notes.append(f"One group has no {kind} with enough spikes for a probability.")
-    elif found.least_p_value > LEVEL:
+    elif plain.least_p_value > LEVEL:
         notes.append(
-            f"{len(one)} against {counted(len(other), kind)} cannot give a p under "
-            f"{found.least_p_value:.2g}, so no difference could have been shown."
+            f"{len(first)} against {counted(len(second), kind)} cannot give a p under "
+            f"{plain.least_p_value:.2g}, so no difference could have been shown."
         )
-    if len(paired):
-        notes.append(f"In both groups, and so paired: {counted(len(paired), kind)}.")
-        if not all(map(len, only)) and (n_left := sum(map(len, only))):
-            notes.append(f"The test leaves out the other {n_left}.")
+    elif plain.p_value <= LEVEL < found.p_value:
+        notes.append(
+            f"The probabilities alone give p = {plain.p_value:.2g}. But at matched sensitivity, "
+            f"{' and '.join(map(percent, found.matched))} of the pairs show a synapse, so the difference "
+            "may come from what each group could see."
+        )
+    if n_paired:
+        notes.append(f"In both groups, and so paired: {counted(n_paired, kind)}.")
+        n_only = len(first) - n_paired, len(second) - n_paired
+        if any(n_only) and not all(n_only):
+            notes.append(f"The test leaves out the other {sum(n_only)}.")
     if abs(first["share_flagged"].mean() - second["share_flagged"].mean()) > _UNEVEN_FLAGS:
         notes.append(
             f"{first['share_flagged'].mean():.0%} and {second['share_flagged'].mean():.0%} of the pairs "
             "are flagged and left out, which can itself make a difference."
         )
-    limits = first["detectable_efficacy"].mean(), second["detectable_efficacy"].mean()
-    if max(limits) > _UNEVEN_LIMITS * min(limits):
-        notes.append(
-            f"The groups show synapses from efficacies of about {limits[0]:.2g} and {limits[1]:.2g}, and "
-            "many weaker ones would make a difference by themselves. Check it with equal durations, or "
-            f"with --min-efficacy {min(max(limits), 0.5):.2g}."
-        )
     if kind == RECORDING:
         notes.append(
             "Each file counts as an animal of its own. If some share one, name it in the sheet."
         )
-    row = {
-        "sample": kind,
-        "n_paired": len(paired),
-        "p_value": found.p_value,
-        "least": found.least_p_value,
-        "note": " ".join(notes),
-    }
-    row |= {"difference": found.value, "difference_low": found.low, "difference_high": found.high}
-    for name, own in (("first", first), ("second", second)):
-        row |= {
-            f"n_{name}": len(own),
-            f"probability_{name}": own["probability"].mean(),
-            f"rate_{name}_hz": own["rate_hz"].mean(),
-            f"values_{name}": " ".join(f"{value:.4g}" for value in own["probability"]),
-        }
-    return row
+    return notes
 
 
 def _holm(p_values: pd.Series) -> pd.Series:

@@ -8,10 +8,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from spikeid._version import __version__
-from spikeid.analysis._pathways import Pathways, pathways
+from spikeid.analysis._evidence import Evidence, as_one_set
+from spikeid.analysis._pathways import Pathways, pathways_of
+from spikeid.analysis._seen import SEEN, Seen
+from spikeid.analysis._wells import well_of
 from spikeid.analysis.batch.rows import Row
+from spikeid.analysis.settings import check_classes
 from spikeid.data import Recording
 from spikeid.data.curation import Marks, with_marks
 from spikeid.data.flat_table import flat_unit_table
@@ -25,7 +30,7 @@ from spikeid.io.checkpoints import annotations_checksum, checksum
 from spikeid.io.json_text import to_json
 from spikeid.io.model_file import StoredModel, read_model, write_model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MODEL = "model.npz"
 _RECORD = "row.npz"
 
@@ -82,6 +87,12 @@ class Outcome:
     warnings: list[str]
     error: str = ""
 
+    def points(self, name: str) -> pd.DataFrame:
+        """The ``overall`` figures, the ``pathways`` or the ``wells``, with what each row has seen."""
+        table = pd.DataFrame([self.figures]) if name == "overall" else self.tables[name]
+        seen = [each and Seen.from_plain(each) for each in self.tables["seen"][name]]
+        return table.assign(**{SEEN: seen})
+
     @classmethod
     def failed(cls, fault: BaseException | str) -> "Outcome":
         is_ours = isinstance(fault, SpikeIdError | str)
@@ -103,7 +114,8 @@ def fit_row(
             fit_quietly(network, read.recording, checkpoint)
         else:
             renew_unit_table(network, read.recording)
-        found = pathways(read.recording, network, by=plan.by, min_efficacy=plan.min_efficacy)
+        evidence = Evidence.of(network, read.recording, plan.min_efficacy)
+        found = pathways_of(evidence, read.recording, network.units_, plan.by)
         fitted = Fitted(read, network, found, [*read.warnings, *fit_warnings(network)])
         with tempfile.TemporaryDirectory(prefix="spikeid-") as name:
             if plan.write:
@@ -111,12 +123,12 @@ def fit_row(
             else:
                 save(network, Path(name, MODEL))
             files = {path.name: path.read_bytes() for path in Path(name).iterdir()}
-        return _outcome(fitted, plan.key(read)), files
+        return _outcome(fitted, evidence, plan.key(read)), files
     except Exception as fault:  # Whatever is wrong with one file, the others go on.
         return Outcome.failed(fault), {}
 
 
-def _outcome(fitted: Fitted, key: dict[str, str]) -> Outcome:
+def _outcome(fitted: Fitted, evidence: Evidence, key: dict[str, str]) -> Outcome:
     recording, units, found = fitted.read.recording, fitted.network.units_, fitted.pathways
     figures = {
         "n_units": len(recording),
@@ -133,6 +145,13 @@ def _outcome(fitted: Fitted, key: dict[str, str]) -> Outcome:
         "pathways": found.table,
         "wells": found.wells,
     }
+    classes = check_classes(recording, found.by)
+    seen = {
+        "overall": evidence.seen(as_one_set, 1),
+        "pathways": evidence.seen(classes.pathway_of, len(found.table)),
+        "wells": evidence.seen(well_of(recording), len(found.wells)) if len(found.wells) else [],
+    }
+    tables["seen"] = {name: [each and each.plain for each in own] for name, own in seen.items()}
     return Outcome(key, figures, tables, fitted.warnings)
 
 

@@ -89,12 +89,10 @@ class Tables:
                 continue
             own = {"sample": self._sample(row), "recording": row.name, "well": None}
             if (group := row.cells.get(self._group_column)) is not None:
-                table = (
-                    outcome.tables["pathways"] if by_pathway else pd.DataFrame([outcome.figures])
-                )
+                table = outcome.points("pathways" if by_pathway else "overall")
                 own |= {"group": _label(group), "rate_hz": outcome.figures["rate_hz"]}
                 parts.append(table.assign(**own))
-            elif not by_pathway and len(wells := self._grouped_wells(outcome.tables["wells"])):
+            elif not by_pathway and len(wells := self._grouped_wells(outcome.points("wells"))):
                 parts.append(wells.assign(sample=own["sample"], recording=row.name))
             else:
                 ungrouped.append(row.path)

@@ -15,6 +15,7 @@ from spikeid._runtime.wording import counted, percent
 from spikeid._runtime.work import Work
 from spikeid.analysis._evidence import ESTIMATES
 from spikeid.analysis._results import Result
+from spikeid.analysis._seen import SEEN
 from spikeid.analysis.batch.groups import group_table, sample_table
 from spikeid.analysis.batch.one_row import Outcome, Plan
 from spikeid.analysis.batch.rows import Row, batch_rows
@@ -83,7 +84,7 @@ class Batch(Result):
         if n_extrapolated := self.table["is_extrapolated"].eq(True).sum():
             compared.append(
                 f"In {counted(n_extrapolated, 'recording')} the probability rests on a guess at the weaker "
-                "synapses, and may be several times too low. Compare only recordings of like duration."
+                "synapses, and may be several times too low."
             )
         return "\n".join([" ".join([fitted, *failed]), *compared])
 
@@ -122,7 +123,8 @@ def fit_batch(
 
     Each recording is fitted on its own, as by `NetworkSRM`. One that fails gets its message in the
     column ``error``, and the rest go on. Groups are compared by a permutation test in which the animal
-    or the plate is the sample, and never the pair.
+    or the plate is the sample, and never the pair. They differ only if their probabilities do, and
+    so do the shares of their pairs that would show a synapse at equal rates and durations.
 
     Parameters
     ----------
@@ -239,5 +241,5 @@ def run_batch(
             by_pathway if run.plan.by else by_pathway[:0], tables.sample_kind, ("source", "target")
         ),
         sample_table(points),
-        points,
+        points.drop(columns=SEEN),
     )

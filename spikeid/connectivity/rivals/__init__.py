@@ -62,7 +62,8 @@ _LEAST_PEAK = 0.3
 class Rival:
     """`sentence` stands in the manual and in the report. `needs` is the result that it is judged on.
 
-    A rival that `explains_peak` flags only the pairs that have one.
+    A rival that `explains_peak` flags only the pairs that have one. One that `is_by_rule` judges a peak
+    by what is usual and not by what else could make it, so a whole pathway of synapses may get its flag.
     """
 
     flag: str
@@ -72,6 +73,7 @@ class Rival:
     log_odds: Callable[[Any, Flags], Floats]
     explains_peak: bool = True
     shows_excitation: bool = False
+    is_by_rule: bool = False
 
 
 # Where several explain a pair, the last one names it.
@@ -107,6 +109,7 @@ RIVALS = (
         SUSPECT,
         Screened,
         _against_type.log_odds,
+        is_by_rule=True,
     ),
     Rival(
         "peak_edge",
@@ -178,6 +181,7 @@ RIVALS = (
         SUSPECT,
         Refitted,
         _late.log_odds,
+        is_by_rule=True,
     ),
     Rival(
         "indirect",
