@@ -29,7 +29,9 @@ FEWEST_EFFECTIVE = 3.0
 # A synapse with lower log odds would mostly be missed in half the time. So many show whether most are.
 _MARGINAL = 5.0
 _FEWEST_SEEN = 8
-_MEANS = ["log_rate", "log_z_at_efficacy", "log_z_at_gain"]
+# At a limit of detection this many times its efficacy, a synapse is seen under one time in ten.
+_FAR_ABOVE = 3.0
+_MEANS = ["z_needed", "log_rate", "log_z_at_efficacy", "log_z_at_gain"]
 # It gives each pair of a table its set, or -1.
 SetOf = Callable[[pd.DataFrame], Ints]
 
@@ -67,7 +69,7 @@ class Evidence:
         counted = counted.assign(
             z_score=found.z_scores,
             size=counted["efficacy"].abs() / min_efficacy,
-            **dict(zip(_MEANS, (np.log(rates), *found.sensitivity.T), strict=True)),
+            **dict(zip(_MEANS, (found.z_needed, np.log(rates), *found.sensitivity.T), strict=True)),
         )
         wells, _ = unit_classes(recording, "well")
         pairs = Pairs(found.log_factors, found.power, pre, post, wells[pre] + 1)
@@ -81,9 +83,14 @@ class Evidence:
 
     @property
     def is_mostly_marginal(self) -> bool:
-        """Whether most of the synapses that are seen only just are, as the tip of many more would be."""
+        """Whether most of the synapses that are seen only just are, as the tip of many more would be.
+
+        Where too few are seen to tell, it is whether the weak ones that count would not be.
+        """
         seen = self.table.loc[self.table["score"] > 0, "score"]
-        return len(seen) >= _FEWEST_SEEN and seen.median() < _MARGINAL
+        if len(seen) < _FEWEST_SEEN:
+            return self.table["detectable_efficacy"].median() > _FAR_ABOVE * self.min_efficacy
+        return seen.median() < _MARGINAL
 
     def seen(self, set_of: SetOf, n_sets: int) -> list[Seen | None]:
         """For each set, unless it has no pair."""

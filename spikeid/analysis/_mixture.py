@@ -41,6 +41,9 @@ _ERROR_FOR_SHORTFALL = 3.0
 _FAINT = 10.0
 # The same holds where they lie nearer their limits than they should, beyond this much that chance gives.
 _CHANCE_MARGINALITY = 0.04
+# With no synapse seen, the sizes are all prior, so the upper end allows for the weakest that count.
+# That fades e-fold with each so many synapses.
+_SEEN_FOR_SIZES = 3.0
 # No synapse at all stays in the interval unless it is this many nats less likely: χ² at 95 %, halved.
 _EXCLUDED = 1.92
 
@@ -150,11 +153,18 @@ def _probability(pairs: Pairs, sizes: Sizes, prior: Floats, shortfall: float) ->
     errors = Z_95 * np.hypot(error, [0, _error_of_unseen(pairs, whole.usual, shortfall)])
     low, high = median * np.exp([-1, 1] * np.hypot(np.log([low, high] / median), errors))
     n_seen = whole.chances[0, pairs.is_seen].sum()
+    high *= _if_all_were_weak(whole) ** np.exp(-n_seen / _SEEN_FOR_SIZES)
     value = median * n_seen / (n_seen + _SYNAPSES_OF_PRIOR)
     may_be_none = logsumexp(whole.log_likelihood + np.log(prior)[:, None], axis=0).max() < _EXCLUDED
     return Probability(
         value, 0.0 if may_be_none else min(low, value), min(high, 1), n_effective, whole.usual
     )
+
+
+def _if_all_were_weak(whole: _Alike) -> float:
+    """How many times as many synapses could hide, if they barely counted."""
+    n_weak = whole.pairs.power.sum(axis=0, dtype=float) @ whole.sizes.weak
+    return max((whole.n_effective + 1) / (n_weak + 1), 1)
 
 
 def _error_of_unseen(pairs: Pairs, sizes: Floats, shortfall: float) -> float:

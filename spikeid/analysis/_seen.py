@@ -11,25 +11,26 @@ from spikeid.connectivity.visibility import SPREAD
 
 # The column of a table that holds each row's `Seen`. No column of a user's may have its name.
 SEEN = "spikeid seen"
-# A synapse counts from about this z-score, a Bayes factor of 30, at which few pairs are false.
-_LEAST_Z_SCORE = 3.25
+# No synapse counts under about this z-score, a Bayes factor of 30, at which few pairs are false.
+LEAST_Z_SCORE = 3.25
 # The step there is softened by this much, so that the count is smooth in the sensitivity.
 _SOFTNESS = 0.3
 # How many of these higher thresholds a synapse passes is a measure of its size.
-_THRESHOLDS = _LEAST_Z_SCORE * 1.2 ** np.arange(6)
+_THRESHOLDS = 1.2 ** np.arange(6)
 
 
 @dataclass(frozen=True)
 class Seen:
     """The `z_scores` and `sizes` of the synapses among `n_pairs`, with 1 the least efficacy that counts.
 
-    The rest are means over the pairs: the log of the target's rate, and the log z-score that a synapse
-    would have if its efficacy were fixed, and if its gain were.
+    The rest are means over the pairs: the z-score at which a synapse is seen, the log of the target's
+    rate, and the log z-score that a synapse would have if its efficacy were fixed, and if its gain were.
     """
 
     z_scores: Floats
     sizes: Floats
     n_pairs: int
+    z_needed: float
     log_rate: float
     log_z_at_efficacy: float
     log_z_at_gain: float
@@ -47,8 +48,8 @@ class Seen:
         """The log z-score of a synapse whose efficacy goes with this power of its target's rate."""
         return (1 - power) * self.log_z_at_efficacy + power * self.log_z_at_gain
 
-    def shares(self, losses: Floats, log_scale: float) -> Floats:
-        """For each loss of sensitivity, the share of pairs that would show a synapse, and its mean size.
+    def shares(self, losses: Floats, log_scale: float, threshold: float) -> Floats:
+        """For each loss of sensitivity, the share of pairs whose synapse would pass this z-score.
 
         A part of a recording has z-scores that are smaller by the root of its share of the time, and
         noise of its own for the rest. Efficacies count as if they were exp(`log_scale`) times as large.
@@ -57,5 +58,5 @@ class Seen:
         kept = np.exp(-losses.clip(min=0))[:, None, None]
         noise = np.sqrt(_SOFTNESS**2 + 1 - kept**2)
         counts = ndtr((np.log(self.sizes) + log_scale) / SPREAD)
-        passed = ndtr((kept * self.z_scores - _THRESHOLDS[:, None]) / noise) @ counts
+        passed = ndtr((kept * self.z_scores - threshold * _THRESHOLDS[:, None]) / noise) @ counts
         return np.c_[passed[:, 0], passed[:, 1:].sum(axis=1)] / self.n_pairs

@@ -34,13 +34,15 @@ class Sizes:
     """`shares` has a row for each distribution, over the efficacies.
 
     `counts` is the part of each step that lies above the least efficacy. A row of `to_set` is the prior
-    of one set of pairs, given the whole recording's distribution.
+    of one set of pairs, given the whole recording's distribution. `weak` is that of the synapses that
+    barely count.
     """
 
     shares: Floats
     counts: Floats
     prior: Floats
     to_set: Floats
+    weak: Floats
 
 
 @lru_cache(maxsize=2)
@@ -57,9 +59,8 @@ def sizes_above(min_efficacy: float) -> Sizes:
         (1 - own) * same + own * prior for own, same, prior in zip(_OWN, alike, priors, strict=True)
     ]
     counts = ndtr(np.log(EFFICACIES / min_efficacy) / SPREAD)
-    return Sizes(
-        np.array(rows), counts, *(np.kron(a, np.kron(b, c)) for a, b, c in (priors, steps))
-    )
+    prior, to_set = (np.kron(a, np.kron(b, c)) for a, b, c in (priors, steps))
+    return Sizes(np.array(rows), counts, prior, to_set, weak)
 
 
 def _log_normal(steps: Floats, median: float, spread: float) -> Floats:

@@ -105,7 +105,7 @@ def batch(
         if was_kept:
             kept.append(row)
         elif not outcome.error:
-            tell(f"Fitted {row.path}: {counted(outcome.figures['n_called'], 'connection')}.")
+            tell(f"Finished {row.path}: {counted(outcome.figures['n_called'], 'connection')}.")
             warn_of_exports(output / ROWS_FOLDER / row.name)
 
     try:

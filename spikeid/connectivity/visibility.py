@@ -36,6 +36,8 @@ _SHARE_OF_HEIGHT = 0.75
 _COST = 1.8
 _COST_OF_SIZE = 1.0
 _BLUR = 1.15
+# The rarer sign needs about this many nats more than a synapse of any sign.
+_COST_OF_SIGN = 1.0
 # The pairs that are seen with log odds under this show how much evidence a synapse of their size gets.
 # Planted ones fall short by the first of these, from being chosen. Chance alone can add the second, so
 # only the rest lowers the power.
@@ -56,14 +58,16 @@ class Visibility:
 
     `log_factors` are against no synapse, and `power` is the chance that such a synapse is seen.
     `shortfall` is the log of how many times less clearly synapses show here than their sizes promise.
-    `z_scores` are the pairs' own, which mean something only where a synapse is seen. `sensitivity` has the
-    log z-score of a usual synapse if that has the same efficacy in every pair, and if it has the same gain.
+    `z_scores` are the pairs' own, which mean something only where a synapse is seen, and that takes about
+    `z_needed`. `sensitivity` has the log z-score of a usual synapse if that has the same efficacy in every
+    pair, and if it has the same gain.
     """
 
     log_factors: Array
     power: Array
     shortfall: float
     z_scores: Floats
+    z_needed: Floats
     sensitivity: Floats
 
 
@@ -110,7 +114,8 @@ def visibility(
     of_efficacy = scales * _z_scores(np.array(USUAL_EFFICACY), _USUAL_WIDTHS[0], target_rates)
     sensitivity = np.log(np.c_[of_efficacy, scales])
     sensitivity[~np.isfinite(sensitivity)] = np.nan
-    return Visibility(found, -np.expm1(unseen), of_seen, reached, sensitivity)
+    needed = _z_score_of(_COST_OF_SIGN - logsumexp(-against, axis=1))
+    return Visibility(found, -np.expm1(unseen), of_seen, reached, needed, sensitivity)
 
 
 def _z_score_of(log_factors: Floats) -> Floats:

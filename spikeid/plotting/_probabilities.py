@@ -16,6 +16,7 @@ _MOST_PATHWAYS = 16
 _LONGEST_NAME = 18
 _SIDE_BY_SIDE = 0.15
 _SWARM_WIDTH = 0.3
+_ROOM_FOR_INTERVALS = 1.3
 
 
 def plot_pathways(result: Pathways, *, ax: Axes | None = None) -> Axes:
@@ -96,8 +97,8 @@ def plot_by_distance(
 def plot_groups(batch: Batch, quantity: str = "probability", *, ax: Axes | None = None) -> Axes:
     """Draw every animal or plate of each group, with the group's mean.
 
-    Where a sample has several recordings or wells, those are small dots. A line joins a sample that is
-    in neighbouring groups.
+    A probability has its 95 % interval. Where a sample has several recordings or wells, those are small
+    dots. A line joins a sample that is in neighbouring groups.
 
     Parameters
     ----------
@@ -115,7 +116,13 @@ def plot_groups(batch: Batch, quantity: str = "probability", *, ax: Axes | None 
     """
     check_choice(quantity, "quantity", ("probability", "rate_hz"))
     ax, groups = axes_or_new(ax), pd.Index(batch.points["group"].unique())
-    samples = batch.samples.assign(at=groups.get_indexer(batch.samples["group"]))
+    samples = batch.samples
+    if quantity == "rate_hz":  # A sample that is too quiet for a probability still has a rate.
+        quiet = batch.points.groupby(["group", "sample"], as_index=False)["rate_hz"].mean()
+        samples = pd.concat([samples, quiet], ignore_index=True).drop_duplicates(
+            ["group", "sample"]
+        )
+    samples = samples.assign(at=groups.get_indexer(samples["group"]))
     samples["x"] = samples["at"] + samples.groupby("at")["at"].transform(_side_by_side)
     points = batch.points.dropna(subset="probability").merge(
         samples.loc[samples["n_points"] > 1, ["group", "sample", "x"]]
@@ -134,6 +141,11 @@ def plot_groups(batch: Batch, quantity: str = "probability", *, ax: Axes | None 
     ax.set_ylabel("mean rate (Hz)" if quantity == "rate_hz" else "connection probability")
     if quantity == "probability":
         _in_percent(ax.yaxis)
+        # A poor recording's interval can reach 100 %, so the axis follows the points.
+        top = _ROOM_FOR_INTERVALS * max(ax.get_ylim()[1], samples["probability_high"].min())
+        ends = samples["probability_low"], samples["probability_high"]
+        ax.vlines(samples["x"], *ends, color=BLUE, linewidth=0.6, alpha=0.5)
+        ax.set_ylim(0, min(1, top))
     return ax
 
 

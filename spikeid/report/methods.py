@@ -139,6 +139,7 @@ def of_groups(kind: str, n_comparisons: int, is_paired: bool) -> str:
     return (
         f"Groups were compared by two-sided permutation tests with the {kind} as the sample{paired}: of "
         "the mean probability, and of the share of pairs that would show a synapse at a sensitivity "
-        "matched for firing rates and duration. The larger p-value is given. A sample's recordings or "
+        "matched for firing rates and duration. That share was also tested against Poisson noise in the "
+        "number of synapses, and the largest p-value is given. A sample's recordings or "
         f"wells were averaged, weighted by the number of pairs that could have shown a synapse.{holm}"
     )

@@ -54,7 +54,9 @@ def readable_groups(table: pd.DataFrame) -> pd.DataFrame:
     matched = (
         written(100 * table[f"matched_{name}"].astype(float), ".2g") for name in ("first", "second")
     )
-    cells["matched (%)"] = next(matched) + " and " + next(matched)
+    cells["matched (%)"] = (next(matched) + " and " + next(matched)).where(
+        table["p_value"].notna(), ""
+    )
     cells |= {"p": written(table["p_value"], ".2g"), "p (Holm)": written(table["p_holm"], ".2g")}
     return filled(cells | {"differs": table["differs"].map({True: "yes", False: "not shown"})})
 
@@ -67,6 +69,7 @@ def _in_percent(
     table: pd.DataFrame, column: str, header: str, of_interval: str
 ) -> dict[str, pd.Series]:
     own = 100 * table.filter([column, f"{column}_low", f"{column}_high"]).astype(float)
-    pattern = ".1f" if not len(own.columns) or own[column].abs().max() >= 2 else ".2f"
+    alike = 100 * table.filter(["probability", "probability_first", "probability_second", column])
+    pattern = ".1f" if alike.astype(float).abs().max(axis=None) >= 2 else ".2f"
     cells = {header: written(own[column], pattern)} if column in own else {}
     return cells | ({of_interval: interval(own, column, pattern)} if len(own.columns) > 1 else {})

@@ -23,10 +23,10 @@ def points(**groups):
     table = pd.DataFrame(rows, columns=["group", "sample", "probability"])
     # Every synapse is plain, so the matched share is the probability.
     counts = np.rint(10_000 * table["probability"].fillna(0)).astype(int)
-    seen = [Seen(np.full(n, 50.0), np.full(n, 10.0), 10_000, 0, 0, 0) for n in counts]
+    seen = [Seen(np.full(n, 50.0), np.full(n, 10.0), 10_000, 0, 0, 0, 0) for n in counts]
     return table.assign(
         n_effective=100.0, n_tested=100, n_flagged=0, detectable_efficacy=0.01, rate_hz=5.0
-    ).assign(**{SEEN: seen})
+    ).assign(probability_low=0.0, probability_high=1.0, **{SEEN: seen})
 
 
 def recorded(rng, density, time=1.0, rate=1.0, power=1.0, size=1.0, n_pairs=1000):
@@ -35,7 +35,13 @@ def recorded(rng, density, time=1.0, rate=1.0, power=1.0, size=1.0, n_pairs=1000
     z_scores = 3.25 * np.sqrt(time) * sizes + rng.normal(size=len(sizes))
     is_seen, log_z = z_scores > 2.5, 0.5 * np.log(time)
     return Seen(
-        z_scores[is_seen], 10 * sizes[is_seen], n_pairs, np.log(rate), log_z, log_z + np.log(rate)
+        z_scores[is_seen],
+        10 * sizes[is_seen],
+        n_pairs,
+        0,
+        np.log(rate),
+        log_z,
+        log_z + np.log(rate),
     )
 
 
@@ -159,8 +165,8 @@ def test_a_group_without_a_probability_or_with_other_flags_is_noted():
 def test_the_share_at_a_lower_sensitivity_is_that_of_a_shorter_recording(time):
     rng = np.random.default_rng(0)
     whole, part = (recorded(rng, 0.5, 4 * own, n_pairs=100_000) for own in (1, time))
-    expected = part.shares(np.zeros(1), 0)
-    assert whole.shares(-0.5 * np.log([time]), 0) == pytest.approx(expected, rel=0.06)
+    expected = part.shares(np.zeros(1), 0, 3.25)
+    assert whole.shares(-0.5 * np.log([time]), 0, 3.25) == pytest.approx(expected, rel=0.06)
 
 
 def test_a_recording_below_the_common_sensitivity_is_raised_to_it():
@@ -169,7 +175,7 @@ def test_a_recording_below_the_common_sensitivity_is_raised_to_it():
         [recorded(rng, 0.5, time, n_pairs=20_000) for time in times]
         for times in ((0.4, 2, 2), (2, 8, 8))
     ]
-    shares = np.concatenate(matched_shares(groups, 0.5))[:, 0]
+    shares = np.concatenate([own.shares for own in matched_shares(groups, 0.5)])
     assert len(groups[0][0].z_scores) < 0.5 * len(groups[0][1].z_scores)
     assert shares == pytest.approx(shares[1], rel=0.08)
 
@@ -207,8 +213,38 @@ def test_other_wiring_is_a_difference_however_it_is_seen(other):
 
 
 def test_the_matched_share_counts_only_synapses_above_the_least_efficacy():
-    slow = Seen(np.full(2, 50.0), np.array([0.5, 2]), 10, 0, 0, 0)
-    fast = Seen(np.full(2, 200.0), np.array([2, 8]), 10, np.log(4), 0, np.log(4))
+    slow = Seen(np.full(2, 50.0), np.array([0.5, 2]), 10, 0, 0, 0, 0)
+    fast = Seen(np.full(2, 200.0), np.array([2, 8]), 10, 0, np.log(4), 0, np.log(4))
     for power, shares in ((0, [0.1, 0.2]), (1, [0.1, 0.1])):
-        found = np.concatenate(matched_shares([[slow], [fast]], power))
-        assert found[:, 0] == pytest.approx(shares, abs=1e-4)
+        found = [own.shares.item() for own in matched_shares([[slow], [fast]], power)]
+        assert found == pytest.approx(shares, abs=1e-4)
+
+
+def test_a_group_that_could_have_shown_almost_nothing_and_shows_nothing_is_no_difference():
+    table = points(a=[(at, 0.1) for at in range(6)], b=[(at, 0.0) for at in range(6, 12)])
+    long = Seen(np.linspace(3.5, 9, 20), np.full(20, 5.0), 200, 3, 0, 2, 2)
+    short = Seen(NONE, NONE, 200, 4, 0, 0, 0)
+    row = group_table(table.assign(**{SEEN: 6 * [long] + 6 * [short]}), "animal").iloc[0]
+    assert row["matched_first"] > row["matched_second"] == 0
+    assert row["p_probability"] < 0.05 < row["p_value"]
+    assert row["difference_high"] > 0
+
+
+def test_the_better_group_is_held_to_the_evidence_that_the_poorer_asks_for():
+    lenient = Seen(np.array([3.8, 3.8, 9]), np.full(3, 5.0), 10, 3, 0, 0, 0)
+    strict = Seen(np.array([9.0]), np.full(1, 5.0), 10, 5, 0, 0, 0)
+    found = [own.shares.item() for own in matched_shares([[lenient], [strict]], 0)]
+    assert found == pytest.approx([0.1, 0.1], abs=1e-3)
+
+
+def test_groups_without_a_synapse_do_not_rule_out_every_difference():
+    table = points(a=[(at, 0.0) for at in range(6)], b=[(at, 0.0) for at in range(6, 12)])
+    row = group_table(table, "animal").iloc[0]
+    assert row["difference_low"] < -1 / 1200 < 1 / 1200 < row["difference_high"]
+
+
+def test_samples_that_are_left_out_or_say_little_are_noted():
+    table = points(a=[(1, 0.1), (2, np.nan)], b=[(3, 0.2)]).assign(n_effective=[100, 1, 10])
+    note = group_table(table, "animal")["note"][0]
+    assert "too few spikes for a probability: 1 animal" in note
+    assert "In 1 animal, under 30 pairs" in note

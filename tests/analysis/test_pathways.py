@@ -162,6 +162,17 @@ def test_a_pathway_whose_peaks_are_all_flagged_by_a_rule_is_not_ruled_out():
     assert found["probability_high"] > 48 / 132
 
 
+def test_a_recording_that_shows_no_synapse_does_not_rule_out_those_that_it_could_not_show():
+    units = np.arange(20)
+    recording = wired(
+        np.full(20, 2.0), (np.subtract.outer(units, units) % 5 == 1) * 0.006, 200.0, 0
+    )
+    found = pathways(recording, NetworkSRM(refit=False).fit(recording))
+    assert found.overall["n_called"] <= 1
+    assert found.overall["probability_high"] > 80 / 380
+    assert found.is_extrapolated
+
+
 def test_only_synapses_above_the_stated_efficacy_count():
     recording, network, efficacies = slow_and_fast()
     found = pathways(recording, network, min_efficacy=0.015).overall

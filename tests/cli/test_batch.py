@@ -255,6 +255,8 @@ def test_the_wells_of_plates_are_grouped_by_treatment_and_paired_within_plates(c
     assert cli("batch", "p?.npz", *QUICK, "--well-table", "layout.csv").code == 0
     assert (len(fitted), table("groups.csv")["second"][0]) == (2, "ko")
     assert list(table("units.csv"))[-2:] == ["well", "group"]
+    by_well = cli("batch", "p?.npz", *QUICK, "--well-table", "layout.csv", "--by", "well")
+    assert "compared only as a whole" in by_well.err
 
 
 def test_the_samples_column_is_found_under_its_usual_headers_or_named(cli, sheet):

@@ -80,7 +80,7 @@ def test_the_groups_show_every_sample_and_every_recording(ax):
     )
     points = points.assign(
         n_effective=9, n_tested=9, n_flagged=0, detectable_efficacy=0.01, rate_hz=1.0
-    )
+    ).assign(probability_low=0.0, probability_high=0.9)
     plotting.plot_groups(SimpleNamespace(points=points, samples=sample_table(points)), ax=ax)
     assert ax.lines[0].get_ydata().tolist() == [0.1, 0.3]
     assert ax.lines[-1].get_ydata() == pytest.approx([0.2, 0.4, 0.5])

@@ -20,6 +20,8 @@ SAMPLE_COLUMNS = [
     "sample",
     "n_points",
     "probability",
+    "probability_low",
+    "probability_high",
     "n_effective",
     "rate_hz",
     "share_flagged",
@@ -35,6 +37,9 @@ LEVEL = 0.05
 # Flagged pairs stay out, so groups whose shares of them differ by this much are measured on other pairs.
 _UNEVEN_FLAGS = 0.1
 RECORDING = "recording"
+_WITH_ENDS = ["probability", "probability_low", "probability_high"]
+# Among fewer pairs that could show a synapse, a usual density gives under three.
+_FEW_EFFECTIVE = 30
 
 
 def sample_table(points: pd.DataFrame) -> pd.DataFrame:
@@ -42,11 +47,11 @@ def sample_table(points: pd.DataFrame) -> pd.DataFrame:
     rows = []
     known = points.dropna(subset="probability")
     for (group, sample), own in known.groupby(["group", "sample"], sort=False):
-        figures = own[["probability", "rate_hz", "detectable_efficacy"]].astype(float)
-        probability, rate, limit = np.average(figures, 0, own["n_effective"])
+        figures = own[[*_WITH_ENDS, "rate_hz", "detectable_efficacy"]].astype(float)
+        *probability, rate, limit = np.average(figures, 0, own["n_effective"])
         n_flagged, n_tested, n_effective = own[["n_flagged", "n_tested", "n_effective"]].sum()
         flagged = n_flagged / (n_flagged + n_tested)
-        rows.append([group, sample, len(own), probability, n_effective, rate, flagged, limit])
+        rows.append([group, sample, len(own), *probability, n_effective, rate, flagged, limit])
     return pd.DataFrame(rows, columns=SAMPLE_COLUMNS)
 
 
@@ -59,7 +64,11 @@ def group_table(points: pd.DataFrame, kind: str, within: tuple[str, ...] = ()) -
         for first, second in combinations(order, 2):
             found = contrast(*(known[known["group"] == name] for name in (first, second)))
             both = (samples[samples["group"] == name] for name in (first, second))
-            rows.append(named | {"first": first, "second": second} | _row(found, *both, kind=kind))
+            given = own.loc[
+                own["group"].isin([first, second]), ["group", "sample"]
+            ].drop_duplicates()
+            row = _row(found, *both, n_given=len(given), kind=kind)
+            rows.append(named | {"first": first, "second": second} | row)
     least = [row["least"] for row in rows if not np.isnan(row["p_value"])]
     for row in rows:
         if row["least"] <= LEVEL < len(least) * min(least, default=0):
@@ -73,9 +82,9 @@ def group_table(points: pd.DataFrame, kind: str, within: tuple[str, ...] = ()) -
 
 
 def _row(
-    found: Contrast, first: pd.DataFrame, second: pd.DataFrame, *, kind: str
+    found: Contrast, first: pd.DataFrame, second: pd.DataFrame, *, n_given: int, kind: str
 ) -> dict[str, Any]:
-    """`first` and `second` are the groups' samples."""
+    """`first` and `second` are those of the groups' `n_given` samples that have a probability."""
     n_paired = int(first["sample"].isin(second["sample"]).sum())
     row = {
         "sample": kind,
@@ -87,7 +96,10 @@ def _row(
         "p_probability": found.of_probability.p_value,
         "p_matched": found.p_matched,
         "least": found.of_probability.least_p_value,
-        "note": " ".join(_notes(found, first, second, n_paired, kind)),
+        "note": " ".join(
+            _of_test(found, len(first), len(second), n_paired, kind)
+            + _of_samples(first, second, n_given, kind)
+        ),
     }
     for name, own, matched in zip(("first", "second"), (first, second), found.matched, strict=True):
         row |= {
@@ -100,15 +112,16 @@ def _row(
     return row
 
 
-def _notes(
-    found: Contrast, first: pd.DataFrame, second: pd.DataFrame, n_paired: int, kind: str
-) -> list[str]:
+def _of_test(found: Contrast, n_first: int, n_second: int, n_paired: int, kind: str) -> list[str]:
     notes, plain = [], found.of_probability
+    n_only = n_first - n_paired, n_second - n_paired
+    is_paired_only = n_paired and not all(n_only)
     if np.isnan(plain.p_value):
         notes.append(f"One group has no {kind} with enough spikes for a probability.")
     elif plain.least_p_value > LEVEL:
+        design = f"{n_first} against {counted(n_second, kind)}"
         notes.append(
-            f"{len(first)} against {counted(len(second), kind)} cannot give a p under "
+            f"{counted(n_paired, f'paired {kind}') if is_paired_only else design} cannot give a p under "
             f"{plain.least_p_value:.2g}, so no difference could have been shown."
         )
     elif plain.p_value <= LEVEL < found.p_value:
@@ -119,9 +132,20 @@ def _notes(
         )
     if n_paired:
         notes.append(f"In both groups, and so paired: {counted(n_paired, kind)}.")
-        n_only = len(first) - n_paired, len(second) - n_paired
-        if any(n_only) and not all(n_only):
-            notes.append(f"The test leaves out the other {sum(n_only)}.")
+    if is_paired_only and any(n_only):
+        notes.append(f"The test leaves out the other {sum(n_only)}.")
+    return notes
+
+
+def _of_samples(first: pd.DataFrame, second: pd.DataFrame, n_given: int, kind: str) -> list[str]:
+    notes = []
+    if len(first) and len(second) and (n_lost := n_given - len(first) - len(second)):
+        notes.append(f"Left out, with too few spikes for a probability: {counted(n_lost, kind)}.")
+    if n_poor := sum(int((own["n_effective"] < _FEW_EFFECTIVE).sum()) for own in (first, second)):
+        notes.append(
+            f"In {counted(n_poor, kind)}, under {_FEW_EFFECTIVE} pairs could have shown a synapse. Such a "
+            "probability says little, and is mostly too low."
+        )
     if abs(first["share_flagged"].mean() - second["share_flagged"].mean()) > _UNEVEN_FLAGS:
         notes.append(
             f"{first['share_flagged'].mean():.0%} and {second['share_flagged'].mean():.0%} of the pairs "

@@ -84,7 +84,7 @@ class Batch(Result):
         if n_extrapolated := self.table["is_extrapolated"].eq(True).sum():
             compared.append(
                 f"In {counted(n_extrapolated, 'recording')} the probability rests on a guess at the weaker "
-                "synapses, and may be several times too low."
+                "synapses, and may be far too low."
             )
         return "\n".join([" ".join([fitted, *failed]), *compared])
 
@@ -228,6 +228,13 @@ def run_batch(
     tables = Tables(rows, outcomes, group, sample)
     tables.check_samples()
     points, by_pathway = tables.points(False), tables.points(True)
+    if run.plan.by and points["well"].notna().any():
+        warnings.warn(
+            f"Groups of wells are compared only as a whole, and not in each pathway of {run.plan.by}. "
+            "To compare those, list each group's units in a row of its own, with the column units.",
+            DataWarning,
+            stacklevel=3,
+        )
     return Batch(
         tables.recordings,
         tables.stacked("connections", CONNECTION_COLUMNS),
