@@ -27,8 +27,8 @@ _GROUPS = (
     "tests that exchange the labels among the {0}s. The interval spans both."
 )
 _POINTS = (
-    "A large dot is one {}, with its 95 % interval, and a small one is one of its recordings or wells. "
-    "The black bar is the mean."
+    "A large dot is one {}, and a small one is one of its recordings or wells. The upright line is the "
+    "mean of their 95 % intervals, and the black bar is the group's mean."
 )
 _RATES = "The same for the units' mean rate, for which the probability is corrected."
 

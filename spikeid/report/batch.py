@@ -79,7 +79,9 @@ class BatchResults:
         found = methods.of_network(self.plan.network) + methods.of_selections(options)
         found += methods.of_probability(self.plan.min_efficacy, self.plan.by)
         if len(groups):
-            n_tests = max(own["p_value"].count() for own in (groups, self.batch.groups_by_pathway))
+            n_tests = max(
+                int(own["p_value"].count()) for own in (groups, self.batch.groups_by_pathway)
+            )
             found += methods.of_groups(self._kind, n_tests, groups["n_paired"].any())
         return found
 
