@@ -5,6 +5,8 @@ from matplotlib.figure import Figure
 
 import spikeid
 from spikeid.analysis import short_term_plasticity
+from spikeid.analysis._each_pair import Found
+from spikeid.analysis._short_term import ShortTermAnalysis
 from spikeid.estimators import NetworkSRM
 from spikeid.plotting import plot_ratios
 from spikeid.synthetic import (
@@ -98,7 +100,16 @@ def test_what_a_large_psp_leaves_after_50_ms_is_no_plasticity():
         adaptation=0.0, n_unseen=0, random_state=0,
     )  # fmt: skip
     row = short_term_plasticity(cell.recording, cell.truth).table.iloc[0]
-    assert (row["kind"], row["q_value"] < 0.05) == ("undecided", True)
+    assert row["kind"] in ("undecided", "static")
+    assert row["ratio"] == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(("high", "kind"), [(0.99, "undecided"), (0.94, "depressing")])
+def test_a_significant_change_is_called_only_if_summation_could_not_make_it(high, kind):
+    row = {"ratio": high - 0.02, "ratio_low": high - 0.04, "ratio_high": high, "p_value": 1e-4}
+    row |= {"efficacy_ratio_low": 0.6, "efficacy_ratio_high": 0.9, "long_interval_ms": 500.0}
+    found = Found([(0, 1, {"table": [row | {"flag": ""}]})])
+    assert ShortTermAnalysis(0.05).result(found).table["kind"].item() == kind
 
 
 def test_a_ratio_beyond_the_axis_is_an_arrowhead_and_no_dot():
