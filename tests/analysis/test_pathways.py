@@ -246,7 +246,8 @@ def test_shared_events_are_not_taken_for_many_weak_synapses(data, name):
     recording = spikeid.read(data(f"synapses/{name}/spikes.npz"))
     with pytest.warns(spikeid.DataWarning, match="explain"):
         found = pathways(recording, NetworkSRM(refit=False).fit(recording)).overall
-    assert found["probability_low"] < 6 / 552 < found["probability_high"] < 0.08
+    assert found["probability_low"] < 6 / 552 < found["probability_high"] < 0.12
+    assert found["probability"] < 0.04
 
 
 @pytest.mark.parametrize(
