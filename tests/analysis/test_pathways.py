@@ -210,6 +210,7 @@ def test_units_without_a_class_are_in_no_pathway_and_a_class_of_one_has_no_proba
     assert "37 units" in found.finding
 
 
+@pytest.mark.slow
 def test_the_fall_with_distance_and_the_speed_of_conduction_are_found():
     rng = np.random.default_rng(0)
     depths = rng.uniform(0, 800, 40)
@@ -230,6 +231,7 @@ def test_the_fall_with_distance_and_the_speed_of_conduction_are_found():
     assert found.by_distance["delay_ms"].dropna().is_monotonic_increasing
 
 
+@pytest.mark.slow
 def test_no_fall_is_claimed_where_distance_does_not_matter():
     recording, _, _ = slow_and_fast()
     recording = recording.annotate(

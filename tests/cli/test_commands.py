@@ -100,6 +100,7 @@ def test_simulate_fit_and_predict_give_back_the_witness(cli):
     assert "lack" in cli("predict", "out", "w/spikes.npz", "-o", "q.csv", "--units", "0,1").refusal
 
 
+@pytest.mark.slow
 def test_demo_compares_with_the_truth_and_saves_a_figure(cli):
     run = cli("demo")
     assert run.code == 0

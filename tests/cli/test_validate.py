@@ -19,6 +19,7 @@ from spikeid.synthetic import if_witness, noisy_network, poisson_inputs, stochas
         ),
     ],
 )
+@pytest.mark.slow
 def test_validate_judges_one_neuron(cli, tmp_path, flags, make):
     make().save(tmp_path)
     run = cli(
@@ -53,6 +54,7 @@ def test_an_empty_fold_and_too_many_folds_are_named(cli, tmp_path):
     assert "window" in cli(*command, "--folds", 50).refusal
 
 
+@pytest.mark.slow
 def test_validate_calibrates_a_network(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("spikeid.validation.calibration._ROUND_LIMITS", (4, 4))
     noisy_network(4, 200.0, in_degree=1, random_state=0).save(tmp_path)

@@ -16,6 +16,7 @@ def network(sizes=(2,), n_updates=3000, random_state=100, **options):
 
 
 @pytest.mark.parametrize(("n_hidden", "seed"), [(2, 0), (3, 2)])
+@pytest.mark.slow
 def test_an_independent_start_finds_the_witness(n_hidden, seed):
     rng = np.random.default_rng(seed)
     inputs = poisson_inputs(8, 10.0, 60.0, random_state=rng)

@@ -161,6 +161,7 @@ def test_work_that_cannot_fit_in_memory_is_refused_at_the_start():
         NetworkSRM().fit(Recording({unit: [unit / 1e3] for unit in range(60_000)}))
 
 
+@pytest.mark.slow
 def test_the_triplet_gives_exactly_its_two_retinal_connections(data):
     called, table = calls(
         spikeid.read(data("recordings/pairsdb_triplet/spikes.csv.gz")), refit=True

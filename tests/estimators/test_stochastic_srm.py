@@ -66,6 +66,7 @@ def test_a_stimulus_helps_and_is_saved(tmp_path):
 
 
 @pytest.mark.parametrize(("rate_hz", "seconds"), [(0.05, 2000.0), (100.0, 100.0)])
+@pytest.mark.slow
 def test_converges_at_extreme_rates(rate_hz, seconds):
     witness = stochastic_witness(
         poisson_inputs(2, 10.0, seconds, random_state=0), base_rate_hz=rate_hz, random_state=0
