@@ -20,8 +20,7 @@ from spikeid.analysis import pathways
 from spikeid.analysis._evidence import Evidence, as_one_set
 from spikeid.analysis._seen import SEEN
 from spikeid.analysis.batch._contrast import contrast
-from spikeid.analysis.batch._permutation import difference
-from spikeid.analysis.batch.groups import LEVEL
+from spikeid.analysis.batch._permutation import LEVEL, difference
 from spikeid.estimators import NetworkSRM
 from spikeid.synthetic import noisy_network
 

@@ -41,8 +41,7 @@ class Seen:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Seen":
-        z_scores, sizes, *rest = plain.values()
-        return cls(np.array(z_scores), np.array(sizes), *rest)
+        return cls(**plain | {name: np.array(plain[name]) for name in ("z_scores", "sizes")})
 
     def sensitivity(self, power: float) -> float:
         """The log z-score of a synapse whose efficacy goes with this power of its target's rate."""

@@ -77,16 +77,17 @@ def test_the_paired_p_value_is_scipys(seed, n):
 
 
 @pytest.mark.parametrize("shape", [(6, 6, 0), (0, 0, 7), (3, 4, 3), (15, 15, 0)])
-def test_the_interval_ends_where_the_test_begins_to_reject(shape):
+@pytest.mark.parametrize("level", [0.05, 0.3])
+def test_the_interval_ends_where_the_test_begins_to_reject(shape, level):
     rng = np.random.default_rng(0)
     first, second, paired = (rng.normal(size=n) for n in shape)
-    found = difference(first, second, paired)
+    found = difference(first, second, paired, level=level)
     for end, outward in ((found.low, -1e-6), (found.high, 1e-6)):
         beyond, within = (
             difference(first, second - at, paired - at).p_value
             for at in (end + outward, end - outward)
         )
-        assert beyond <= 0.05 < within
+        assert beyond <= level < within
 
 
 def test_paired_and_unpaired_samples_together_keep_the_level():
@@ -248,3 +249,18 @@ def test_samples_that_are_left_out_or_say_little_are_noted():
     note = group_table(table, "animal")["note"][0]
     assert "too few spikes for a probability: 1 animal" in note
     assert "In 1 animal, under 30 pairs" in note
+
+
+def test_the_interval_leaves_out_zero_just_where_a_slower_and_sparser_group_differs():
+    rng = np.random.default_rng(0)
+    slow, fast = {"density": 0.055}, {"density": 0.08, "rate": 2, "power": 0.5}
+    rows = pd.DataFrame(study(rng, a=slow, b=fast) for _ in range(16))
+    assert 3 < rows["differs"].sum() < 13
+    assert (rows["difference_low"] > 0).equals(rows["differs"])
+
+
+@pytest.mark.parametrize("power", [0.3, 0.55])
+def test_a_large_study_keeps_its_level_between_the_steps_of_the_power(power):
+    rng, wiring = np.random.default_rng(0), {"density": 0.1, "n_pairs": 3000}
+    fast = wiring | {"rate": 4, "power": power}
+    assert sum(study(rng, a=wiring, b=fast)["differs"] for _ in range(8)) <= 1

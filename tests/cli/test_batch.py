@@ -288,9 +288,11 @@ def test_a_halved_density_is_found_with_six_a_group_and_twice_the_rate_is_not(cl
         spikeid.io.write(recording, f"{at}.npz")
         rows.append({"path": f"{at}.npz", "group": group})
     groups = fit_batch(pd.DataFrame(rows), refit=False).groups.set_index(["first", "second"])
-    assert groups.loc["usual", "differs"].to_dict() == {"fast": False, "sparse": True}
-    # The sparser group is also the slower here, which the matched test often cannot tell apart.
-    assert groups.at[("fast", "sparse"), "p_probability"] < 0.05 / 3
+    assert groups["differs"].to_dict() == {
+        ("usual", "fast"): False,
+        ("usual", "sparse"): True,
+        ("fast", "sparse"): True,
+    }
 
 
 @pytest.mark.slow

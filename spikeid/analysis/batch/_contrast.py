@@ -1,27 +1,26 @@
 """Two groups differ if their probabilities do, and so do their shares of synapses at matched sensitivity.
 
-The largest p-value of the tests counts, so the level holds if any of them is right.
+The largest p-value of the tests counts, so the level holds if any of them is right. The matching needs
+the power of the rate that efficacies go with. That is profiled out, by how alike it leaves the sizes.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import chdtrc, chdtri, ndtr, ndtri
 
 from spikeid._runtime.statistics import Z_95
 from spikeid._runtime.typing import Floats, Ints
-from spikeid.analysis._seen import SEEN
+from spikeid.analysis._seen import SEEN, Seen
 from spikeid.analysis.batch._matching import POWERS, Matched, matched_shares
-from spikeid.analysis.batch._permutation import Difference, difference
-
-# A power is ruled out if it leaves the groups' synapses unlike in size, with a lower p-value than this.
-_UNLIKE_SIZES = 0.05
+from spikeid.analysis.batch._permutation import LEVEL, Difference, difference
 
 
 @dataclass(frozen=True)
 class Contrast:
-    """`matched` has each group's mean share, for the power that is least in favour of a difference.
+    """`matched` has each group's mean share, for the possible power that is least in favour of a difference.
 
     `low` and `high` span the intervals of all the tests, in units of the probability.
     """
@@ -48,16 +47,20 @@ class _Shares:
 
 @dataclass(frozen=True)
 class _Samples:
-    """The `names` of one group's samples, and each one's `weights` on the group's points."""
+    """The `names` of one group's samples, and each one's `weights` on the points that have `seen`."""
 
     names: pd.Index
     weights: Floats
+    probabilities: Floats
+    seen: list[Seen]
 
     @classmethod
     def of(cls, points: pd.DataFrame) -> "_Samples":
         codes, names = pd.factorize(points["sample"])
         weights = (codes == np.arange(len(names))[:, None]) * points["n_effective"].to_numpy(float)
-        return cls(pd.Index(names), weights / weights.sum(axis=1, keepdims=True))
+        weights /= weights.sum(axis=1, keepdims=True)
+        probabilities = weights @ points["probability"].to_numpy(float)
+        return cls(pd.Index(names), weights, probabilities, list(points[SEEN]))
 
     def shares(self, points: Matched) -> _Shares:
         values = self.weights @ points.shares
@@ -65,46 +68,81 @@ class _Samples:
         return _Shares(values, sizes, 1 / np.sum(self.weights.mean(axis=0) ** 2 / points.n_pairs))
 
 
+@dataclass(frozen=True)
+class _AtPower:
+    """Two groups' shares. `misfit` is the χ² by which their sizes are less alike than at the best power."""
+
+    first: _Shares
+    second: _Shares
+    partners: Ints
+    misfit: float
+
+    @property
+    def is_possible(self) -> bool:
+        return self.misfit < Z_95**2
+
+    @property
+    def means(self) -> tuple[float, float]:
+        return self.first.values.mean(), self.second.values.mean()
+
+    @cached_property
+    def tests(self) -> tuple[Difference, Difference]:
+        """Their intervals have what the misfit leaves of the χ² at 95 %."""
+        level = chdtrc(1, max(Z_95**2 - self.misfit, 0))
+        by_samples = _test(self.first.values, self.second.values, self.partners, level)
+        return by_samples, _count_test(self.first, self.second, level)
+
+    def p_value(self, direction: float) -> float:
+        """That of this power and equal wiring together. Only a difference in this direction counts."""
+        of_shares = max(each.p_value if each.value * direction > 0 else 1.0 for each in self.tests)
+        # Rounding must not lift a p-value that is just at the level.
+        return min(chdtrc(1, chdtri(1, of_shares) + self.misfit), of_shares)
+
+    def ends(self, probability: float) -> Floats:
+        """Those of both intervals, on a scale where the samples' mean share is this probability."""
+        shares = np.r_[self.first.values, self.second.values]
+        scale = probability / (shares.mean() + 1 / (self.first.n_pairs + self.second.n_pairs))
+        return scale * np.array([(each.low, each.high) for each in self.tests])
+
+
 def contrast(first: pd.DataFrame, second: pd.DataFrame) -> Contrast:
     """From each group's points that have a probability."""
     one, other = _Samples.of(first), _Samples.of(second)
-    partners = other.names.get_indexer(one.names)
-    probabilities = (
-        one.weights @ first["probability"].to_numpy(float),
-        other.weights @ second["probability"].to_numpy(float),
-    )
-    plain = _test(*probabilities, partners)
+    plain = _test(one.probabilities, other.probabilities, other.names.get_indexer(one.names))
     if np.isnan(plain.p_value):
         return Contrast(plain, (np.nan, np.nan), np.nan, np.nan, np.nan)
-    groups = list(first[SEEN]), list(second[SEEN])
-    by_power = [
-        (one.shares(own), other.shares(others))
-        for own, others in (matched_shares(groups, power) for power in POWERS)
-    ]
-    p_of_sizes = [_test(own.sizes, others.sizes, partners).p_value for own, others in by_power]
-    # If no power makes the sizes alike, the best one stays.
-    is_out = np.array(p_of_sizes) < np.minimum(_UNLIKE_SIZES, np.max(p_of_sizes))
-    possible = [both for both, out in zip(by_power, is_out, strict=True) if not out]
+    powers = _profile(one, other)
+    possible = [each for each in powers if each.is_possible]
+    worst = max(possible, key=lambda each: (each.p_value(plain.value), -np.ptp(each.means)))
     # As if one more synapse were seen, so that there is a scale where none is.
-    level = np.r_[probabilities].mean() + 1 / (
-        first["n_effective"].sum() + second["n_effective"].sum()
-    )
-    p_values, ends = [], [(plain.low, plain.high)]
-    for own, others in possible:
-        tests = _test(own.values, others.values, partners), _count_test(own, others)
-        p_values.append(
-            max(each.p_value if each.value * plain.value > 0 else 1.0 for each in tests)
-        )
-        scale = level / (
-            np.r_[own.values, others.values].mean() + 1 / (own.n_pairs + others.n_pairs)
-        )
-        ends += [(scale * each.low, scale * each.high) for each in tests]
-    means = [(own.values.mean(), others.values.mean()) for own, others in possible]
-    worst = max(range(len(means)), key=lambda at: (p_values[at], -np.ptp(means[at])))
-    return Contrast(plain, means[worst], p_values[worst], np.min(ends), np.max(ends))
+    n_effective = first["n_effective"].sum() + second["n_effective"].sum()
+    probability = np.r_[one.probabilities, other.probabilities].mean() + 1 / n_effective
+    ends = np.vstack([(plain.low, plain.high), *(each.ends(probability) for each in possible)])
+    p_value = max(each.p_value(plain.value) for each in powers)
+    return Contrast(plain, worst.means, p_value, ends.min(), ends.max())
 
 
-def _count_test(first: _Shares, second: _Shares) -> Difference:
+def _profile(one: _Samples, other: _Samples) -> list[_AtPower]:
+    """The `POWERS`, and more near the possible ones. A large study could rule out both sides of a step."""
+    near = np.flatnonzero([each.is_possible for each in _at_powers(one, other, POWERS)])
+    low, high = POWERS.take([near[0] - 1, near[-1] + 1], mode="clip")
+    return _at_powers(one, other, np.union1d(POWERS, np.linspace(low, high, len(POWERS))))
+
+
+def _at_powers(one: _Samples, other: _Samples, powers: Floats) -> list[_AtPower]:
+    partners = other.names.get_indexer(one.names)
+    matched = (matched_shares((one.seen, other.seen), power) for power in powers)
+    shares = [(one.shares(own), other.shares(others)) for own, others in matched]
+    p_values = [_test(own.sizes, others.sizes, partners).p_value for own, others in shares]
+    # Where a group shows no synapse, its sizes speak against no power.
+    misfits = chdtri(1, np.nan_to_num(p_values, nan=1.0))
+    return [
+        _AtPower(*both, partners, misfit)
+        for both, misfit in zip(shares, misfits - misfits.min(), strict=True)
+    ]
+
+
+def _count_test(first: _Shares, second: _Shares, level: float) -> Difference:
     """A difference must also pass the noise of counting, which the samples' spread can lack.
 
     Six recordings that each expect a tenth of a synapse all differ from six that show none.
@@ -112,12 +150,12 @@ def _count_test(first: _Shares, second: _Shares) -> Difference:
     one, other = first.values.mean(), second.values.mean()
     n_synapses = one * first.n_pairs + other * second.n_pairs
     error = np.sqrt((n_synapses + 1) / (first.n_pairs * second.n_pairs))
-    value = other - one
+    value, reach = other - one, -ndtri(level / 2) * error
     p_value = 2 * ndtr(-abs(value) / error)
-    return Difference(value, value - Z_95 * error, value + Z_95 * error, p_value, 0.0)
+    return Difference(value, value - reach, value + reach, p_value, 0.0)
 
 
-def _test(first: Floats, second: Floats, partners: Ints) -> Difference:
+def _test(first: Floats, second: Floats, partners: Ints, level: float = LEVEL) -> Difference:
     """`partners` has the place in `second` of each sample of `first`, or -1. Blanks are left out."""
     is_paired = partners >= 0
     parts = (
@@ -125,4 +163,4 @@ def _test(first: Floats, second: Floats, partners: Ints) -> Difference:
         np.delete(second, partners[is_paired]),
         second[partners[is_paired]] - first[is_paired],
     )
-    return difference(*(own[~np.isnan(own)] for own in parts))
+    return difference(*(own[~np.isnan(own)] for own in parts), level=level)

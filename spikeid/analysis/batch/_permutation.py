@@ -7,9 +7,9 @@ from math import comb
 
 import numpy as np
 
-from spikeid._runtime.statistics import LOWER_95
 from spikeid._runtime.typing import Floats
 
+LEVEL = 0.05
 # Up to this many relabellings are all tried. Beyond it, so many are drawn.
 _MOST_RELABELLINGS = 20_000
 _ROUNDING = 1e-12
@@ -26,11 +26,13 @@ class Difference:
     least_p_value: float
 
 
-def difference(first: Floats, second: Floats, paired: Floats) -> Difference:
+def difference(
+    first: Floats, second: Floats, paired: Floats, *, level: float = LEVEL
+) -> Difference:
     """`first` and `second` are samples in one group only. `paired` has the differences within the rest.
 
     A paired sample swaps its two labels, and the others exchange theirs. The interval holds every
-    shift that the test does not reject.
+    shift that the test does not reject at this `level`.
     """
     if not (len(first) and len(second)):
         first = second = np.empty(0)
@@ -51,7 +53,7 @@ def difference(first: Floats, second: Floats, paired: Floats) -> Difference:
     crossings = np.sort((means[0] - means[is_other]) / (1 - response[is_other]))
     n_same = len(means) - len(crossings)
     n_beyond = min(np.sum(crossings <= _ROUNDING), np.sum(crossings >= -_ROUNDING))
-    at = int(LOWER_95 * len(means)) - n_same
+    at = int(level / 2 * len(means)) - n_same
     low, high = (crossings[at], crossings[-1 - at]) if at >= 0 else (np.nan, np.nan)
     p_value, least = np.minimum(2 * np.array([n_same + n_beyond, n_same]) / len(means), 1)
     return Difference(means[0], low, high, p_value, least)

@@ -9,6 +9,7 @@ import pandas as pd
 from spikeid._runtime.wording import counted, percent
 from spikeid.analysis._seen import SEEN
 from spikeid.analysis.batch._contrast import Contrast, contrast
+from spikeid.analysis.batch._permutation import LEVEL
 
 # A point is a recording, or a well of a plate whose wells are in different groups.
 POINT_COLUMNS = [
@@ -33,7 +34,6 @@ GROUP_COLUMNS = [
     "differs", "p_probability", "matched_first", "matched_second", "p_matched", "rate_first_hz",
     "rate_second_hz", "values_first", "values_second", "note",
 ]  # fmt: skip
-LEVEL = 0.05
 # Flagged pairs stay out, so groups whose shares of them differ by this much are measured on other pairs.
 _UNEVEN_FLAGS = 0.1
 RECORDING = "recording"
