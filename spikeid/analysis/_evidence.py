@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy.stats import beta
 
 from spikeid._runtime.statistics import LOWER_95, UPPER_95
 from spikeid._runtime.typing import Bools, Floats, Ints
-from spikeid.analysis._mixture import probabilities
+from spikeid.analysis._mixture import Probability, probabilities
 from spikeid.analysis._pairs import Pairs
 from spikeid.analysis._seen import Seen
 from spikeid.analysis._sizes import Sizes, sizes_above
@@ -29,6 +30,8 @@ FEWEST_EFFECTIVE = 3.0
 # A synapse with lower log odds would mostly be missed in half the time. So many show whether most are.
 _MARGINAL = 5.0
 _FEWEST_SEEN = 8
+# They count as marginal too if the upper limit allows for this many times as many on their account.
+_MUCH_RAISED = 1.5
 # At a limit of detection this many times its efficacy, a synapse is seen under one time in ten.
 _FAR_ABOVE = 3.0
 _MEANS = ["z_needed", "log_rate", "log_z_at_efficacy", "log_z_at_gain"]
@@ -81,6 +84,12 @@ class Evidence:
     def sizes(self) -> Sizes:
         return sizes_above(self.min_efficacy)
 
+    @cached_property
+    def _overall(self) -> Probability:
+        return probabilities(self.pairs, [np.arange(len(self.pairs))], self.sizes, self.shortfall)[
+            0
+        ]
+
     @property
     def is_mostly_marginal(self) -> bool:
         """Whether most of the synapses that are seen only just are, as the tip of many more would be.
@@ -90,7 +99,7 @@ class Evidence:
         seen = self.table.loc[self.table["score"] > 0, "score"]
         if len(seen) < _FEWEST_SEEN:
             return self.table["detectable_efficacy"].median() > _FAR_ABOVE * self.min_efficacy
-        return seen.median() < _MARGINAL
+        return seen.median() < _MARGINAL or self._overall.raised > _MUCH_RAISED
 
     def seen(self, set_of: SetOf, n_sets: int) -> list[Seen | None]:
         """For each set, unless it has no pair."""
@@ -115,7 +124,10 @@ class Evidence:
         )
         by_rule = self.flagged["flag"].isin([rival.flag for rival in RIVALS if rival.is_by_rule])
         n_by_rule = np.bincount(of_flagged[by_rule] + 1, minlength=n_sets + 1)[1:]
-        found = probabilities(self.pairs, list(sets.values()), self.sizes, self.shortfall)
+        if [len(rows) for rows in sets.values()] == [len(self.pairs)]:
+            found = [self._overall]
+        else:
+            found = probabilities(self.pairs, list(sets.values()), self.sizes, self.shortfall)
         for (code, rows), each in zip(sets.items(), found, strict=True):
             # The flagged pairs may have no synapse, and those that a rule has flagged may all have one.
             low = each.low * len(rows) / (len(rows) + table.at[code, "n_flagged"])

@@ -42,7 +42,7 @@ _FAINT = 10.0
 # The same holds where they lie nearer their limits than they should, beyond this much that chance gives.
 _CHANCE_MARGINALITY = 0.04
 # With no synapse seen, the sizes are all prior, so the upper end allows for the weakest that count.
-# That fades e-fold with each so many synapses.
+# That has faded e-fold at so many synapses, and is gone at twice as many.
 _SEEN_FOR_SIZES = 3.0
 # No synapse at all stays in the interval unless it is this many nats less likely: χ² at 95 %, halved.
 _EXCLUDED = 1.92
@@ -52,7 +52,8 @@ _EXCLUDED = 1.92
 class Probability:
     """The estimate with its 95 % interval, and how many pairs could have shown a synapse.
 
-    `sizes` is the mean distribution of the efficacy, with the synapses that do not count.
+    `sizes` is the mean distribution of the efficacy, with the synapses that do not count. `raised` is the
+    factor by which the upper end allows for more unseen synapses than that distribution has.
     """
 
     value: float
@@ -60,6 +61,7 @@ class Probability:
     high: float
     n_effective: float
     sizes: Floats
+    raised: float
 
 
 def probabilities(
@@ -150,15 +152,15 @@ def _probability(pairs: Pairs, sizes: Sizes, prior: Floats, shortfall: float) ->
     median, low, high = posterior_quantiles(values.clip(max=1), weights)
     correction = np.log((len(pairs) + 1) / (n_effective + 1))
     error = np.hypot(_ERROR_OF_SIZES, _ERROR_OF_CORRECTION * correction)
-    errors = Z_95 * np.hypot(error, [0, _error_of_unseen(pairs, whole.usual, shortfall)])
-    low, high = median * np.exp([-1, 1] * np.hypot(np.log([low, high] / median), errors))
+    below, above = np.hypot(np.log([low, high] / median), Z_95 * error)
     n_seen = whole.chances[0, pairs.is_seen].sum()
-    high *= _if_all_were_weak(whole) ** np.exp(-n_seen / _SEEN_FOR_SIZES)
+    raised = np.exp(np.hypot(above, Z_95 * _error_of_unseen(pairs, whole.usual, shortfall)) - above)
+    raised *= _if_all_were_weak(whole) ** np.exp(-((n_seen / _SEEN_FOR_SIZES) ** 2))
+    low, high = median * np.exp(-below), min(median * np.exp(above) * raised, 1)
     value = median * n_seen / (n_seen + _SYNAPSES_OF_PRIOR)
     may_be_none = logsumexp(whole.log_likelihood + np.log(prior)[:, None], axis=0).max() < _EXCLUDED
-    return Probability(
-        value, 0.0 if may_be_none else min(low, value), min(high, 1), n_effective, whole.usual
-    )
+    low = 0.0 if may_be_none else min(low, value)
+    return Probability(value, low, high, n_effective, whole.usual, raised)
 
 
 def _if_all_were_weak(whole: _Alike) -> float:

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -150,6 +151,8 @@ def test_synapses_that_all_lie_at_their_limits_may_be_the_tip_of_many_more():
         found.append(estimate(Pairs(factors, power, own, own + 1, 0 * own)))
     assert found[0].high > 5 * found[0].value
     assert found[1].high < 3 * found[1].value
+    assert found[0].raised > 1.5
+    assert found[1].raised == pytest.approx(1, abs=0.05)
 
 
 def test_a_pathway_whose_peaks_are_all_flagged_by_a_rule_is_not_ruled_out():
@@ -171,6 +174,13 @@ def test_a_recording_that_shows_no_synapse_does_not_rule_out_those_that_it_could
     assert found.overall["n_called"] <= 1
     assert found.overall["probability_high"] > 80 / 380
     assert found.is_extrapolated
+
+
+def test_clear_synapses_are_marked_as_a_guess_if_the_upper_limit_allows_for_many_more():
+    recording, network, _ = slow_and_fast()
+    evidence = Evidence.of(network, recording, 0.005)
+    assert not evidence.is_mostly_marginal
+    assert replace(evidence, shortfall=0.5).is_mostly_marginal
 
 
 def test_only_synapses_above_the_stated_efficacy_count():

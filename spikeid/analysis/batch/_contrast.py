@@ -20,7 +20,7 @@ from spikeid.analysis.batch._permutation import LEVEL, Difference, difference
 
 @dataclass(frozen=True)
 class Contrast:
-    """`matched` has each group's mean share, for the possible power that is least in favour of a difference.
+    """`matched` has each group's mean share, at the possible power that least favours a difference.
 
     `low` and `high` span the intervals of all the tests, in units of the probability.
     """
