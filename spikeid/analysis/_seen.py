@@ -1,6 +1,6 @@
 """The synapses that a set of pairs shows, and those that it would show if it were recorded less well."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,9 @@ class Seen:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Seen":
-        return cls(**plain | {name: np.array(plain[name]) for name in ("z_scores", "sizes")})
+        return replace(
+            cls(**plain), z_scores=np.array(plain["z_scores"]), sizes=np.array(plain["sizes"])
+        )
 
     def sensitivity(self, power: float) -> float:
         """The log z-score of a synapse whose efficacy goes with this power of its target's rate."""
