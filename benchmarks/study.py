@@ -36,6 +36,8 @@ CIRCUITS = {
 }
 # Their weights are equal at all rates, so their efficacies double with the rates. These are strengths.
 NETWORKS = {"network": 1.0, "weak network": 0.6}
+# Animals of these kinds differ in their rates, durations and numbers of units.
+VARIED = "varied "
 CLASSES = np.repeat(["slow", "fast"], 15)
 
 
@@ -112,12 +114,16 @@ def of_pathways(n_runs, seed):
 def one_recording(kind, rate_hz, density, minutes, seed):
     warnings.simplefilter("ignore")
     rng = np.random.default_rng([*seed, round(rate_hz), round(100 * density), minutes])
-    seconds, rates = 60.0 * minutes, np.full(20, rate_hz)
+    seconds, n = 60.0 * minutes, 20
+    if kind.startswith(VARIED):
+        kind, n = kind.removeprefix(VARIED), int(rng.integers(14, 27))
+        seconds, rate_hz = seconds * rng.uniform(0.6, 1.4), rate_hz * rng.lognormal(0, 0.3)
+    rates = np.full(n, rate_hz)
     if kind in NETWORKS:
-        options = {"rate_hz": rate_hz, "in_degree": 19 * density, "strength": NETWORKS[kind]}
-        recording = noisy_network(20, seconds, **options, random_state=rng).recording
+        options = {"rate_hz": rate_hz, "in_degree": (n - 1) * density, "strength": NETWORKS[kind]}
+        recording = noisy_network(n, seconds, **options, random_state=rng).recording
     elif kind == "weak and strong":
-        medians = rng.choice([0.008, 0.06], (20, 20))
+        medians = rng.choice([0.008, 0.06], (n, n))
         recording, _ = circuit("planted", rates, seconds, rng, density, medians, spread=0.25)
     elif kind == "equal currents":
         recording, _ = circuit(kind, rates, seconds, rng, density, median=0.06)
@@ -136,7 +142,8 @@ def of_groups(n_recordings, seed):
         "half the density": (3.0, 0.06, 10),
         "both": (6.0, 0.06, 10),
     }
-    kinds = dict.fromkeys([*NETWORKS, "planted", "integrate-and-fire", "equal currents"], by_rate)
+    alike = [*NETWORKS, "planted", "integrate-and-fire", "equal currents"]
+    kinds = dict.fromkeys([*alike, VARIED + "network", VARIED + "planted"], by_rate)
     kinds["weak and strong"] = {"first": (3.0, 0.12, 5), "four times as long": (3.0, 0.12, 20)}
     for kind, conditions in kinds.items():
         pools = {

@@ -3,11 +3,13 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import permutation_test
+from scipy.stats import chi2, pearsonr, permutation_test
 
 from spikeid.analysis._seen import SEEN, Seen
+from spikeid.analysis.batch._contrast import _of_slope
 from spikeid.analysis.batch._matching import matched_shares
 from spikeid.analysis.batch._permutation import difference
+from spikeid.analysis.batch._samples import Shares
 from spikeid.analysis.batch.groups import group_table, sample_table
 
 NONE = np.empty(0)
@@ -45,9 +47,13 @@ def recorded(rng, density, time=1.0, rate=1.0, power=1.0, size=1.0, n_pairs=1000
     )
 
 
-def study(rng, **groups):
-    """Six animals a group, whose probability is only the share that is seen."""
-    seen = {name: [recorded(rng, **own) for _ in range(6)] for name, own in groups.items()}
+def study(rng, spread=0.0, **groups):
+    """Six animals a group, whose probability is only the share that is seen. Their log rates `spread`."""
+    factors = np.exp(spread * np.linspace(-1.5, 1.5, 6))
+    seen = {
+        name: [recorded(rng, **own | {"rate": factor * own.get("rate", 1)}) for factor in factors]
+        for name, own in groups.items()
+    }
     table = points(
         **{
             name: [
@@ -264,3 +270,43 @@ def test_a_large_study_keeps_its_level_between_the_steps_of_the_power(power):
     rng, wiring = np.random.default_rng(0), {"density": 0.1, "n_pairs": 3000}
     fast = wiring | {"rate": 4, "power": power}
     assert sum(study(rng, a=wiring, b=fast)["differs"] for _ in range(8)) <= 1
+
+
+@given(seeds)
+def test_the_misfit_of_a_power_is_that_of_pearsons_test(seed):
+    rng = np.random.default_rng(seed)
+    log_rates, noise = rng.normal(size=(2, 12))
+    sizes = 0.5 * log_rates + noise
+    both = (Shares(np.ones(6), own, np.ones(6)) for own in np.split(sizes, 2))
+    expected = chi2.isf(pearsonr(log_rates, sizes).pvalue, 1)
+    assert _of_slope(log_rates, *both) == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize("power", [0, 0.7])
+def test_animals_that_vary_in_rate_hide_no_halved_density_and_make_no_difference(power):
+    rng, usual = np.random.default_rng(0), {"density": 0.1, "power": power, "n_pairs": 400}
+    denser, faster = (
+        sum(study(rng, 0.3, a=usual, b=usual | other)["differs"] for _ in range(10))
+        for other in ({"density": 0.2}, {"rate": 2})
+    )
+    assert denser >= 9
+    assert faster <= 1
+
+
+def test_a_sample_that_the_test_leaves_out_changes_nothing_in_it():
+    levels = np.linspace(0.05, 0.5, 6)
+    after = list(enumerate(levels + 0.01))
+    without, beside = (
+        group_table(points(before=enumerate(levels), after=own), "animal").iloc[0]
+        for own in (after, [*after, (6, 0.0)])
+    )
+    tested = ["difference", "difference_low", "p_value", "matched_first", "matched_second"]
+    assert beside[tested].tolist() == without[tested].tolist()
+    assert "leaves out the other 1" in beside["note"]
+
+
+def test_a_difference_that_matching_leaves_is_not_put_down_to_what_could_be_seen():
+    table = points(a=[(at, 0.0002) for at in range(6)], b=[(at, 0.0001) for at in range(6, 12)])
+    row = group_table(table, "animal").iloc[0]
+    assert row["p_probability"] < 0.05 < row["p_value"]
+    assert "too few animals or synapses" in row["note"]

@@ -232,6 +232,9 @@ def test_the_animal_is_the_sample_in_each_pathway_too(sheet):
     assert batch.groups[["sample", "n_first", "n_second"]].to_numpy().tolist() == [["animal", 1, 1]]
     assert batch.samples["n_points"].tolist() == [2, 1]
     assert len(batch.groups_by_pathway) == 4
+    rates = np.log(batch.units["rate_hz"].tail(4).to_numpy(float)).reshape(2, 2).mean(axis=1)
+    between = batch.groups_by_pathway.query("source != target").sort_values("target")
+    assert between["rate_second_hz"].tolist() == pytest.approx(np.exp(rates))
     assert (batch.units["group"][0], batch.units["group_given"][0]) == ("wt", 1)
 
 

@@ -1,7 +1,8 @@
 """Two groups differ if their probabilities do, and so do their shares of synapses at matched sensitivity.
 
 The largest p-value of the tests counts, so the level holds if any of them is right. The matching needs
-the power of the rate that efficacies go with. That is profiled out, by how alike it leaves the sizes.
+the power of the rate that efficacies go with. That is profiled out: a wrong one leaves the synapses' sizes
+with a slope on the rate, between the groups and within them.
 """
 
 from dataclasses import dataclass
@@ -13,9 +14,12 @@ from scipy.special import chdtrc, chdtri, ndtr, ndtri
 
 from spikeid._runtime.statistics import Z_95
 from spikeid._runtime.typing import Floats, Ints
-from spikeid.analysis._seen import SEEN, Seen
-from spikeid.analysis.batch._matching import POWERS, Matched, matched_shares
+from spikeid.analysis.batch._matching import POWERS, matched_shares
 from spikeid.analysis.batch._permutation import LEVEL, Difference, difference
+from spikeid.analysis.batch._samples import Samples, Shares, compared
+
+# Rates or sizes that vary by less than this differ only by rounding.
+_NO_VARIANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -37,43 +41,11 @@ class Contrast:
 
 
 @dataclass(frozen=True)
-class _Shares:
-    """One group's samples at matched sensitivity. Their mean is as sure as a count among `n_pairs`."""
-
-    values: Floats
-    sizes: Floats
-    n_pairs: float
-
-
-@dataclass(frozen=True)
-class _Samples:
-    """The `names` of one group's samples, and each one's `weights` on the points that have `seen`."""
-
-    names: pd.Index
-    weights: Floats
-    probabilities: Floats
-    seen: list[Seen]
-
-    @classmethod
-    def of(cls, points: pd.DataFrame) -> "_Samples":
-        codes, names = pd.factorize(points["sample"])
-        weights = (codes == np.arange(len(names))[:, None]) * points["n_effective"].to_numpy(float)
-        weights /= weights.sum(axis=1, keepdims=True)
-        probabilities = weights @ points["probability"].to_numpy(float)
-        return cls(pd.Index(names), weights, probabilities, list(points[SEEN]))
-
-    def shares(self, points: Matched) -> _Shares:
-        values = self.weights @ points.shares
-        sizes = self.weights @ points.larger / np.where(values > 0, values, np.nan)
-        return _Shares(values, sizes, 1 / np.sum(self.weights.mean(axis=0) ** 2 / points.n_pairs))
-
-
-@dataclass(frozen=True)
 class _AtPower:
-    """Two groups' shares. `misfit` is the χ² by which their sizes are less alike than at the best power."""
+    """Two groups' shares. `misfit` is the χ² of their sizes' slope on the rate, less the best power's."""
 
-    first: _Shares
-    second: _Shares
+    first: Shares
+    second: Shares
     partners: Ints
     misfit: float
 
@@ -107,7 +79,8 @@ class _AtPower:
 
 def contrast(first: pd.DataFrame, second: pd.DataFrame) -> Contrast:
     """From each group's points that have a probability."""
-    one, other = _Samples.of(first), _Samples.of(second)
+    first, second = compared(first, second)
+    one, other = Samples.of(first), Samples.of(second)
     plain = _test(one.probabilities, other.probabilities, other.names.get_indexer(one.names))
     if np.isnan(plain.p_value):
         return Contrast(plain, (np.nan, np.nan), np.nan, np.nan, np.nan)
@@ -122,27 +95,39 @@ def contrast(first: pd.DataFrame, second: pd.DataFrame) -> Contrast:
     return Contrast(plain, worst.means, p_value, ends.min(), ends.max())
 
 
-def _profile(one: _Samples, other: _Samples) -> list[_AtPower]:
+def _profile(one: Samples, other: Samples) -> list[_AtPower]:
     """The `POWERS`, and more near the possible ones. A large study could rule out both sides of a step."""
     near = np.flatnonzero([each.is_possible for each in _at_powers(one, other, POWERS)])
     low, high = POWERS.take([near[0] - 1, near[-1] + 1], mode="clip")
     return _at_powers(one, other, np.union1d(POWERS, np.linspace(low, high, len(POWERS))))
 
 
-def _at_powers(one: _Samples, other: _Samples, powers: Floats) -> list[_AtPower]:
+def _at_powers(one: Samples, other: Samples, powers: Floats) -> list[_AtPower]:
     partners = other.names.get_indexer(one.names)
     matched = (matched_shares((one.seen, other.seen), power) for power in powers)
     shares = [(one.shares(own), other.shares(others)) for own, others in matched]
-    p_values = [_test(own.sizes, others.sizes, partners).p_value for own, others in shares]
-    # Where a group shows no synapse, its sizes speak against no power.
-    misfits = chdtri(1, np.nan_to_num(p_values, nan=1.0))
+    log_rates = np.r_[one.log_rates, other.log_rates]
+    misfits = np.array([_of_slope(log_rates, *both) for both in shares])
     return [
         _AtPower(*both, partners, misfit)
         for both, misfit in zip(shares, misfits - misfits.min(), strict=True)
     ]
 
 
-def _count_test(first: _Shares, second: _Shares, level: float) -> Difference:
+def _of_slope(log_rates: Floats, first: Shares, second: Shares) -> float:
+    """Bartlett's χ² of the sizes' correlation with the rates. Each sample is weighted by its synapses."""
+    counts = np.r_[first.values * first.n_counted, second.values * second.n_counted]
+    # A sample with a fraction of a synapse is only that much of a sample.
+    shows, n_samples = counts > 0, counts.clip(max=1).sum()
+    if n_samples < 3:
+        return 0.0
+    sizes = np.r_[first.sizes, second.sizes]
+    both = np.cov(log_rates[shows], sizes[shows], aweights=counts[shows], ddof=0)
+    explained = both[0, 1] ** 2 / np.prod(np.diag(both) + _NO_VARIANCE)
+    return -(n_samples - 2.5) * np.log1p(-explained)
+
+
+def _count_test(first: Shares, second: Shares, level: float) -> Difference:
     """A difference must also pass the noise of counting, which the samples' spread can lack.
 
     Six recordings that each expect a tenth of a synapse all differ from six that show none.
@@ -156,11 +141,9 @@ def _count_test(first: _Shares, second: _Shares, level: float) -> Difference:
 
 
 def _test(first: Floats, second: Floats, partners: Ints, level: float = LEVEL) -> Difference:
-    """`partners` has the place in `second` of each sample of `first`, or -1. Blanks are left out."""
+    """`partners` has the place in `second` of each sample of `first`, or -1."""
     is_paired = partners >= 0
-    parts = (
-        first[~is_paired],
-        np.delete(second, partners[is_paired]),
-        second[partners[is_paired]] - first[is_paired],
+    paired = second[partners[is_paired]] - first[is_paired]
+    return difference(
+        first[~is_paired], np.delete(second, partners[is_paired]), paired, level=level
     )
-    return difference(*(own[~np.isnan(own)] for own in parts), level=level)

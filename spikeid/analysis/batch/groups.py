@@ -40,6 +40,7 @@ RECORDING = "recording"
 _WITH_ENDS = ["probability", "probability_low", "probability_high"]
 # Among fewer pairs that could show a synapse, a usual density gives under three.
 _FEW_EFFECTIVE = 30
+_MOST_OF_GAP = 2 / 3
 
 
 def sample_table(points: pd.DataFrame) -> pd.DataFrame:
@@ -125,10 +126,16 @@ def _of_test(found: Contrast, n_first: int, n_second: int, n_paired: int, kind: 
             f"{plain.least_p_value:.2g}, so no difference could have been shown."
         )
     elif plain.p_value <= LEVEL < found.p_value:
+        # Matched shares are the smaller, so this holds only if most synapses show and the gap stays.
+        stays = (found.matched[1] - found.matched[0]) / plain.value > _MOST_OF_GAP
+        why = (
+            f"That leaves most of the difference, but too few {kind}s or synapses to be sure of it."
+            if stays
+            else "So the difference may come from what each group could see."
+        )
         notes.append(
-            f"The probabilities alone give p = {plain.p_value:.2g}. But at matched sensitivity, "
-            f"{' and '.join(map(percent, found.matched))} of the pairs show a synapse, so the difference "
-            "may come from what each group could see."
+            f"The probabilities alone give p = {plain.p_value:.2g}. At matched sensitivity, "
+            f"{' and '.join(map(percent, found.matched))} of the pairs show a synapse. {why}"
         )
     if n_paired:
         notes.append(f"In both groups, and so paired: {counted(n_paired, kind)}.")

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from spikeid._runtime.wording import counted, listed
 from spikeid.analysis._evidence import ESTIMATES
+from spikeid.analysis._seen import SEEN
 from spikeid.analysis.batch.groups import POINT_COLUMNS, RECORDING
 from spikeid.analysis.batch.one_row import Outcome
 from spikeid.analysis.batch.rows import Row
@@ -90,8 +92,10 @@ class Tables:
             own = {"sample": self._sample(row), "recording": row.name, "well": None}
             if (group := row.cells.get(self._group_column)) is not None:
                 table = outcome.points("pathways" if by_pathway else "overall")
-                own |= {"group": _label(group), "rate_hz": outcome.figures["rate_hz"]}
-                parts.append(table.assign(**own))
+                if by_pathway:
+                    rates = [np.exp(each.log_rate) if each else np.nan for each in table[SEEN]]
+                    table = table.assign(rate_hz=rates)
+                parts.append(table.assign(**own, group=_label(group)))
             elif not by_pathway and len(wells := self._grouped_wells(outcome.points("wells"))):
                 parts.append(wells.assign(sample=own["sample"], recording=row.name))
             else:
