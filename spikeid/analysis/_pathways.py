@@ -79,7 +79,7 @@ class Pathways(Result):
         ]
         if self.is_extrapolated:
             sentences.append(
-                "Few pairs could have shown such a synapse, or most that show only just do. So that figure "
+                "Few pairs could have shown such a synapse, or many that show only just do. So that figure "
                 "rests on a guess at the weaker ones, and may be far too low. Quote its "
                 "interval, or raise --min-efficacy."
             )

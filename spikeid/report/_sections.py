@@ -36,3 +36,4 @@ class Section:
     table: pd.DataFrame | None = None
     n_rows: int = 0
     file: str = ""
+    notes: tuple[str, ...] = ()

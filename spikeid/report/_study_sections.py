@@ -1,5 +1,6 @@
 """The parts of a report on connection probability: pathways, distance, wells and groups."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,18 @@ import pandas as pd
 
 from spikeid._runtime.wording import counted, percent
 from spikeid.analysis import Batch, Pathways
+from spikeid.analysis.batch.groups import sample_table
 from spikeid.data.wells import DESCRIBE_WELL
 from spikeid.plotting import plot_by_distance, plot_groups, plot_pathways
 from spikeid.report._sections import MOST_ROWS, Picture, Section
-from spikeid.report.study_tables import readable_groups, readable_probabilities
+from spikeid.report.study_tables import group_notes, readable_groups, readable_probabilities
 
 _PROBABILITY = (
     "The probability is that of a synapse with an efficacy of {:g} or more, of either sign, corrected for "
     "what each pair could have shown. The share that is called grows with the rates and the duration, so "
     "do not compare it. “Could show” is the number of pairs in which a usual synapse would have been seen; "
-    "under 3 there is no probability. Flagged pairs are left out."
+    "under 3 there is no probability. Flagged pairs are left out. Where hardly any synapse is seen, the "
+    "upper limit allows for weak ones that would not show, and can be 100 %."
 )
 _BARS = "Bars are 95 % intervals."
 _DELAYS = "The median onset of the calls in each band of distance, with its quartiles."
@@ -27,8 +30,13 @@ _GROUPS = (
     "tests that exchange the labels among the {0}s. The interval spans both."
 )
 _POINTS = (
-    "A large dot is one {}, and a small one is one of its recordings or wells. The upright line is the "
-    "mean of their 95 % intervals, and the black bar is the group's mean."
+    "A large dot is one {0}, and a small one is one of its recordings or wells. The upright line is the "
+    "mean of their 95 % intervals, cut off at the top of the picture. The black bar is the group's mean, "
+    "and a grey line joins the same {0} in two groups."
+)
+_MOST_PATHWAYS = 16
+_BY_PATHWAY = (
+    f"Holm's correction is over all the rows. Up to {_MOST_PATHWAYS} pathways are drawn, as above."
 )
 _RATES = "The same for the units' mean rate, for which the probability is corrected."
 
@@ -111,27 +119,43 @@ def group_sections(batch: Batch, kind: str) -> list[Section]:
         Picture.of("groups", _POINTS.format(kind), plot_groups, batch),
         Picture.of("rates", _RATES, plot_groups, batch, "rate_hz"),
     ]
-    groups, by_pathway = map(readable_groups, (batch.groups, batch.groups_by_pathway))
+    by_pathway = batch.groups_by_pathway
     sections = [
-        Section(
-            "Groups",
-            _GROUPS.format(kind),
-            pictures,
-            groups.head(MOST_ROWS),
-            len(groups),
-            "groups.csv",
-        ),
-        Section(
+        _compared(batch, batch.groups, "Groups", _GROUPS.format(kind), pictures, "groups.csv"),
+        _compared(
+            batch,
+            by_pathway,
             "Groups in each pathway",
-            "Holm's correction is over all the rows.",
-            [],
-            by_pathway.head(MOST_ROWS),
-            len(by_pathway),
+            _BY_PATHWAY,
+            _pathway_pictures(batch) if len(by_pathway) else [],
             "groups_by_pathway.csv",
         ),
         Section("Samples", "", [], *_rows(batch.samples), "samples.csv"),
     ]
     return [section for section in sections if section.n_rows or section.pictures]
+
+
+def _compared(
+    batch: Batch, table: pd.DataFrame, title: str, text: str, pictures: list[Picture], file: str
+) -> Section:
+    shown = table.head(MOST_ROWS)
+    is_told = "source" not in table and all(note in batch.finding for note in shown["note"])
+    notes = () if is_told or table.empty else tuple(group_notes(shown))
+    return Section(title, text, pictures, readable_groups(shown), len(table), file, notes)
+
+
+def _pathway_pictures(batch: Batch) -> list[Picture]:
+    each = batch.points_by_pathway.groupby(["source", "target"], sort=False)
+    known = [(ends, own) for ends, own in each if own["probability"].count()]
+    return [
+        Picture.of(
+            f"groups-in-pathway-{number}",
+            f"{source} → {target}",
+            plot_groups,
+            replace(batch, points=own, samples=sample_table(own)),
+        )
+        for number, ((source, target), own) in enumerate(known[:_MOST_PATHWAYS], 1)
+    ]
 
 
 def _rows(table: pd.DataFrame) -> tuple[pd.DataFrame, int]:

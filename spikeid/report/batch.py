@@ -128,7 +128,7 @@ class BatchResults:
         fitted, failed = table[table["error"] == ""], table[table["error"] != ""]
         return render_template(
             "batch.html",
-            counted(len(table), "recording"),
+            f"{len(fitted):,} of " * bool(len(failed)) + counted(len(table), "recording"),
             summary,
             finding=self.batch.finding,
             sections=group_sections(self.batch, self._kind),

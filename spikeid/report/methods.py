@@ -140,6 +140,8 @@ def of_groups(kind: str, n_comparisons: int, is_paired: bool) -> str:
         f"Groups were compared by two-sided permutation tests with the {kind} as the sample{paired}: of "
         "the mean probability, and of the share of pairs that would show a synapse at a sensitivity "
         "matched for firing rates and duration. That share was also tested against Poisson noise in the "
-        "number of synapses, and the largest p-value is given. A sample's recordings or "
+        "number of synapses. Efficacy was allowed to follow a power of the target's rate, which was "
+        "profiled out by the slope of the synapses' sizes on the rate. The larger of the two p-values is "
+        "given. A sample's recordings or "
         f"wells were averaged, weighted by the number of pairs that could have shown a synapse.{holm}"
     )

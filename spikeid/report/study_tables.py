@@ -38,7 +38,9 @@ def readable_recordings(table: pd.DataFrame, with_shares: bool) -> pd.DataFrame:
         name: _names(table[name]) for name in table if name.lower() in ("path", "group", "animal")
     }
     shown = ours if with_shares else ours.filter(regex="^(?!share|n_flagged)")
-    return filled(given).join(readable_probabilities(shown))
+    guesses = {"a guess": table["is_extrapolated"].map({True: "yes", False: ""})}
+    marks = filled(guesses if table["is_extrapolated"].eq(True).any() else {})
+    return filled(given).join(readable_probabilities(shown)).join(marks)
 
 
 def readable_groups(table: pd.DataFrame) -> pd.DataFrame:
@@ -59,6 +61,19 @@ def readable_groups(table: pd.DataFrame) -> pd.DataFrame:
     )
     cells |= {"p": written(table["p_value"], ".2g"), "p (Holm)": written(table["p_holm"], ".2g")}
     return filled(cells | {"differs": table["differs"].map({True: "yes", False: "not shown"})})
+
+
+def group_notes(table: pd.DataFrame) -> list[str]:
+    """Each note once, after the comparisons that have it."""
+    cells = readable_groups(table)
+    names = cells["first"] + " and " + cells["second"]
+    if "source" in cells:
+        names += " in " + cells["source"] + " → " + cells["target"]
+    return [
+        f"{'All' if len(own) == len(table) > 1 else '; '.join(own)}: {note}"
+        for note, own in names.groupby(table["note"], sort=False)
+        if note
+    ]
 
 
 def _names(cells: pd.Series) -> pd.Series:

@@ -300,8 +300,7 @@ def test_a_sample_that_the_test_leaves_out_changes_nothing_in_it():
         group_table(points(before=enumerate(levels), after=own), "animal").iloc[0]
         for own in (after, [*after, (6, 0.0)])
     )
-    tested = ["difference", "difference_low", "p_value", "matched_first", "matched_second"]
-    assert beside[tested].tolist() == without[tested].tolist()
+    assert beside.drop("note").tolist() == without.drop("note").tolist()
     assert "leaves out the other 1" in beside["note"]
 
 
@@ -310,3 +309,14 @@ def test_a_difference_that_matching_leaves_is_not_put_down_to_what_could_be_seen
     row = group_table(table, "animal").iloc[0]
     assert row["p_probability"] < 0.05 < row["p_value"]
     assert "too few animals or synapses" in row["note"]
+
+
+def test_paired_samples_are_listed_in_one_order_and_counted_once():
+    table = points(
+        a=[("x", 0.4), ("m", 0.1), ("n", 0.2), ("o", np.nan)],
+        b=[("n", 0.25), ("y", 0.5), ("m", 0.15), ("o", np.nan)],
+    )
+    row = group_table(table.assign(n_effective=10.0), "animal").iloc[0]
+    assert (row["values_first"], row["values_second"]) == ("0.1 0.2 0.4", "0.15 0.25 0.5")
+    assert "for a probability: 1 animal" in row["note"]
+    assert "In 4 animals, under 30" in row["note"]

@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 from pathlib import Path
 
@@ -236,6 +237,19 @@ def test_the_animal_is_the_sample_in_each_pathway_too(sheet):
     between = batch.groups_by_pathway.query("source != target").sort_values("target")
     assert between["rate_second_hz"].tolist() == pytest.approx(np.exp(rates))
     assert (batch.units["group"][0], batch.units["group_given"][0]) == ("wt", 1)
+
+
+def test_the_report_draws_each_pathways_points_and_gives_their_notes(cli, sheet):
+    Path("types.csv").write_text("unit,kind\n0,<i>\n1,<i>\n2,b\n3,b\n")
+    sheet.write_text("path,group\ndata/s0.npz,wt\ndata/s1.npz,ko\ndata/none.npz,ko\n")
+    flags = ["-o", "out", "--no-refit", "-j", "1", "--by", "kind", "--unit-table", "types.csv"]
+    assert "Within pathways, a difference is shown in 0 of" in cli("batch", sheet, *flags).out
+    page = Path("out/report.html").read_text()
+    assert "Read 2 of 3 recordings" in page
+    assert page.count('download="groups-in-pathway-') == 2
+    assert re.search("wt and ko in b → b[^:]*: One group has no recording", page)
+    assert "&lt;i&gt; → b" in page
+    assert "<i> →" not in page
 
 
 def test_the_wells_of_plates_are_grouped_by_treatment_and_paired_within_plates(cli, fitted):

@@ -10,6 +10,7 @@ from spikeid._runtime.wording import counted, percent
 from spikeid.analysis._seen import SEEN
 from spikeid.analysis.batch._contrast import Contrast, contrast
 from spikeid.analysis.batch._permutation import LEVEL
+from spikeid.analysis.batch._samples import compared
 
 # A point is a recording, or a well of a plate whose wells are in different groups.
 POINT_COLUMNS = [
@@ -65,10 +66,10 @@ def group_table(points: pd.DataFrame, kind: str, within: tuple[str, ...] = ()) -
         for first, second in combinations(order, 2):
             found = contrast(*(known[known["group"] == name] for name in (first, second)))
             both = (samples[samples["group"] == name] for name in (first, second))
-            given = own.loc[
-                own["group"].isin([first, second]), ["group", "sample"]
-            ].drop_duplicates()
-            row = _row(found, *both, n_given=len(given), kind=kind)
+            given = own[own["group"].isin([first, second])]
+            n_known = given.groupby(["sample", "group"])["probability"].count()
+            n_lost = n_known[n_known == 0].index.get_level_values("sample").nunique()
+            row = _row(found, *both, n_lost=n_lost, kind=kind)
             rows.append(named | {"first": first, "second": second} | row)
     least = [row["least"] for row in rows if not np.isnan(row["p_value"])]
     for row in rows:
@@ -83,13 +84,15 @@ def group_table(points: pd.DataFrame, kind: str, within: tuple[str, ...] = ()) -
 
 
 def _row(
-    found: Contrast, first: pd.DataFrame, second: pd.DataFrame, *, n_given: int, kind: str
+    found: Contrast, first: pd.DataFrame, second: pd.DataFrame, *, n_lost: int, kind: str
 ) -> dict[str, Any]:
-    """`first` and `second` are those of the groups' `n_given` samples that have a probability."""
-    n_paired = int(first["sample"].isin(second["sample"]).sum())
+    """`first` and `second` are the groups' samples that have a probability. `n_lost` have none."""
+    paired = first.loc[first["sample"].isin(second["sample"]), "sample"]
+    notes = _of_test(found, len(first), len(second), len(paired), kind)
+    first, second = (_starting_with(paired, own) for own in compared(first, second))
     row = {
         "sample": kind,
-        "n_paired": n_paired,
+        "n_paired": len(paired),
         "difference": found.of_probability.value,
         "difference_low": found.low,
         "difference_high": found.high,
@@ -97,10 +100,7 @@ def _row(
         "p_probability": found.of_probability.p_value,
         "p_matched": found.p_matched,
         "least": found.of_probability.least_p_value,
-        "note": " ".join(
-            _of_test(found, len(first), len(second), n_paired, kind)
-            + _of_samples(first, second, n_given, kind)
-        ),
+        "note": " ".join(notes + _of_samples(first, second, n_lost, kind)),
     }
     for name, own, matched in zip(("first", "second"), (first, second), found.matched, strict=True):
         row |= {
@@ -111,6 +111,11 @@ def _row(
             f"values_{name}": " ".join(f"{value:.4g}" for value in own["probability"]),
         }
     return row
+
+
+def _starting_with(names: pd.Series, samples: pd.DataFrame) -> pd.DataFrame:
+    places = pd.Index(names).get_indexer(samples["sample"])
+    return samples.iloc[np.argsort(np.where(places < 0, len(names), places), kind="stable")]
 
 
 def _of_test(found: Contrast, n_first: int, n_second: int, n_paired: int, kind: str) -> list[str]:
@@ -140,15 +145,16 @@ def _of_test(found: Contrast, n_first: int, n_second: int, n_paired: int, kind: 
     if n_paired:
         notes.append(f"In both groups, and so paired: {counted(n_paired, kind)}.")
     if is_paired_only and any(n_only):
-        notes.append(f"The test leaves out the other {sum(n_only)}.")
+        notes.append(f"The comparison leaves out the other {sum(n_only)}.")
     return notes
 
 
-def _of_samples(first: pd.DataFrame, second: pd.DataFrame, n_given: int, kind: str) -> list[str]:
+def _of_samples(first: pd.DataFrame, second: pd.DataFrame, n_lost: int, kind: str) -> list[str]:
     notes = []
-    if len(first) and len(second) and (n_lost := n_given - len(first) - len(second)):
+    if len(first) and len(second) and n_lost:
         notes.append(f"Left out, with too few spikes for a probability: {counted(n_lost, kind)}.")
-    if n_poor := sum(int((own["n_effective"] < _FEW_EFFECTIVE).sum()) for own in (first, second)):
+    poor = (own.loc[own["n_effective"] < _FEW_EFFECTIVE, "sample"] for own in (first, second))
+    if n_poor := len(set().union(*poor)):
         notes.append(
             f"In {counted(n_poor, kind)}, under {_FEW_EFFECTIVE} pairs could have shown a synapse. Such a "
             "probability says little, and is mostly too low."

@@ -55,6 +55,8 @@ class Batch(Result):
         The probability of each animal or plate in each group, on which the test is made.
     points : DataFrame
         The recordings or wells that the samples are the means of.
+    points_by_pathway : DataFrame
+        The same for each pathway. It has no row unless the units have classes.
     """
 
     table: pd.DataFrame
@@ -66,6 +68,7 @@ class Batch(Result):
     groups_by_pathway: pd.DataFrame
     samples: pd.DataFrame
     points: pd.DataFrame
+    points_by_pathway: pd.DataFrame
 
     @property
     def finding(self) -> str:
@@ -81,6 +84,11 @@ class Batch(Result):
             compared = [
                 f"Of {len(compared)} pairs of groups, {self.groups['differs'].sum()} differ."
             ]
+        if n_made := self.groups_by_pathway["p_value"].count():
+            compared.append(
+                f"Within pathways, a difference is shown in {self.groups_by_pathway['differs'].sum()} of "
+                f"{counted(n_made, 'comparison')}. See groups_by_pathway, with its notes."
+            )
         if n_extrapolated := self.table["is_extrapolated"].eq(True).sum():
             compared.append(
                 f"In {counted(n_extrapolated, 'recording')} the probability rests on a guess at the weaker "
@@ -235,6 +243,7 @@ def run_batch(
             DataWarning,
             stacklevel=3,
         )
+    by_pathway = by_pathway if run.plan.by else by_pathway[:0]
     return Batch(
         tables.recordings,
         tables.stacked("connections", CONNECTION_COLUMNS),
@@ -244,9 +253,8 @@ def run_batch(
             "wells", ["well", "row", "column", "n_units", "n_spikes", "rate_hz", *ESTIMATES, "flag"]
         ),
         group_table(points, tables.sample_kind),
-        group_table(
-            by_pathway if run.plan.by else by_pathway[:0], tables.sample_kind, ("source", "target")
-        ),
+        group_table(by_pathway, tables.sample_kind, ("source", "target")),
         sample_table(points),
         points.drop(columns=SEEN),
+        by_pathway.drop(columns=SEEN),
     )
