@@ -86,9 +86,8 @@ class Evidence:
 
     @cached_property
     def _overall(self) -> Probability:
-        return probabilities(self.pairs, [np.arange(len(self.pairs))], self.sizes, self.shortfall)[
-            0
-        ]
+        rows = np.arange(len(self.pairs))
+        return probabilities(self.pairs, [rows], self.sizes, self.shortfall)[0]
 
     @property
     def is_mostly_marginal(self) -> bool:
