@@ -107,6 +107,7 @@ def test_the_design_effect_is_that_of_the_simulated_variance():
     assert simulated > 3
 
 
+@pytest.mark.slow
 def test_the_chance_of_seeing_a_synapse_is_the_share_that_is_seen():
     recording, network, efficacies = slow_and_fast()
     evidence = Evidence.of(network, recording, 0.005)
@@ -254,6 +255,7 @@ def test_no_fall_is_claimed_where_distance_does_not_matter():
 
 
 @pytest.mark.parametrize("name", ["sim_travelling_bursts", "sim_stimulus"])
+@pytest.mark.slow
 def test_shared_events_are_not_taken_for_many_weak_synapses(data, name):
     recording = spikeid.read(data(f"synapses/{name}/spikes.npz"))
     with pytest.warns(spikeid.DataWarning, match="explain"):

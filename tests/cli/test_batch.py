@@ -239,6 +239,7 @@ def test_the_animal_is_the_sample_in_each_pathway_too(sheet):
     assert (batch.units["group"][0], batch.units["group_given"][0]) == ("wt", 1)
 
 
+@pytest.mark.slow
 def test_the_report_draws_each_pathways_points_and_gives_their_notes(cli, sheet):
     Path("types.csv").write_text("unit,kind\n0,<i>\n1,<i>\n2,b\n3,b\n")
     sheet.write_text("path,group\ndata/s0.npz,wt\ndata/s1.npz,ko\ndata/none.npz,ko\n")

@@ -126,6 +126,7 @@ def test_a_plate_with_one_unit_a_well_says_that_nothing_could_be_tested(cli):
     assert (pd.read_csv("out/wells.csv")["flag"] == "too_few_spikes").sum() == 2
 
 
+@pytest.mark.slow
 def test_a_recorded_plate_has_the_wells_that_its_file_states(cli, data):
     (path,) = data("recordings/axion_csv_meartools").glob("*.gz")
     assert cli("fit", path, "-o", "out", "--no-refit", "--no-report", "-j", 1).code == 0

@@ -124,6 +124,7 @@ def test_the_integrators_intervals_cover_its_weights(seconds, n_hidden):
 
 
 @pytest.mark.parametrize("units", [None, ["target"]], ids=["all", "target"])
+@pytest.mark.slow
 def test_jitter_does_not_shrink_strong_inhibition(units):
     ratios = []
     hits = []

@@ -49,6 +49,7 @@ def test_inputs_that_cannot_be_told_apart_are_named():
 
 
 @pytest.mark.parametrize("tau", [0.01, 0.05])
+@pytest.mark.slow
 def test_spike_lms_converges_on_the_papers_experiment(tau):
     witness = lms_witness(
         poisson_inputs(3, [100, 50, 25], 1000.0, random_state=0), [0.4, 0.2, 0.5], tau=tau

@@ -58,6 +58,7 @@ def column(page, number):
     return page.locator(f"#connections td:nth-child({number})").all_text_contents()
 
 
+@pytest.mark.slow
 def test_shows_a_pair_inside_and_outside_events_and_what_the_stimulus_predicts(report_of):
     rng, onsets = np.random.default_rng(0), np.arange(1, 599, 0.5)
     trains = {
@@ -133,6 +134,7 @@ def test_one_target_gets_its_own_figures(report_of):
         assert page.locator(".panels img").count() == 4
 
 
+@pytest.mark.slow
 def test_marks_are_made_by_key_survive_a_reload_and_come_back_as_a_column(report_of, cli):
     network = noisy_network(6, 600.0, random_state=0).recording
     names = [*NAMES[:3], 'a "b", c', "µ;\t7", "-0.5"]
@@ -182,6 +184,7 @@ def test_marks_are_made_by_key_survive_a_reload_and_come_back_as_a_column(report
         assert page.text_content("#progress").startswith(f"{len(expected)} of")
 
 
+@pytest.mark.slow
 def test_a_plate_opens_on_its_map_and_a_well_narrows_the_network(report_of):
     wells = {
         name: noisy_network(4, 200.0, rate_hz=10.0, random_state=at).recording
@@ -218,6 +221,7 @@ def test_a_plate_opens_on_its_map_and_a_well_narrows_the_network(report_of):
         assert {name[:2] for name in column(page, 1)} == {"A1", "B3"}
 
 
+@pytest.mark.slow
 def test_a_batch_shows_its_groups_as_text_and_leads_to_each_report(cli, tmp_path, browser):
     for seed in range(2):
         spikeid.io.write(
