@@ -6,7 +6,7 @@ with a slope on the rate, between the groups and within them.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -81,10 +81,11 @@ def contrast(first: pd.DataFrame, second: pd.DataFrame) -> Contrast:
     """From each group's points that have a probability."""
     first, second = compared(first, second)
     one, other = Samples.of(first), Samples.of(second)
-    plain = _test(one.probabilities, other.probabilities, other.names.get_indexer(one.names))
+    partners = other.names.get_indexer(one.names)
+    plain = _test(one.probabilities, other.probabilities, partners)
     if np.isnan(plain.p_value):
         return Contrast(plain, (np.nan, np.nan), np.nan, np.nan, np.nan)
-    powers = _profile(one, other)
+    powers = _profile(one, other, partners)
     possible = [each for each in powers if each.is_possible]
     worst = max(possible, key=lambda each: (each.p_value(plain.value), -np.ptp(each.means)))
     # As if one more synapse were seen, so that there is a scale where none is.
@@ -95,23 +96,25 @@ def contrast(first: pd.DataFrame, second: pd.DataFrame) -> Contrast:
     return Contrast(plain, worst.means, p_value, ends.min(), ends.max())
 
 
-def _profile(one: Samples, other: Samples) -> list[_AtPower]:
+def _profile(one: Samples, other: Samples, partners: Ints) -> list[_AtPower]:
     """The `POWERS`, and more near the possible ones. A large study could rule out both sides of a step."""
-    near = np.flatnonzero([each.is_possible for each in _at_powers(one, other, POWERS)])
-    low, high = POWERS.take([near[0] - 1, near[-1] + 1], mode="clip")
-    return _at_powers(one, other, np.union1d(POWERS, np.linspace(low, high, len(POWERS))))
-
-
-def _at_powers(one: Samples, other: Samples, powers: Floats) -> list[_AtPower]:
-    partners = other.names.get_indexer(one.names)
-    matched = (matched_shares((one.seen, other.seen), power) for power in powers)
-    shares = [(one.shares(own), other.shares(others)) for own, others in matched]
     log_rates = np.r_[one.log_rates, other.log_rates]
-    misfits = np.array([_of_slope(log_rates, *both) for both in shares])
-    return [
-        _AtPower(*both, partners, misfit)
-        for both, misfit in zip(shares, misfits - misfits.min(), strict=True)
-    ]
+
+    @cache
+    def shares(power: float) -> tuple[Shares, Shares]:
+        own, others = matched_shares((one.seen, other.seen), power)
+        return one.shares(own), other.shares(others)
+
+    def at(powers: Floats) -> list[_AtPower]:
+        misfits = np.array([_of_slope(log_rates, *shares(power)) for power in powers])
+        return [
+            _AtPower(*shares(power), partners, misfit)
+            for power, misfit in zip(powers, misfits - misfits.min(), strict=True)
+        ]
+
+    near = np.flatnonzero([each.is_possible for each in at(POWERS)])
+    low, high = POWERS.take([near[0] - 1, near[-1] + 1], mode="clip")
+    return at(np.union1d(POWERS, np.linspace(low, high, len(POWERS))))
 
 
 def _of_slope(log_rates: Floats, first: Shares, second: Shares) -> float:
