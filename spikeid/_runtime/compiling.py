@@ -12,7 +12,8 @@ import numba
 from numba.core import event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+# No loop is called from C, and a wrapper for that takes time to compile.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: _Function) -> _Function:
@@ -20,11 +21,20 @@ def compiled(function: _Function) -> _Function:
 
     Numba keeps it beside the source, or in the user's cache folder if that is read-only.
     """
+    return _compile(function, _OPTIONS)
+
+
+def vectorised(function: _Function) -> _Function:
+    """As `compiled`, but sums may be taken in any order, without which no loop that sums uses SIMD."""
+    return _compile(function, _OPTIONS | {"fastmath": {"reassoc", "contract", "nsz", "arcp"}})
+
+
+def _compile(function: _Function, options: dict[str, Any]) -> _Function:
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # The user's cache folder is read-only too, as in many containers.
         numba.config.CACHE_DIR = _private_folder()
-        return cast(_Function, numba.njit(cache=bool(numba.config.CACHE_DIR), **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=bool(numba.config.CACHE_DIR), **options)(function))
 
 
 def _private_folder() -> str:

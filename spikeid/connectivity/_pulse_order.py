@@ -6,8 +6,8 @@ from spikeid._runtime.typing import Floats, Ints
 from spikeid.connectivity._screen import Screened
 from spikeid.connectivity._target_fit import search_near
 from spikeid.connectivity.correlograms import MAX_LAG
-from spikeid.point_process.intensity import Spikes
-from spikeid.point_process.timing_scan import lag_histograms, no_pulses, scan
+from spikeid.point_process.timeline import Timeline
+from spikeid.point_process.timing_scan import lag_histogram, scan
 
 # From a pulse that jumps and decays to a nearly symmetric one.
 _ORDERS = (0.0, 0.5, 1.0, 2.0, 4.0)
@@ -34,8 +34,7 @@ def _evidence_by_order(screened: Screened, pair: int, baseline: Floats) -> Float
     )
     searches = [search_near(delay, order, recording.resolution) for order in _ORDERS]
     lags, width = searches[0].lags, searches[0].bin_width
-    spikes = Spikes.of([source], recording.intervals)
-    counts = lag_histograms(spikes, no_pulses(1), target, np.ones(len(target)), width, len(lags))[0]
+    counts = lag_histogram(Timeline(target, recording.intervals[:, 0]), source, width, len(lags))
     has_baseline = lags < MAX_LAG
     expected = np.interp(lags, counted.correlograms.bins.centres, baseline) * has_baseline + 1e-9
     return np.array([scan(counts * has_baseline, expected, each).log_evidence for each in searches])

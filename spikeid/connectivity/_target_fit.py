@@ -1,6 +1,6 @@
 """Fit one target on all its candidate inputs and its own history, and see what is left of each."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,10 @@ from spikeid.connectivity.correlograms import LagBins, weighted_correlogram
 from spikeid.data import Recording
 from spikeid.data.samples import Samples
 from spikeid.point_process.fitting import Options, fit_neuron
-from spikeid.point_process.intensity import Intensity, Spikes, summed_kernels
 from spikeid.point_process.neuron import StochasticNeuron
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.solver import Fit
-from spikeid.point_process.terms import PULSE, SLOW, Term
+from spikeid.point_process.terms import PULSE, SHAPE, Term
 from spikeid.point_process.timing_scan import Search
 
 # The time constants of fast synapses, from the retina's to that of GABA-A inhibition.
@@ -35,6 +34,8 @@ _MOST_WIDENING = 2.0
 _WEIGHT_WITH_OWN_SHAPE = 2.0
 # A pulse has ended where it is under this share of its top.
 _PULSE_EDGE = 0.01
+# A log gain under this adds no spike that counts.
+_NO_GAIN = 1e-4
 # The weight of a pulse that claims this many times the spikes that it can have says nothing.
 _MOST_CANCELLED = 1.5
 # The nodes for a slow target. One without inputs has no lag histogram to keep smooth.
@@ -89,15 +90,16 @@ def fit_target(
     rng = np.random.default_rng(0)
     nodes, counts = fit.final.nodes.times, fit.final.expected_counts
     for source, (synapse, train) in enumerate(zip(fit.synapses, samples.input_trains, strict=True)):
-        whole, peak, net = _log_gains(observation, fit.final, source, synapse.weight, train)
+        own = [term for term in fit.final.terms if term.source == source]
+        whole = fit.final.problem.at_nodes.log_gains(own, [term.coefficients for term in own])
         without_input = weighted_correlogram(
             spread_train(train, clocks[source], bins.width, rng),
             nodes,
-            counts * np.exp(-whole),
+            counts * np.exp(-whole, dtype=np.float32),
             bins,
         )
         expected[source] = convolve1d(without_input, _SMOOTHING, mode="nearest")
-        excess, net_excess = (float(counts @ -np.expm1(-gain)) for gain in (peak, net))
+        excess, net_excess = _spikes_added(fit.final, own, synapse.weight, whole)
         margin = Z_95 * synapse.weight_sd
         weights = (synapse.weight, synapse.weight - margin, synapse.weight + margin)
         # A pulse and a slow kernel can cancel, and a shape can take another peak. So a synapse adds
@@ -123,24 +125,16 @@ def _options(seen: Array, order: float, resolution: float) -> Options:
     return Options(widest, searches=searches, fewest_nodes=fewest_nodes)
 
 
-def _log_gains(
-    observation: Observation, fit: Fit, source: int, weight: float, train: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """At the fit's nodes, what one input adds to the log rate.
-
-    That is in all, by its synapse alone, and by as much of the synapse as is left in the sum.
-    """
-    spikes = Spikes.of([train], observation.inputs.intervals)
-
-    def summed(terms: list[Term]) -> Floats:
-        kernels = Intensity.of(terms, 1, 0.0).kernels
-        return summed_kernels(kernels, spikes, fit.nodes.times, observation.tie)
-
-    own = [replace(term, source=0) for term in fit.terms if term.source == source]
-    pulses = [replace(term, coefficients=np.array([weight])) for term in own if term.kind == PULSE]
-    whole, pulse = summed(own), summed(pulses)
+def _spikes_added(fit: Fit, own: list[Term], weight: float, whole: Floats) -> tuple[float, float]:
+    """By one input's synapse alone, and by as much of it as is left in the `whole` of its log gain."""
+    design = fit.problem.at_nodes
+    pulse = design.log_gains([term for term in own if term.kind == PULSE], [np.array([weight])])
     peak = pulse
     if weight >= _WEIGHT_WITH_OWN_SHAPE:
-        peak = summed([term for term in own if term.kind != SLOW])
-    net = whole.clip(np.minimum(peak, 0), np.maximum(peak, 0))
-    return whole, peak, net * (np.abs(pulse) > _PULSE_EDGE * abs(weight))
+        sharp = [term for term in own if term.kind in (PULSE, SHAPE)]
+        peak = design.log_gains(sharp, [term.coefficients for term in sharp])
+    acts = np.flatnonzero((np.abs(peak) > _NO_GAIN))
+    pulse, peak, counts = pulse[acts], peak[acts], fit.expected_counts[acts]
+    net = whole[acts].clip(np.minimum(peak, 0), np.maximum(peak, 0))
+    net *= np.abs(pulse) > _PULSE_EDGE * abs(weight)
+    return float(counts @ -np.expm1(-peak)), float(counts @ -np.expm1(-net))

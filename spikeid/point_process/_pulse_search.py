@@ -1,6 +1,5 @@
 """Scan all of a target's inputs for their pulses, given the rest of its model."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,18 +7,12 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from spikeid._runtime.typing import Bools, Floats
 from spikeid.point_process._shared_drive import sharing_drive
+from spikeid.point_process.design import Design
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.solver import Fit
 from spikeid.point_process.synapse_prior import SynapsePrior, learn_prior, log_odds_of_synapses
 from spikeid.point_process.terms import PULSE, Term
-from spikeid.point_process.timing_scan import (
-    Search,
-    Synapse,
-    first_grid,
-    lag_histograms,
-    no_pulses,
-    scan,
-)
+from spikeid.point_process.timing_scan import Search, Synapse, first_grid, lag_histogram, scan
 
 # With this log Bayes factor, 20 to 1, a term counts as shown.
 EVIDENCE_TO_STAY = 3.0
@@ -64,68 +57,53 @@ class Pulses:
 
 @dataclass(frozen=True)
 class PulseSearch:
-    """`counts` are the target's spikes by source and lag.
+    """`counts` are the target's spikes by source and lag, up to the end of that source's search.
 
-    Inputs with `own_searches` were chosen for having a pulse, so nothing is learned across them.
+    Inputs that `are_chosen` have searches of their own, and nothing is learned across them.
     """
 
-    observation: Observation
-    search: Search
-    own_searches: list[Search] | None
-    counts: Floats
+    searches: list[Search]
+    are_chosen: bool
+    counts: list[Floats]
     shares_drive: Bools
 
     @classmethod
-    def of(
-        cls, observation: Observation, search: Search, own_searches: list[Search] | None
-    ) -> "PulseSearch":
-        n_inputs = observation.n_sources - 1
-        is_learned = n_inputs > 1 and not own_searches
-        shares = sharing_drive(observation) if is_learned else np.ones(n_inputs, dtype=bool)
-        return cls(observation, search, own_searches, _counts(observation, search), shares)
+    def of(cls, at_spikes: Design, search: Search, own: list[Search] | None) -> "PulseSearch":
+        n_inputs = at_spikes.observation.n_sources - 1
+        is_learned = n_inputs > 1 and not own
+        shares = sharing_drive(at_spikes.observation) if is_learned else np.ones(n_inputs, bool)
+        searches = own or [search] * n_inputs
+        counts = [_counts(at_spikes, *each) for each in enumerate(searches)]
+        return cls(searches, bool(own), counts, shares)
 
     def first_look(self) -> Pulses:
         """From the bare correlograms. A narrow peak on a broad hump is the pulse."""
-        found = self._scan_all(np.ones(self.counts.shape), 1.0)
-        synapses = [
-            _peak_on_hump(self.counts[source, : len(search.lags)], search, synapse) or synapse
-            for source, (search, synapse) in enumerate(
-                zip(self._searches, found.synapses, strict=True)
-            )
-        ]
+        found = self._scan_all([np.ones(len(own)) for own in self.counts], 1.0)
+        each = zip(self.counts, self.searches, found.synapses, strict=True)
+        synapses = [_peak_on_hump(counts, search, own) or own for counts, search, own in each]
         return replace(found, synapses=synapses)
 
     def given(self, fit: Fit) -> Pulses:
         """Each input's pulse, given all else in the fit."""
-        if not self.own_searches:
-            fit = _allowing_for_misfit(self.observation, fit)
-        found = self._scan_all(_expected(self.observation, fit, self.search), fit.dispersion)
+        if not self.are_chosen:
+            fit = _allowing_for_misfit(fit.problem.observation, fit)
+        expected = [_expected(fit, *each) for each in enumerate(self.searches)]
+        found = self._scan_all(expected, fit.dispersion)
         synapses = list(found.synapses)
-        histograms: tuple[Floats, Floats] | None = None
         for source, synapse in enumerate(synapses):
-            closer = self._searches[source].closer(synapse)
+            closer = self.searches[source].closer(synapse)
             if closer and synapse.log_evidence > EVIDENCE_TO_STAY:
-                histograms = histograms or (
-                    _counts(self.observation, closer),
-                    _expected(self.observation, fit, closer),
-                )
-                narrow = scan(histograms[0][source], histograms[1][source], closer, fit.dispersion)
+                counts = _counts(fit.problem.at_spikes, source, closer)
+                narrow = scan(counts, _expected(fit, source, closer), closer, fit.dispersion)
                 synapses[source] = replace(narrow, log_evidence=synapse.log_evidence)
         return replace(found, synapses=synapses)
 
-    @property
-    def _searches(self) -> list[Search]:
-        return self.own_searches or [self.search] * len(self.shares_drive)
-
-    def _scan_all(self, expected: Floats, dispersion: float) -> Pulses:
-        cases = [
-            (self.counts[source, :n_lags], expected[source, :n_lags], search, dispersion)
-            for source, search in enumerate(self._searches)
-            for n_lags in [len(search.lags)]
-        ]
+    def _scan_all(self, expected: list[Floats], dispersion: float) -> Pulses:
+        each = zip(self.counts, expected, self.searches, strict=True)
+        cases = [(counts, own, search, dispersion) for counts, own, search in each]
         grids = [first_grid(*case) for case in cases]
         prior = SynapsePrior()
-        if not self.own_searches:
+        if not self.are_chosen:
             longest = _LONGEST_TAU_UNDER_SHARED_DRIVE if self.shares_drive.all() else np.inf
             prior = learn_prior([grid for grid in grids if grid], longest)
         synapses = [
@@ -137,22 +115,20 @@ class PulseSearch:
 
 
 def by_lag(
-    observation: Observation,
-    search: Search,
-    times: Floats,
-    counts: Floats,
-    without: Sequence[Term] = (),
+    design: Design,
+    source: int,
+    width: float,
+    n_bins: int,
+    counts: Floats | None = None,
+    without: Term | None = None,
 ) -> Floats:
-    """For each source, the `counts` at `times` by their lag after its spikes, `without` its pulse."""
-    pulses = no_pulses(observation.n_sources)
-    for term in without:
-        pulses[term.source] = [*term.coefficients, *term.knots]
-    spikes = observation.spikes
-    return lag_histograms(spikes, pulses, times, counts, search.bin_width, len(search.lags))
+    """`lag_histogram` of the design's times after this source's spikes."""
+    train = design.observation.trains[source]
+    return lag_histogram(design.timeline, train, width, n_bins, counts, without)
 
 
-def _counts(observation: Observation, search: Search) -> Floats:
-    return by_lag(observation, search, observation.target, np.ones(len(observation.target)))
+def _counts(at_spikes: Design, source: int, search: Search) -> Floats:
+    return by_lag(at_spikes, source, search.bin_width, len(search.lags))
 
 
 def _allowing_for_misfit(observation: Observation, fit: Fit) -> Fit:
@@ -176,11 +152,12 @@ def _allowing_for_misfit(observation: Observation, fit: Fit) -> Fit:
     )
 
 
-def _expected(observation: Observation, fit: Fit, search: Search) -> Floats:
-    """By source and lag, the spikes that the fit expects once that source's pulse is taken out."""
-    pulses = [term for term in fit.terms if term.kind == PULSE]
-    expected = by_lag(observation, search, fit.nodes.times, fit.expected_counts, pulses)
-    return expected + _EMPTY_BIN_SHARE * expected.mean(axis=1, keepdims=True)
+def _expected(fit: Fit, source: int, search: Search) -> Floats:
+    """By lag, the spikes that the fit expects once this source's pulse is taken out."""
+    pulse = next((term for term in fit.terms if (term.kind, term.source) == (PULSE, source)), None)
+    bins = search.bin_width, len(search.lags)
+    expected = by_lag(fit.problem.at_nodes, source, *bins, fit.expected_counts, pulse)
+    return expected + _EMPTY_BIN_SHARE * expected.mean()
 
 
 def _peak_on_hump(counts: Floats, search: Search, on_flat: Synapse) -> Synapse | None:

@@ -3,15 +3,16 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import chdtrc
 
 from spikeid._runtime.progress import track
 from spikeid._runtime.typing import Bools, Floats
 from spikeid.point_process._pulse_search import EVIDENCE_TO_STAY, PulseSearch, by_lag
+from spikeid.point_process.design import Design
 from spikeid.point_process.intensity import Intensity
-from spikeid.point_process.likelihood import Nodes, sample_nodes
+from spikeid.point_process.node_sampling import sample_nodes
 from spikeid.point_process.observation import Observation
-from spikeid.point_process.solver import Fit, log_bayes_factor, maximise
+from spikeid.point_process.solver import ROUGHLY, Fit, Problem, log_bayes_factor, maximise
 from spikeid.point_process.terms import (
     PLASTIC,
     PULSE,
@@ -39,6 +40,8 @@ _FEWEST_NODES_FOR_SPIKE = 5
 _PLENTY_OF_NODES = 300_000
 # The first round only has to find the rate's rough shape, so it has this many times fewer nodes.
 _FIRST_ROUND_SAVING = 3
+# A burst's spikes add their kernels, so a history starts at this share of the autocorrelogram's peaks.
+_SHARE_OF_PEAKS = 0.5
 # No rate that guides the nodes is above this, far past any neuron's.
 _HIGHEST_GUIDE_HZ = 1e4
 # The p-value at which a pulse's misfit counts as real, so that a correction is tried.
@@ -90,12 +93,13 @@ def fit_neuron(observation: Observation, options: Options) -> NeuronFit:
     """The last of the observation's sources is the neuron itself, and the others are its inputs."""
     inputs = range(observation.n_sources - 1)
     n_nodes = n_nodes_for(len(observation.target), options.fewest_nodes)
-    search = PulseSearch.of(observation, options.search, options.searches)
+    at_spikes = Design(observation, observation.target)
+    search = PulseSearch.of(at_spikes, options.search, options.searches)
     found = search.first_look()
     # Among many weak synapses and no shared drive, slow kernels would only take their effect.
     waiting = [one for one in inputs if found.have_common_kind and not search.shares_drive[one]]
-    terms = _first_terms(observation, options, [one for one in inputs if one not in waiting])
-    nodes = None
+    terms = _first_terms(at_spikes, options, [one for one in inputs if one not in waiting])
+    problem = None
     rounds = range(_LAST_ROUND + 1) if inputs else [_LAST_ROUND]
     for round_ in track(rounds, "Fitting", len(rounds), options.verbose):
         kept = [
@@ -103,11 +107,11 @@ def fit_neuron(observation: Observation, options: Options) -> NeuronFit:
         ]
         wanted = found.are_kept if round_ == _LAST_ROUND else found.are_worth_trying
         terms = kept + _pulses(found.synapses, wanted, options)
-        if nodes is None or round_ == 1:
-            nodes = _nodes(
-                observation, terms, n_nodes if round_ else n_nodes // _FIRST_ROUND_SAVING
-            )
-        fit = maximise(observation, terms, nodes, options.max_iter)
+        if problem is None or round_ == 1:
+            wanted_nodes = n_nodes if round_ else n_nodes // _FIRST_ROUND_SAVING
+            problem = _with_nodes(at_spikes, terms, wanted_nodes)
+        roughly = {} if round_ == _LAST_ROUND else {"tolerance": ROUGHLY}
+        fit = maximise(problem, terms, options.max_iter, **roughly)
         terms = fit.terms
         if round_ < _LAST_ROUND:
             found = search.given(fit)
@@ -118,10 +122,10 @@ def fit_neuron(observation: Observation, options: Options) -> NeuronFit:
         synapses[source] = replace(
             synapses[source], weight=term.coefficients[0], weight_sd=variance**0.5
         )
-    final = _with_slow_kernels(observation, fit, waiting, options)
-    final = _with_shapes(observation, final, search.counts, n_nodes, options)
+    final = _with_slow_kernels(fit, waiting, options)
+    final = _with_shapes(final, n_nodes, options)
     if options.plasticity:
-        final = _with_plasticity(observation, final, options)
+        final = _with_plasticity(final, options)
     is_on = [source in pulses for source in inputs]
     return NeuronFit(final, synapses, is_on, _collinear(fit), found.log_odds)
 
@@ -131,19 +135,32 @@ def n_nodes_for(n_spikes: int, fewest: int) -> int:
     return max(min(_NODES_FOR_SPIKE * n_spikes, enough), fewest)
 
 
-def _nodes(observation: Observation, terms: list[Term], n_nodes: int) -> Nodes:
+def _with_nodes(at_spikes: Design, terms: list[Term], n_nodes: int) -> Problem:
+    observation = at_spikes.observation
     intensity = Intensity.of(terms, observation.n_sources, np.log(_HIGHEST_GUIDE_HZ))
-    return sample_nodes(observation, intensity, observation.drive(terms), n_nodes)
+    nodes = sample_nodes(observation, intensity, observation.drive(terms), n_nodes)
+    return Problem.of(at_spikes, nodes)
 
 
-def _first_terms(observation: Observation, options: Options, with_slow: list[int]) -> list[Term]:
-    own = observation.n_sources - 1
+def _first_terms(at_spikes: Design, options: Options, with_slow: list[int]) -> list[Term]:
+    observation = at_spikes.observation
     return [
         baseline_term(observation.mean_rate),
         *(covariate_term(feature.values.shape[1]) for feature in observation.features[1:]),
         *(_penalised(slow_term(source), options) for source in with_slow),
-        *([history_term(own, observation.resolution)] if options.history else []),
+        *([_first_history(at_spikes)] if options.history else []),
     ]
+
+
+def _first_history(at_spikes: Design) -> Term:
+    """From the autocorrelogram. Newton's method would go down into its troughs only an e-fold a step."""
+    observation = at_spikes.observation
+    term = history_term(observation.n_sources - 1, observation.resolution)
+    knots = term.knots.clip(min=observation.tie)
+    by_chance = len(observation.target) * observation.mean_rate * (knots[2:] - knots[:-2]) / 2
+    (seen,) = at_spikes.totals([term])
+    ratios = np.log((seen + 1) / (by_chance + 1))
+    return replace(term, coefficients=np.minimum(ratios, _SHARE_OF_PEAKS * ratios))
 
 
 def _pulses(synapses: list[Synapse], wanted: Bools, options: Options) -> list[Term]:
@@ -172,48 +189,50 @@ def _has_evidence(term: Term) -> bool:
     return not is_optional or log_bayes_factor(term) > EVIDENCE_TO_STAY
 
 
-def _with_slow_kernels(
-    observation: Observation, fit: Fit, sources: list[int], options: Options
-) -> Fit:
+def _with_slow_kernels(fit: Fit, sources: list[int], options: Options) -> Fit:
     """Give these inputs slow kernels too, where the evidence says so."""
     if not sources:
         return fit
     added = [_penalised(slow_term(source), options) for source in sources]
-    tried = maximise(observation, fit.terms + added, fit.nodes, options.max_iter)
+    tried = maximise(fit.problem, fit.terms + added, options.max_iter)
     terms = [term for term in tried.terms if _has_evidence(term)]
-    return maximise(observation, terms, fit.nodes, options.max_iter)
+    return maximise(fit.problem, terms, options.max_iter)
 
 
-def _with_shapes(
-    observation: Observation, fit: Fit, counts: Floats, n_nodes: int, options: Options
-) -> Fit:
+def _with_shapes(fit: Fit, n_nodes: int, options: Options) -> Fit:
     """Let synapses depart from the pulse's shape, where a score test and then the evidence say so."""
-    by_source = by_lag(observation, options.search, fit.nodes.times, fit.expected_counts)
-    shapes = []
-    for term in (term for term in fit.terms if term.kind == PULSE):
-        shape = shape_term(term, observation.resolution)
-        if len(shape.coefficients) < 2:
-            continue
-        basis, expected = shape.basis(options.search.lags), by_source[term.source]
-        score = basis.T @ (counts[term.source] - expected)
-        variance = fit.dispersion * basis.T * expected @ basis + np.eye(len(score))
-        if chi2.sf(score @ np.linalg.solve(variance, score), len(score)) < _MISFIT_P_VALUE:
-            shapes.append(_penalised(shape, options))
+    resolution = fit.problem.observation.resolution
+    tried = (shape_term(term, resolution) for term in fit.terms if term.kind == PULSE)
+    shapes = [
+        _penalised(shape, options)
+        for shape in tried
+        if len(shape.coefficients) > 1 and _has_misfit(fit, shape, options.search)
+    ]
     if not shapes:
         return fit
-    shaped = maximise(observation, fit.terms + shapes, fit.nodes, options.max_iter)
+    shaped = maximise(fit.problem, fit.terms + shapes, options.max_iter, ROUGHLY)
     terms = [term for term in shaped.terms if term.kind != SHAPE or _has_evidence(term)]
     if len(terms) == len(fit.terms):
         return fit
-    return maximise(observation, terms, _nodes(observation, terms, n_nodes), options.max_iter)
+    return maximise(_with_nodes(fit.problem.at_spikes, terms, n_nodes), terms, options.max_iter)
 
 
-def _with_plasticity(observation: Observation, fit: Fit, options: Options) -> Fit:
+def _has_misfit(fit: Fit, shape: Term, search: Search) -> bool:
+    lags = search.lags[: np.searchsorted(search.lags, shape.knots[-1]) + 1]
+    bins = shape.source, search.bin_width, len(lags)
+    basis, counts = shape.basis(lags), by_lag(fit.problem.at_spikes, *bins)
+    expected = by_lag(fit.problem.at_nodes, *bins, fit.expected_counts)
+    score = basis.T @ (counts - expected)
+    variance = fit.dispersion * basis.T * expected @ basis + np.eye(len(score))
+    return bool(chdtrc(len(score), score @ np.linalg.solve(variance, score)) < _MISFIT_P_VALUE)
+
+
+def _with_plasticity(fit: Fit, options: Options) -> Fit:
     """Let each pulse's weight follow its source's recent spikes, where the evidence says so."""
     added = [_penalised(plastic_term(term), options) for term in fit.terms if term.kind == PULSE]
     if not added:
         return fit
-    tried = maximise(observation, fit.terms + added, fit.nodes, options.max_iter)
+    tried = maximise(fit.problem, fit.terms + added, options.max_iter)
     terms = [
         term
         for term in tried.terms
@@ -223,7 +242,7 @@ def _with_plasticity(observation: Observation, fit: Fit, options: Options) -> Fi
     ]
     if len(terms) == len(fit.terms):
         return fit
-    return maximise(observation, terms, fit.nodes, options.max_iter)
+    return maximise(fit.problem, terms, options.max_iter)
 
 
 def _collinear(fit: Fit) -> list[tuple[int, int]]:

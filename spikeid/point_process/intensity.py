@@ -66,7 +66,7 @@ class Intensity(NamedTuple):
         # A source's finest term comes last, and so sets its detail.
         for term in sorted(terms, key=lambda term: {PULSE: 1, SHAPE: 2}.get(term.kind, 0)):
             if term.source >= 0 and term.kind != PLASTIC:
-                kernels[term.source] += term.basis(LAGS) @ term.coefficients
+                kernels[term.source] += term.kernel(LAGS)
                 detail[term.source] = _detail(term)
             if term.kind == PULSE and term.knots[2] == 0:
                 jumps[term.source] = term.knots[0]

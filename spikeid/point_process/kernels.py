@@ -1,6 +1,7 @@
 """The shapes of the stochastic neuron's kernels. Each is defined here, once."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -27,17 +28,21 @@ def pulse_at(scaled: float, order: float) -> float:
 def pulse(elapsed: Floats, tau: float | Floats, order: float | Floats) -> Floats:
     """`pulse_at` with u = elapsed/τ, and 0 up to the onset. The arguments broadcast."""
     scaled = np.asarray(elapsed / tau, dtype=float)
-    orders = np.full(scaled.shape, order, dtype=float)
-    return _pulses(scaled.ravel(), orders.ravel()).reshape(scaled.shape)
-
-
-@compiled
-def _pulses(scaled: Floats, orders: Floats) -> Floats:
-    heights = np.zeros(len(scaled))
-    for index in range(len(scaled)):
-        if scaled[index] > 0:
-            heights[index] = pulse_at(scaled[index], orders[index])
+    has_begun = scaled > 0
+    orders = np.broadcast_to(order, scaled.shape)[has_begun]
+    heights = np.zeros(scaled.shape)
+    heights[has_begun] = np.exp(_log_pulse(scaled[has_begun], orders))
     return heights
+
+
+def single_pulse(lags: Floats, delay: float, tau: float, order: float) -> Array:
+    """`pulse` in float32, which is several times as fast, at lags that are past its onset."""
+    scaled = np.maximum((lags - delay) / tau, 1e-30).astype(np.float32)
+    return np.exp(_log_pulse(scaled, np.float32(order)))
+
+
+def _log_pulse(scaled: Array, order: Any) -> Array:
+    return order * np.log(scaled / (order + (order == 0))) + (order - scaled)
 
 
 @compiled
@@ -54,32 +59,13 @@ def alpha_sum(weight: float, count: float, moment: float, scaled: float) -> tupl
     return height, weight * count * math.exp(moment / count) if is_rising else height
 
 
-@compiled
-def add_tents(
-    rows: Array, row: int, knots: Floats, spike: float, times: Floats, first: int, last: int
-) -> None:
-    """Add a spike's piecewise linear basis at the sorted ``times[first:last]``, from `row` down.
+def tents(knots: Floats, lags: Floats) -> Floats:
+    """The piecewise linear basis, of shape (n_lags, n_knots - 2).
 
     There is a tent for each knot but the two outer ones: 1 at its own knot, and 0 at all others.
     """
-    index, n_knots = first, len(knots)
-    for below in range(n_knots - 1):
-        left, right = knots[below], knots[below + 1]
-        slope = 1 / (right - left)
-        while index < last and times[index] - spike < right:
-            share = (times[index] - spike - left) * slope
-            if share >= 0 and below:
-                rows[row + below - 1, index] += 1 - share
-            if share >= 0 and below < n_knots - 2:
-                rows[row + below, index] += share
-            index += 1
-
-
-def tents(knots: Floats, lags: Floats) -> Floats:
-    """`add_tents` at sorted lags, of shape (n_lags, n_knots - 2)."""
-    rows = np.zeros((max(len(knots) - 2, 0), len(lags)))
-    add_tents(rows, 0, np.array(knots), 0.0, np.array(lags), 0, len(lags))
-    return rows.T
+    each = [np.interp(lags, knots, values) for values in np.eye(len(knots))[1:-1]]
+    return np.reshape(each, (len(each), len(lags))).T
 
 
 @compiled

@@ -7,7 +7,7 @@ quadrature. A fit, which needs it many times over, takes a random sample of the 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -23,15 +23,6 @@ from spikeid.point_process.steps import Steps
 _SPIKES_IN_RUN = 20_000
 # Past a kernel's detail, a cell may be this share of the time since then. Decay is smooth at that.
 _CELL_GROWTH = 0.3
-# Placing nodes needs only the rough shape of the rate, so its cells are this much longer.
-_COARSENESS_FOR_SAMPLING = 2.5
-# Rates are raised by this share of the mean when nodes are placed, so that troughs get some.
-_RATE_FLOOR = 0.5
-# A cell bursts if, between two of these lags after a spike, it fires at so many times its mean rate.
-_BURST_LAGS = 1e-3 * np.array([0, 2, 3.3, 5.5, 10, 20, 45, 120])
-_BURSTY = 10
-# A first guess can be far too high in places, and may ask for only this many times the nodes.
-_MOST_EXTRA_NODES = 3
 # A time within this share of a step from a tick lies on it.
 _ON_TICK = 1e-3
 # A fitted rate can give a tick a chance above 1. Its hazard is kept finite.
@@ -86,57 +77,6 @@ def rescaled_intervals(observation: Observation, intensity: Intensity, drive: St
     return (intervals - whole_tick).clip(min=0) - np.log1p(shares * np.expm1(-whole_tick))
 
 
-def sample_nodes(
-    observation: Observation, intensity: Intensity, drive: Steps, n_nodes: int
-) -> Nodes:
-    """Place about `n_nodes` in proportion to the rate, by stratified importance sampling.
-
-    Ten nodes a spike then add a tenth to the estimates' variance, however long the recording and
-    however sharp the kernels. The seed is fixed, so that a fit is the same every time.
-    """
-    rng, runs = np.random.default_rng(0), []
-    # Any positive density gives the right sum, and the rate between the ticks is the simpler guide.
-    guide = replace(observation, resolution=0.0)
-    nodes_for_spike = n_nodes / len(observation.target) / (1 + _RATE_FLOOR)
-    bursts = _burst_hazard(observation)
-    for cells in _cells(guide, intensity, drive.edges, _COARSENESS_FOR_SAMPLING):
-        edges = np.union1d(
-            cells, bursts.edges[slice(*np.searchsorted(bursts.edges, cells[[0, -1]]))]
-        )
-        centres = (edges[1:] + edges[:-1]) / 2
-        rates = np.maximum(np.exp(guide.log_rate(intensity, drive, centres)), bursts.at(centres))
-        density = nodes_for_spike * (rates + _RATE_FLOOR * observation.mean_rate)
-        density /= max(float(density @ np.diff(edges)) / (_MOST_EXTRA_NODES * n_nodes), 1.0)
-        running = np.r_[0, np.cumsum(density * np.diff(edges))]
-        marks = np.arange(np.ceil(running[-1])) + rng.random(int(np.ceil(running[-1])))
-        marks = marks[marks < running[-1]]
-        cell = np.searchsorted(running, marks, side="right") - 1
-        runs.append((edges[cell] + (marks - running[cell]) / density[cell], 1 / density[cell]))
-    times, durations = map(np.concatenate, zip(*runs, strict=True))
-    if not (step := observation.resolution):
-        return Nodes(times, durations)
-    ticks = observation.ticks_near(times)
-    times = ticks + np.round((times - ticks) / step) * step
-    order = np.argsort(times, kind="stable")
-    return Nodes(times[order], durations[order])
-
-
-def _burst_hazard(observation: Observation) -> Steps:
-    """The rate at which the target fires again, at the times since its last spike when that is high.
-
-    A first guess knows nothing of bursts. A sparse cell would then have spikes at lags where it has
-    no node, and its history could raise the likelihood without end.
-    """
-    spikes = observation.target
-    intervals = np.diff(spikes, append=np.inf)
-    exposure = (np.minimum(intervals[:, None], _BURST_LAGS[1:]) - _BURST_LAGS[:-1]).clip(min=0)
-    hazard = np.histogram(intervals, _BURST_LAGS)[0] / exposure.sum(axis=0)
-    hazard *= hazard > _BURSTY * observation.mean_rate
-    is_edge = (intervals[:, None] > _BURST_LAGS) & hazard.any()
-    values = np.broadcast_to(np.r_[hazard, 0], is_edge.shape)[is_edge]
-    return Steps(np.r_[-np.inf, (spikes[:, None] + _BURST_LAGS)[is_edge]], np.r_[0, values])
-
-
 def _quadrature(
     observation: Observation, intensity: Intensity, drive: Steps
 ) -> Iterator[tuple[Floats, Nodes]]:
@@ -171,9 +111,7 @@ def _between_ticks(observation: Observation, edges: Floats) -> Floats:
     return moved[np.r_[True, np.diff(moved) > step / 2]]
 
 
-def _cells(
-    observation: Observation, intensity: Intensity, jumps: Floats, coarseness: float = 1.0
-) -> Iterator[Floats]:
+def _cells(observation: Observation, intensity: Intensity, jumps: Floats) -> Iterator[Floats]:
     """Cut the observed time into cells over which the rate is smooth, and yield runs of their edges.
 
     Cells are short just after a spike and grow from there, so their number follows the spikes.
@@ -193,8 +131,7 @@ def _cells(
                 np.r_[detail[:, column], np.full(len(own_jumps), KERNEL_SPAN)][order]
                 for column in (1, 2)
             )
-            growth = _CELL_GROWTH * coarseness
-            yield _cell_edges(onsets[order], lasting, steps * coarseness, growth, begin, end)
+            yield _cell_edges(onsets[order], lasting, steps, _CELL_GROWTH, begin, end)
 
 
 @compiled

@@ -44,8 +44,8 @@ class Observation:
         The time to explain.
     target : array
         The target's spikes in that time.
-    spikes : Spikes
-        Every known spike, also from before each stretch. The target is the last source.
+    known : array
+        Every known spike of the target, also from before each stretch.
     resolution : float
         The step of the target's clock, or 0. On a clock the target can fire only at its ticks, so
         the rate's integral is a sum over those, and spikes of one tick do not act on each other.
@@ -57,7 +57,7 @@ class Observation:
 
     bounds: Floats
     target: Floats
-    spikes: Spikes
+    known: Floats
     resolution: float
     features: list[Steps]
     inputs: Recording
@@ -86,17 +86,25 @@ class Observation:
     ) -> "Observation":
         """The inputs alone, with the baseline at its level in training."""
         inputs, nothing = windows.recording, np.empty(0)
-        spikes = _sources(inputs, nothing)
-        return cls(
-            merged(windows).bounds, nothing, spikes, resolution, [STEADY, *covariates], inputs
-        )
+        bounds = merged(windows).bounds
+        return cls(bounds, nothing, nothing, resolution, [STEADY, *covariates], inputs)
 
     @classmethod
     def _of(cls, samples: Samples, features: list[Steps]) -> "Observation":
         known, inputs = samples.context.times, samples.inputs
         resolution = _target_resolution(known, inputs.resolution)
         bounds = samples.stretches.bounds
-        return cls(bounds, samples.target, _sources(inputs, known), resolution, features, inputs)
+        return cls(bounds, samples.target, known, resolution, features, inputs)
+
+    @cached_property
+    def trains(self) -> list[Floats]:
+        """Each source's known spikes. The target is the last."""
+        return [*map(self.inputs.spike_times, self.inputs), self.known]
+
+    @cached_property
+    def spikes(self) -> Spikes:
+        """All the `trains`, in order of time."""
+        return Spikes.of(self.trains, self.inputs.intervals)
 
     @property
     def n_sources(self) -> int:
@@ -121,7 +129,7 @@ class Observation:
 
     def with_target(self, target: Floats) -> "Observation":
         """With these spikes, such as drawn ones, as all that the target has fired."""
-        return replace(self, target=target, spikes=_sources(self.inputs, target))
+        return replace(self, target=target, known=target)
 
     def drive(self, terms: list[Term]) -> Steps:
         """The share of the log rate that the baseline and the covariates give."""
@@ -132,7 +140,7 @@ class Observation:
         by_spikes = summed_kernels(intensity.kernels, self.spikes, times, self.tie)
         for term in intensity.plastic:
             by_spikes += term.coefficients @ self.plastic_rows(term, times)
-        return np.minimum(drive.at(times) + by_spikes, intensity.ceiling)
+        return np.minimum(drive.at_sorted(times) + by_spikes, intensity.ceiling)
 
     def plastic_rows(self, term: Term, times: Floats) -> Floats:
         """What each coefficient of a plastic term adds to the log rate, at sorted `times`."""
@@ -150,17 +158,13 @@ class Observation:
         return {}
 
     def ticks_near(self, times: Floats) -> Floats:
-        """A tick of the clock near each time: a spike, so that no error of the step adds up."""
+        """A tick of the clock near each sorted time: a spike, so that no error of the step adds up."""
         ticks = self.target
         if not len(ticks):
             ticks = self.spikes.times if self.inputs.resolution else ticks
         if not len(ticks):
             return np.zeros(len(times))
-        return ticks[(np.searchsorted(ticks, times) - 1).clip(min=0)]
-
-
-def _sources(inputs: Recording, target: Floats) -> Spikes:
-    return Spikes.of([*map(inputs.spike_times, inputs), target], inputs.intervals)
+        return Steps(ticks, ticks).at_sorted(times)
 
 
 def _target_resolution(target: Floats, of_inputs: float) -> float:

@@ -3,27 +3,22 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.linalg.lapack import dpotrf, dpotri
 
 from spikeid._runtime.typing import Floats
-from spikeid.point_process._design import design_blocks
+from spikeid.point_process._hessian import SampledHessian
+from spikeid.point_process._line_search import Position
+from spikeid.point_process.design import Design
 from spikeid.point_process.likelihood import Nodes
 from spikeid.point_process.observation import Observation
-from spikeid.point_process.terms import Term, columns_of, with_coefficients
+from spikeid.point_process.terms import PLASTIC, Term, columns_of, with_coefficients
 
-# A Newton step that promises less than this many nats is the last: far under a standard error.
-_TOLERANCE = 0.1
-# A start that expects over this many times the spikes is shrunk by a factor, until it is tiny.
-_MOST_EXPECTED = 3
-_START_SHRINKAGE = 0.7
-_TINY_START = 0.1
-# The quadratic approximation is not trusted for a change of a log rate beyond this.
-_LONGEST_STEP = 4
-# The shares of a Newton step that the line search tries.
-_STEP_LENGTHS = 0.3 ** np.arange(8)
-# A log rate is cut off here, so that a trial step cannot overflow float32.
-_HIGHEST_LOG_RATE = 25.0
+# A Newton step that promises less than this many nats is the last. It leaves about a twentieth of them.
+_TOLERANCE = 0.5
+# A fit that only starts the next, or decides which terms that has, can stop at this many.
+ROUGHLY = 3.0
+# A step that promises less than this changes no expected count that matters.
+_NO_CHANGE = 0.1
 # The priors are tuned in the first few steps only, and then held, so that the steps can converge.
 _STEPS_THAT_TUNE = 3
 _TUNING_ROUNDS = 5
@@ -31,6 +26,23 @@ _TUNING_ROUNDS = 5
 _PRECISION_RANGE = (0.05, 1e7)
 # Added to a unit diagonal, in turn, until the float32 Hessian is positive definite.
 _RIDGES = (3e-6, 1e-4, 1e-2)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The design at the target's spikes and at the `nodes`, which one fit hands on to the next."""
+
+    at_spikes: Design
+    nodes: Nodes
+    at_nodes: Design
+
+    @classmethod
+    def of(cls, at_spikes: Design, nodes: Nodes) -> "Problem":
+        return cls(at_spikes, nodes, Design(at_spikes.observation, nodes.times))
+
+    @property
+    def observation(self) -> Observation:
+        return self.at_spikes.observation
 
 
 @dataclass(frozen=True)
@@ -42,64 +54,54 @@ class Fit:
 
     terms: list[Term]
     covariance: Floats
-    nodes: Nodes
+    problem: Problem
     expected_counts: Floats
     dispersion: float
     converged: bool
 
-
-@dataclass(frozen=True)
-class _Integral:
-    """The spikes expected at each node, and the gradient and the Hessian of their sum."""
-
-    expected_counts: Floats
-    gradient: Floats
-    hessian: Floats
+    @property
+    def nodes(self) -> Nodes:
+        return self.problem.nodes
 
 
-def maximise(observation: Observation, terms: list[Term], nodes: Nodes, max_iter: int) -> Fit:
+def maximise(
+    problem: Problem, terms: list[Term], max_iter: int, tolerance: float = _TOLERANCE
+) -> Fit:
     """Newton's method, which also moves each learnable prior towards the evidence's maximum."""
+    design, prior, parts = problem.at_nodes, _Prior(terms), columns_of(terms)
+    design.keep_only(terms)
+    at_spikes = np.concatenate(problem.at_spikes.totals(terms))
+
+    def log_gains(point: Floats) -> Floats:
+        return design.log_gains(terms, [np.r_[0, point[1:]][part] for part in parts])
+
     point = np.concatenate([term.coefficients for term in terms])
-    blocks = design_blocks(observation, terms, observation.target)
-    at_spikes = np.sum([design.sum(axis=1, dtype=float) for _, design in blocks], axis=0)
-
-    def objective(point: Floats, integral: _Integral) -> float:
-        return at_spikes @ point - integral.expected_counts.sum() - point @ penalty @ point / 2
-
-    integral = _integrate(observation, terms, nodes, point)
-    # Pulses measured one by one multiply in a burst, and can make a start absurdly high.
-    while (
-        integral.expected_counts.sum() > _MOST_EXPECTED * len(observation.target)
-        and np.abs(point[1:]).max() > _TINY_START
-    ):
-        point[1:] *= _START_SHRINKAGE
-        integral = _integrate(observation, terms, nodes, point)
+    here = Position.near(point, log_gains(point), problem.nodes.durations, at_spikes[0])
+    sums = design.sums(terms, here.counts)
+    sample = SampledHessian(design, terms, here.counts, _unsigned(design, terms, here.counts, sums))
     converged = False
     for iteration in range(max_iter):
-        score = at_spikes - integral.gradient
+        at_nodes = np.concatenate(design.sums(terms, here.counts) if iteration else sums)
+        score, hessian = at_spikes - at_nodes, sample.at(here.counts, at_nodes)
         if iteration < _STEPS_THAT_TUNE:
-            terms = _tune_priors(terms, integral.hessian, score + integral.hessian @ point)
-        penalty = block_diag(*(term.prior_precision * term.structure for term in terms))
-        gradient = score - penalty @ point
-        covariance = _inverse(integral.hessian + penalty)
+            prior.tune(hessian, score + hessian @ here.point)
+        gradient = score - prior.penalty @ here.point
+        covariance = _inverse(hessian + prior.penalty)
         step = covariance @ gradient
-        if converged := bool(gradient @ step < 2 * _TOLERANCE):
-            point = point + step
+        promise = gradient @ step / 2
+        converged = bool(promise < tolerance)
+        if promise < _NO_CHANGE:
+            here = replace(here, point=here.point + step)
             break
-        least = objective(point, integral) - _TOLERANCE
-        for length in _STEP_LENGTHS / max(np.abs(step).max() / _LONGEST_STEP, 1):
-            trial = point + length * step
-            at_trial = _integrate(observation, terms, nodes, trial)
-            if objective(trial, at_trial) > least:
-                point, integral = trial, at_trial
-                break
-        else:
+        there = here.best_along(step, log_gains(step), at_spikes, prior.penalty)
+        here = there or here
+        if converged or not there:
             break
-    counts = integral.expected_counts
+    counts = here.counts
     dispersion = 1 + float(counts @ counts / counts.sum())
     covariance = dispersion * covariance
-    terms = with_coefficients(terms, point, covariance)
-    return Fit(terms, covariance, nodes, counts, dispersion, converged)
+    terms = with_coefficients(prior.terms, here.point, covariance)
+    return Fit(terms, covariance, problem, counts, dispersion, converged)
 
 
 def log_bayes_factor(term: Term) -> float:
@@ -109,52 +111,63 @@ def log_bayes_factor(term: Term) -> float:
     return float(distance + prior + np.linalg.slogdet(term.covariance)[1]) / 2
 
 
-def _integrate(
-    observation: Observation, terms: list[Term], nodes: Nodes, point: Floats
-) -> _Integral:
-    counts = np.empty(len(nodes.times))
-    gradient = np.zeros(len(point))
-    hessian = np.zeros((len(point), len(point)))
-    # The constant needs more digits than float32 has.
-    others = np.r_[0, point[1:]].astype(np.float32)
-    for block, design in design_blocks(observation, terms, nodes.times):
-        log_rates = np.minimum(point[0] + others @ design, _HIGHEST_LOG_RATE)
-        counts[block] = nodes.durations[block] * np.exp(log_rates)
-        roots = np.sqrt(counts[block]).astype(np.float32)
-        design *= roots
-        gradient += design @ roots
-        hessian += design @ design.T
-    return _Integral(counts, gradient, hessian)
+def _unsigned(
+    design: Design, terms: list[Term], counts: Floats, sums: list[Floats]
+) -> list[Floats]:
+    """The columns' sums, without the signs that only the features have."""
+    signed = [at for at, term in enumerate(terms) if term.source < 0 or term.kind == PLASTIC]
+    again = design.sums([terms[at] for at in signed], counts, absolute=True)
+    unsigned = dict(zip(signed, again, strict=True))
+    return [unsigned.get(at, own) for at, own in enumerate(sums)]
 
 
-def _tune_priors(terms: list[Term], hessian: Floats, linear_part: Floats) -> list[Term]:
-    """MacKay's fixed-point rule, on the likelihood's quadratic approximation."""
-    structures = [term.structure for term in terms]
-    precisions = [term.prior_precision for term in terms]
-    learned = [
-        (index, part)
-        for index, part in enumerate(columns_of(terms))
-        if terms[index].learns_precision
-    ]
-    for _ in range(_TUNING_ROUNDS if learned else 0):
-        covariance = _inverse(hessian + block_diag(*map(np.multiply, precisions, structures)))
-        mean = covariance @ linear_part
-        for index, part in learned:
-            structure = structures[index]
-            left_to_prior = precisions[index] * np.sum(covariance[part, part] * structure)
-            n_determined = len(structure) - left_to_prior
-            roughness = mean[part] @ structure @ mean[part]
+class _Prior:
+    """The terms' Gaussian priors as one matrix, with a precision for each term."""
+
+    def __init__(self, terms: list[Term]) -> None:
+        self._terms, parts = terms, columns_of(terms)
+        self._sizes = np.array([len(term.coefficients) for term in terms])
+        self._owners = np.repeat(np.arange(len(terms)), self._sizes)
+        self._precisions = np.array([term.prior_precision for term in terms])
+        self._learns = np.array([term.learns_precision for term in terms])
+        self._structure = np.zeros((parts[-1].stop, parts[-1].stop))
+        for term, part in zip(terms, parts, strict=True):
+            self._structure[part, part] = term.structure
+
+    @property
+    def penalty(self) -> Floats:
+        return self._structure * self._precisions[self._owners]
+
+    @property
+    def terms(self) -> list[Term]:
+        each = zip(self._terms, self._precisions.tolist(), strict=True)
+        return [replace(term, prior_precision=precision) for term, precision in each]
+
+    def tune(self, hessian: Floats, linear_part: Floats) -> None:
+        """MacKay's fixed-point rule, on the likelihood's quadratic approximation."""
+        for _ in range(_TUNING_ROUNDS if self._learns.any() else 0):
+            covariance = _inverse(hessian + self.penalty)
+            mean = covariance @ linear_part
+            traces, roughness = (
+                np.bincount(self._owners, each, len(self._sizes))
+                for each in ((covariance * self._structure).sum(1), mean * (self._structure @ mean))
+            )
+            n_determined = self._sizes - self._precisions * traces
             # Where both are 0, the two small numbers hold the term at 0.
-            tuned = (n_determined + 1e-3) / (roughness + 1e-9)
-            precisions[index] = float(np.clip(tuned, *_PRECISION_RANGE))
-    return [replace(term, prior_precision=own) for term, own in zip(terms, precisions, strict=True)]
+            tuned = ((n_determined + 1e-3) / (roughness + 1e-9)).clip(*_PRECISION_RANGE)
+            self._precisions = np.where(self._learns, tuned, self._precisions)
 
 
 def _inverse(matrix: Floats) -> Floats:
-    scale = np.outer(*[np.diag(matrix) ** -0.5] * 2)
+    roots = matrix.diagonal() ** -0.5
+    scale = roots[:, None] * roots
     for ridge in _RIDGES:
-        factor, failed = dpotrf(matrix * scale + ridge * np.eye(len(matrix)))
+        scaled = matrix * scale
+        scaled.flat[:: len(matrix) + 1] += ridge
+        factor, failed = dpotrf(scaled.T, lower=True, overwrite_a=True)
         if not failed:
             break
-    upper = np.triu(dpotri(factor)[0])
-    return (upper + np.triu(upper, 1).T) * scale
+    half = dpotri(factor, lower=True, overwrite_c=True)[0]
+    whole = half + half.T
+    whole.flat[:: len(matrix) + 1] /= 2
+    return whole * scale

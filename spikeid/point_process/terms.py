@@ -1,6 +1,7 @@
 """The terms whose sum is the log rate. Each is linear in its coefficients."""
 
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
@@ -59,14 +60,7 @@ class Term:
     @property
     def structure(self) -> Floats:
         """Kernels are held smooth: the prior is on the differences between neighbouring knots."""
-        n = len(self.coefficients)
-        if self.kind == BASELINE:
-            return np.diag(np.r_[_CONSTANT_PRECISION, np.full(n - 1, _DRIFT_PRECISION)])
-        if self.kind not in (SHAPE, SLOW, HISTORY):
-            return np.eye(n)
-        with_both_ends = np.diff(np.eye(n + 2)[:, 1:-1], axis=0)
-        differences = with_both_ends if self.kind == SHAPE else with_both_ends[1:]
-        return differences.T @ differences
+        return _structure(self.kind, len(self.coefficients))
 
     def basis(self, lags: Floats) -> Floats:
         """At sorted lags, of shape (n_lags, n_coefficients), for a spike after a long pause."""
@@ -75,6 +69,25 @@ class Term:
         if self.kind == PULSE:
             return pulse(lags - self.knots[0], *self.knots[1:])[:, None]
         return tents(self.knots, lags)
+
+    def kernel(self, lags: Floats) -> Floats:
+        """The `basis` times the coefficients."""
+        if self.kind in (PLASTIC, PULSE):
+            return self.basis(lags) @ self.coefficients
+        return np.interp(lags, self.knots, np.concatenate([[0], self.coefficients, [0]]))
+
+
+@cache
+def _structure(kind: str, n: int) -> Floats:
+    structure = np.eye(n)
+    if kind == BASELINE:
+        structure = np.diag(np.r_[_CONSTANT_PRECISION, np.full(n - 1, _DRIFT_PRECISION)])
+    elif kind in (SHAPE, SLOW, HISTORY):
+        with_both_ends = np.diff(np.eye(n + 2)[:, 1:-1], axis=0)
+        differences = with_both_ends if kind == SHAPE else with_both_ends[1:]
+        structure = differences.T @ differences
+    structure.flags.writeable = False
+    return structure
 
 
 def baseline_term(rate_hz: float) -> Term:

@@ -7,14 +7,15 @@ for a synapse, and the posterior of its timing, without being caught in a local 
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Floats
-from spikeid.point_process.intensity import Spikes, followers
-from spikeid.point_process.kernels import PULSE_END, pulse_at, table_step
-from spikeid.point_process.terms import WEIGHT_SD
+from spikeid.point_process._best_weights import best_weights
+from spikeid.point_process.kernels import single_pulse, table_step
+from spikeid.point_process.terms import WEIGHT_SD, Term
+from spikeid.point_process.timeline import Timeline
 from spikeid.point_process.timing_grid import Grid, Kind
 
 # The lags are binned at about this width, that of the narrowest pulse.
@@ -51,14 +52,6 @@ _NEGLIGIBLE = 7
 _WIDEST_TO_REFINE = 5e-3
 # One peak of the posterior spreads over no more than τ and this much delay.
 _ONE_PEAK = 1e-3
-# A pulse is under 2 % of its peak after this many τ, and this many more for each order.
-_PULSE_LENGTH = 7
-_PULSE_LENGTH_FOR_ORDER = 2
-# Newton's method on one weight stops when a step promises under half this many nats.
-_TOLERANCE = 0.1
-_MOST_STEPS = 30
-# A trough's likelihood flattens out, so a longer step down would overshoot.
-_LONGEST_STEP_DOWN = 2.0
 
 
 @dataclass(frozen=True)
@@ -100,7 +93,7 @@ class Search:
             self, delay_range=tuple(delays), tau_range=taus, is_close=True, reach=self.lags[-1]
         )
 
-    @property
+    @cached_property
     def lags(self) -> Floats:
         """The bins' centres. The zero bin is left out: it cannot tell cause from effect."""
         longest = min(self.delay_range[1] + TAUS_SEARCHED * self.tau_range[1], LONGEST_LAG)
@@ -185,10 +178,10 @@ def _grid(
     pooling: float,
 ) -> Grid:
     expected = expected * counts.sum() / expected.sum()
-    data = (counts / dispersion, expected / dispersion, search.lags, search.order)
+    data = (counts / dispersion, expected / dispersion, search.bin_width, search.order)
     log_prior = _log_delay_prior(delays, *search.delay_range)[:, None]
     return Grid(
-        delays, log_taus, log_prior, *_best_weights(*data, delays, np.exp(log_taus), pooling)
+        delays, log_taus, log_prior, *best_weights(*data, delays, np.exp(log_taus), pooling)
     )
 
 
@@ -248,94 +241,24 @@ def _share_of(centres: Floats, span: tuple[float, float]) -> float:
     return (span[1] - span[0]) / (np.ptp(centres) * len(centres) / (len(centres) - 1))
 
 
-def no_pulses(n_sources: int) -> Floats:
-    """The `without` of `lag_histograms` that takes nothing out."""
-    return np.tile([0.0, 0.0, 1.0, 1.0], (n_sources, 1))
-
-
-@compiled
-def lag_histograms(
-    spikes: Spikes, without: Floats, times: Floats, counts: Floats, width: float, n_bins: int
+def lag_histogram(
+    timeline: Timeline,
+    train: Floats,
+    width: float,
+    n_bins: int,
+    counts: Floats | None = None,
+    without: Term | None = None,
 ) -> Floats:
-    """For each source, the `counts` at sorted `times`, summed by their lag after its spikes.
+    """The timeline's times, or the `counts` at them, summed by their lag after the train's spikes.
 
-    `without` has a row a source: the weight, delay, τ and order of a pulse to divide them by. A bin
-    can be wider than the pulse, so that is done at each time's own lag.
+    `without` is a pulse to divide them by. A bin can be wider than the pulse, so that is done at
+    each time's own lag.
     """
-    n_sources = len(without)
-    sums = np.zeros((n_sources, n_bins + 2))
-    spans = np.full(n_sources, (n_bins + 0.5) * width)
-    for spike, first, last in followers(spikes, spans, times, 0.0):
-        own, time = sums[spikes.sources[spike]], spikes.times[spike]
-        weight, delay, tau, order = without[spikes.sources[spike]]
-        for index in range(first, last):
-            count = counts[index]
-            scaled = (times[index] - time - delay) / tau
-            if weight and 0 < scaled < PULSE_END:
-                count *= math.exp(-weight * pulse_at(scaled, order))
-            # The nudge keeps a tick that lies on a bin's edge from falling either way.
-            own[int((times[index] - time) / width + 0.501)] += count
-    return sums[:, 1:-1].copy()
-
-
-@compiled
-def _best_weights(
-    counts: Floats,
-    expected: Floats,
-    lags: Floats,
-    order: float,
-    delays: Floats,
-    taus: Floats,
-    pooling: float,
-) -> tuple[Floats, Floats, Floats]:
-    """At each delay and τ: the log Bayes factor, the best weight and its variance."""
-    shape = (len(delays), len(taus))
-    evidence, weights, variances = np.empty(shape), np.empty(shape), np.empty(shape)
-    heights, pooled, total = np.empty(len(lags)), np.empty(len(lags)), counts.sum()
-    length = _PULSE_LENGTH + _PULSE_LENGTH_FOR_ORDER * order
-    for column, tau in enumerate(taus):
-        # For a first look, a wide kernel needs no fine bins.
-        stride = max(int(pooling * tau / lags[0]), 1)
-        for row, delay in enumerate(delays):
-            first = np.searchsorted(lags, delay + 1e-9)
-            last = np.searchsorted(lags, delay + length * tau)
-            n, at_spikes = 0, 0.0
-            for begin in range(first, last, stride):
-                end = min(begin + stride, last)
-                scaled = ((lags[begin] + lags[end - 1]) / 2 - delay) / tau
-                heights[n], pooled[n] = pulse_at(scaled, order), 0.0
-                for at in range(begin, end):
-                    pooled[n] += expected[at]
-                    at_spikes += heights[n] * counts[at]
-                n += 1
-            best = _best_weight(heights[:n], pooled[:n], at_spikes, total)
-            evidence[row, column], weights[row, column], variances[row, column] = best
-    return evidence, weights, variances
-
-
-@compiled
-def _best_weight(
-    heights: Floats, expected: Floats, at_spikes: float, total: float
-) -> tuple[float, float, float]:
-    """Newton's method on the likelihood of the lags' shares, so that the overall level is free."""
-    weight = gain = 0.0
-    curvature = 1.0
-    for _ in range(_MOST_STEPS):
-        summed, first, second = total, 0.0, 0.0
-        for height, mean in zip(heights, expected):  # noqa: B905 (numba has no `strict`.)
-            raised = mean * math.exp(weight * height) if weight else mean
-            summed += raised - mean
-            first += height * raised
-            second += height * height * raised
-        summed = max(summed, 1e-9 * total)
-        slope = at_spikes - total * first / summed - weight / WEIGHT_SD**2
-        curvature = total * max(second / summed - (first / summed) ** 2, 0.0) + 1 / WEIGHT_SD**2
-        gain = (
-            weight * at_spikes - total * math.log(summed / total) - 0.5 * (weight / WEIGHT_SD) ** 2
-        )
-        step = slope / curvature
-        weight += min(step, math.log1p(step)) if step > 0 else max(step, -_LONGEST_STEP_DOWN)
-        if slope * step < _TOLERANCE:
-            gain += slope * step / 2
-            break
-    return gain - 0.5 * math.log(curvature * WEIGHT_SD**2), weight, 1 / curvature
+    _, indices, lags = timeline.lags_after(train, 0.0, (n_bins + 0.5) * width)
+    own = None if counts is None else counts[indices]
+    if without is not None and own is not None:
+        heights = single_pulse(lags, *without.knots) * (lags > without.knots[0])
+        own *= np.exp(np.float32(-without.coefficients[0]) * heights)
+    # The nudge keeps a tick that lies on a bin's edge from falling either way.
+    bins = (lags / width + 0.501).astype(np.int64)
+    return np.bincount(bins, own, n_bins + 2)[1 : n_bins + 1].astype(float)

@@ -1,0 +1,57 @@
+"""The Hessian of the rate's integral, from a sample of the nodes in which every column is well seen.
+
+A Newton step and a standard error need it only to a few per cent. The gradient, which alone decides
+where the fit ends, is summed over all the nodes.
+"""
+
+import numpy as np
+
+from spikeid._runtime.typing import Floats
+from spikeid.point_process.design import Design
+from spikeid.point_process.terms import PULSE, Term
+
+# The sample has this many nodes for each coefficient, from anywhere.
+_NODES_FOR_COEFFICIENT = 60
+# A narrow column gets more, up to this many of its own. A pulse's give its weight's standard error,
+# to about 2 %.
+_NODES_IN_COLUMN = 150
+_NODES_IN_PULSE = 600
+# The Hessian is kept until some column's expected count has changed by this share.
+_STALE = 0.1
+# A block of this many nodes stays in the processor's cache.
+_NODES_IN_BLOCK = 2048
+
+
+class SampledHessian:
+    """The sample is drawn for the `counts` at the start of a fit. `sums` are the columns' of them."""
+
+    def __init__(self, design: Design, terms: list[Term], counts: Floats, sums: list[Floats]):
+        n_coefficients = sum(map(len, sums))
+        everywhere = _NODES_FOR_COEFFICIENT * n_coefficients / counts.sum()
+        wanted = (_NODES_IN_PULSE if term.kind == PULSE else _NODES_IN_COLUMN for term in terms)
+        boosts = [
+            np.where(own > 1e-9, n / own.clip(min=1e-9) - everywhere, 0).clip(min=0)
+            for n, own in zip(wanted, sums, strict=True)
+        ]
+        chances = design.log_gains(terms, boosts, absolute=True).clip(min=0) + everywhere
+        # The counts will change, so a node that has few now must keep its chance.
+        chances *= np.maximum(counts, counts.mean() / 2)
+        running = np.minimum(chances, 1, out=chances).cumsum().astype(np.int64)
+        is_chosen = np.diff(running, prepend=0) > 0
+        self._chosen = np.flatnonzero(is_chosen)
+        self._weights = 1 / chances[self._chosen]
+        self._rows = design.rows(terms, is_chosen)
+        self._at = np.full(n_coefficients, np.inf)
+        self._hessian = np.empty((0, 0))
+
+    def at(self, counts: Floats, gradient: Floats) -> Floats:
+        """`gradient` has each column's sum of the `counts`."""
+        scale = np.maximum(np.abs(gradient), self._hessian.diagonal() if self._hessian.size else 0)
+        if (np.abs(gradient - self._at) > _STALE * scale + _STALE**2).any():
+            roots = np.sqrt(counts[self._chosen] * self._weights).astype(np.float32)
+            self._at, self._hessian = gradient, np.zeros((len(gradient), len(gradient)))
+            for start in range(0, len(roots), _NODES_IN_BLOCK):
+                block = slice(start, start + _NODES_IN_BLOCK)
+                scaled = self._rows[:, block] * roots[block]
+                self._hessian += scaled @ scaled.T
+        return self._hessian

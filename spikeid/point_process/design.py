@@ -1,0 +1,158 @@
+"""The design matrix at fixed times, as products with it. Only a sample of it is ever made dense."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spikeid._runtime.compiling import compiled
+from spikeid._runtime.typing import Array, Bools, Floats, Ints
+from spikeid.point_process._tent_sums import Tents, running_moments, sum_bends
+from spikeid.point_process.kernels import KERNEL_SPAN, PULSE_END, single_pulse
+from spikeid.point_process.observation import Observation
+from spikeid.point_process.terms import PLASTIC, PULSE, Term
+from spikeid.point_process.timeline import Timeline
+
+
+class _Features(NamedTuple):
+    """The steps that hold any time: each one's first time, its number of times, and its values."""
+
+    firsts: Ints
+    lengths: Ints
+    values: Floats
+
+
+class _Pulses(NamedTuple):
+    """An entry for each time within each pulse. `values` has a row a coefficient."""
+
+    indices: Ints
+    values: Floats
+
+
+class Design:
+    """Each term's columns are made when it first comes, and kept while it stays."""
+
+    def __init__(self, observation: Observation, times: Floats) -> None:
+        self.observation = observation
+        self.timeline = Timeline(times, observation.inputs.intervals[:, 0])
+        self._kept: dict[Any, Tents | _Pulses] = {}
+        self._totals: dict[Any, Floats] = {}
+
+    def keep_only(self, terms: Sequence[Term]) -> None:
+        keys = set(map(_key, terms))
+        self._kept = {key: columns for key, columns in self._kept.items() if key in keys}
+
+    def log_gains(
+        self, terms: Sequence[Term], coefficients: Sequence[Floats], absolute: bool = False
+    ) -> Floats:
+        """What these terms add to the log rate at each time; if `absolute`, with no feature's sign."""
+        times, has_bends = self.timeline.times, False
+        totals = np.zeros(len(times))
+        for own, columns in zip(coefficients, self._columns(terms), strict=True):
+            if not own.any():
+                continue
+            if isinstance(columns, Tents):
+                columns.add_bends(self._changes, own)
+                has_bends = len(times) > 0
+                continue
+            values = np.abs(columns.values) if absolute else columns.values
+            if isinstance(columns, _Pulses):
+                _add_entries(totals, columns.indices, values, own.copy())
+            else:
+                totals += np.repeat(values @ own, columns.lengths)
+        if has_bends:
+            sum_bends(totals, self._changes, times)
+        return totals
+
+    def sums(self, terms: Sequence[Term], counts: Floats, absolute: bool = False) -> list[Floats]:
+        """For each term, its columns times the `counts`; if `absolute`, with no feature's sign."""
+        times, found = self.timeline.times, []
+        moments = np.empty((len(times) + 1, 2))
+        each = self._columns(terms)
+        if any(isinstance(columns, Tents) for columns in each):
+            running_moments(moments, counts, times)
+        for columns in each:
+            if isinstance(columns, Tents):
+                found.append(columns.sums(counts, moments))
+                continue
+            values = np.abs(columns.values) if absolute else columns.values
+            if isinstance(columns, _Pulses):
+                found.append(values @ counts[columns.indices])
+            else:
+                found.append(np.add.reduceat(counts, columns.firsts) @ values)
+        return found
+
+    def totals(self, terms: Sequence[Term]) -> list[Floats]:
+        """For each term, its columns' sums over the times."""
+        new = [term for term in terms if term.source < 0 or _key(term) not in self._totals]
+        found = dict(zip(map(id, new), self.sums(new, np.ones(len(self.timeline))), strict=True))
+        self._totals |= {_key(term): found[id(term)] for term in new}
+        self._kept.clear()
+        return [found[id(term)] if term.source < 0 else self._totals[_key(term)] for term in terms]
+
+    def rows(self, terms: Sequence[Term], is_chosen: Bools) -> Array:
+        """The dense design at the chosen times, of shape (n_coefficients, n_chosen)."""
+        chosen = np.flatnonzero(is_chosen)
+        places = np.zeros(len(is_chosen) + 1, np.uint32)
+        np.cumsum(is_chosen, out=places[1:])
+        times, parts = self.timeline.times[chosen], []
+        for columns in self._columns(terms):
+            if isinstance(columns, Tents):
+                parts.append(columns.rows(places, times))
+            elif isinstance(columns, _Pulses):
+                entries = np.flatnonzero(is_chosen[columns.indices])
+                at = places[columns.indices[entries]]
+                parts += [
+                    np.bincount(at, row[entries], len(chosen))[None] for row in columns.values
+                ]
+            else:
+                steps = np.searchsorted(columns.firsts, chosen, side="right") - 1
+                parts.append(columns.values[steps].T)
+        return np.concatenate(parts, dtype=np.float32)
+
+    def _columns(self, terms: Sequence[Term]) -> list[_Features | Tents | _Pulses]:
+        """The terms without a source have the observation's features, in their order."""
+        features = iter(self._features)
+        for term in terms:
+            if term.source >= 0 and _key(term) not in self._kept:
+                self._kept[_key(term)] = self._of_source(term)
+        return [next(features) if term.source < 0 else self._kept[_key(term)] for term in terms]
+
+    def _of_source(self, term: Term) -> Tents | _Pulses:
+        train, tie = self.observation.trains[term.source], self.observation.tie
+        if term.kind not in (PULSE, PLASTIC):
+            return Tents(self.timeline, train, term.knots, tie)
+        delay, tau, order = term.knots
+        end = min(delay + PULSE_END * tau, KERNEL_SPAN)
+        spikes, indices, lags = self.timeline.lags_after(train, max(delay, tie), end)
+        heights = single_pulse(lags, delay, tau, order).astype(float)[None]
+        if term.kind == PLASTIC:
+            heights = np.ascontiguousarray(
+                heights * self.observation.recent(term.source)[1][spikes].T
+            )
+        return _Pulses(indices, heights)
+
+    @cached_property
+    def _features(self) -> list[_Features]:
+        found = []
+        for feature in self.observation.features:
+            lengths = feature.lengths_in(self.timeline.times)
+            lengths, values = lengths[lengths > 0], feature.values[lengths > 0]
+            found.append(_Features(np.cumsum(lengths) - lengths, lengths, values))
+        return found
+
+    @cached_property
+    def _changes(self) -> Floats:
+        return np.zeros((len(self.timeline) + 1, 2))
+
+
+def _key(term: Term) -> tuple[str, int, bytes]:
+    return term.kind, term.source, term.knots.tobytes()
+
+
+@compiled
+def _add_entries(totals: Floats, indices: Ints, values: Floats, coefficients: Floats) -> None:
+    for row in range(len(coefficients)):
+        for entry in range(len(indices)):
+            totals[np.uint64(indices[entry])] += coefficients[row] * values[row, entry]
