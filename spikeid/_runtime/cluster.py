@@ -1,8 +1,9 @@
 """Running tasks on a Dask cluster."""
 
+import sys
+from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
-from itertools import islice
 from typing import Any
 
 from joblib import parallel_config
@@ -13,6 +14,12 @@ from spikeid.exceptions import SpikeIdError
 
 _SECONDS_TO_CONNECT = 4
 _TASKS_FOR_EACH_THREAD = 3
+# A worker may be lost for any reason. If it happens this many times more with no task done, it is ours.
+_RETRIES = 2
+_WORKERS_DIED = (
+    "The cluster's workers keep stopping during a task, most likely for lack of memory. See their "
+    "logs, and give each worker more memory or fewer threads."
+)
 
 
 @contextmanager
@@ -43,47 +50,78 @@ def on_scheduler(address: str | None, tell: Callable[[str], None]) -> Iterator[N
 def active_client() -> Any:
     """The client of joblib's Dask backend. Inside a task there is none: its core is all it has."""
     backend, _ = get_active_backend()
-    return None if backend.nesting_level else getattr(backend, "client", None)
+    return None if backend.nesting_level or is_on_worker() else getattr(backend, "client", None)
+
+
+def is_on_worker() -> bool:
+    """Whether this is a Dask task. One that waited for tasks of its own could leave them no core."""
+    worker = sys.modules.get("distributed.worker")
+    return worker is not None and hasattr(worker.thread_state, "execution_state")
 
 
 def run_on_cluster(
     client: Any,
-    run: Callable[..., tuple[int, Any]],
-    function: Callable[..., Any],
+    run: Callable[..., Any],
     shared: Any,
     tasks: dict[int, Callable[[], tuple[Any, ...]]],
 ) -> Generator[tuple[int, Any], None, None]:
-    """Yield each ``run(function, shared, index, arguments)`` as it ends. Lost tasks run again."""
+    """Yield each task's index with ``run(shared, *task())``, as it ends. Lost tasks run again."""
     from concurrent.futures import CancelledError
 
-    from distributed import as_completed
+    from distributed import KilledWorker
 
-    left = dict(tasks)
+    left, n_fruitless = dict(tasks), 0
     while left:
+        n_left = len(left)
         client.wait_for_workers(1)
         _check_workers(client)
-        # In a box, or Dask would take a list or a mapping apart.
-        (held,) = client.scatter([_Box(shared)], broadcast=True, hash=False)
-        waiting, running, n_left = iter(list(left.items())), as_completed(), len(left)
         try:
-            while True:
-                room = _TASKS_FOR_EACH_THREAD * max(sum(client.nthreads().values()), 1)
-                for index, task in islice(waiting, max(room - running.count(), 0)):
-                    arguments = _Box((run, function, index, task()))
-                    running.add(client.submit(_run_boxed, held, arguments, pure=False))
-                if running.is_empty():
+            yield from _run_while_held(client, run, shared, left)
+        except KilledWorker:
+            raise SpikeIdError(_WORKERS_DIED) from None
+        except CancelledError:  # Every worker that held the shared input has gone.
+            n_fruitless = n_fruitless + 1 if len(left) == n_left else 0
+            if n_fruitless > _RETRIES:
+                raise SpikeIdError(_WORKERS_DIED) from None
+
+
+def _run_while_held(
+    client: Any,
+    run: Callable[..., Any],
+    shared: Any,
+    left: dict[int, Callable[[], tuple[Any, ...]]],
+) -> Generator[tuple[int, Any], None, None]:
+    """Each worker is kept in tasks, so it fetches the shared input from another once, and keeps it.
+
+    A broadcast would be undone by Dask's memory manager. Finished tasks are taken out of `left`.
+    """
+    from distributed import as_completed
+
+    # In a box, or Dask would take a list or a mapping apart.
+    (held,) = client.scatter([_Box(shared)], hash=False)
+    waiting, running = list(left)[::-1], as_completed()
+    sent: dict[Any, tuple[int, str]] = {}
+    try:
+        while waiting or sent:
+            loads, threads = Counter(worker for _, worker in sent.values()), client.nthreads()
+            while waiting and threads:
+                worker = min(threads, key=lambda one: loads[one] / threads[one])
+                if loads[worker] >= _TASKS_FOR_EACH_THREAD * threads[worker]:
                     break
-                index, result = next(running).result()
+                task = _Box((run, left[index := waiting.pop()]()))
+                future = client.submit(
+                    _run_boxed, held, task, pure=False, workers=[worker], allow_other_workers=True
+                )
+                sent[future], loads[worker] = (index, worker), loads[worker] + 1
+                running.add(future)
+            if not threads:
+                client.wait_for_workers(1)
+            for future in running.next_batch() if sent else ():
+                result, (index, _) = future.result(), sent.pop(future)
                 del left[index]
                 yield index, result
-        except CancelledError:  # Every worker that held the shared input has gone.
-            if len(left) == n_left:
-                raise SpikeIdError(
-                    "The cluster's workers stopped before any task ended. See their logs; "
-                    "they may need more memory."
-                ) from None
-        finally:
-            client.cancel([*running.futures, held])
+    finally:
+        client.cancel([*sent, held])
 
 
 class _Box:
@@ -91,9 +129,9 @@ class _Box:
         self.content = content
 
 
-def _run_boxed(shared: _Box, task: _Box) -> tuple[int, Any]:
-    run, function, index, arguments = task.content
-    return run(function, shared.content, index, arguments)
+def _run_boxed(shared: _Box, task: _Box) -> Any:
+    run, arguments = task.content
+    return run(shared.content, *arguments)
 
 
 def _check_workers(client: Any) -> None:

@@ -1,28 +1,25 @@
 """Many tasks on one shared input: on this machine's cores or on a Dask cluster, with one result."""
 
-import pickle
-import tempfile
+import threading
 import time
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
-from dataclasses import dataclass
-from functools import cache, lru_cache
-from pathlib import Path
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any, Protocol, TypeVar
 
-import cloudpickle
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import cpu_count, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
-from spikeid._runtime.cluster import active_client, run_on_cluster
+from spikeid._runtime.cluster import active_client, is_on_worker, run_on_cluster
+from spikeid._runtime.cores import Task, in_threads, run_on_cores
 from spikeid._runtime.progress import track
 
 _Result = TypeVar("_Result")
-# A task makes its arguments when its turn comes, so that they are never all in memory.
-Task = Callable[[], tuple[Any, ...]]
-# Processes take about three seconds to start. Shorter work than this goes to threads.
-_WORTH_PROCESSES = 8.0
+_Item = TypeVar("_Item")
 _SECONDS_BETWEEN_SAVES = 1.0
+# Held by a task that must not share its process with another such, as on a worker of several threads.
+_ALONE = threading.RLock()
 
 
 class Store(Protocol):
@@ -45,42 +42,98 @@ class Work:
     store: Store | None = None
     threads: bool = True
 
+    @property
+    def n_cores(self) -> int:
+        """Those of this machine. A task on a cluster has its own core, and no other."""
+        if is_on_worker():
+            return 1
+        if active_client():
+            return cpu_count() if (self.n_jobs or -1) < 0 else self.n_jobs or 1
+        return int(effective_n_jobs(self.n_jobs))
+
+    @property
+    def n_workers(self) -> int:
+        """How many tasks can run at once."""
+        client = active_client()
+        return max(sum(client.nthreads().values()), 1) if client else self.n_cores
+
     def map(
         self, function: Callable[..., _Result], shared: Any, tasks: Sequence[Task], label: str
     ) -> list[_Result]:
         """Return ``function(shared, *task())`` for each task. `shared` goes to a worker once."""
+        done = dict(self.kept(function, shared, tasks, label))
+        return [done[index] for index in range(len(tasks))]
+
+    def kept(
+        self, function: Callable[..., _Result], shared: Any, tasks: Sequence[Task], label: str
+    ) -> Generator[tuple[int, _Result], None, None]:
+        """As `each`, with the results kept in the store, and taken from there if they are."""
         done = self.store.load(label) if self.store else {}
         left = {index: task for index, task in enumerate(tasks) if index not in done}
+        while done:
+            yield done.popitem()
         unsaved, saved_at = {}, time.monotonic()
         try:
             with closing(self.each(function, shared, left, label)) as results:
                 for index, result in results:
-                    done[index] = unsaved[index] = result
-                    if self.store and time.monotonic() - saved_at > _SECONDS_BETWEEN_SAVES:
-                        self.store.save(label, unsaved)
-                        unsaved, saved_at = {}, time.monotonic()
+                    if self.store:
+                        unsaved[index] = result
+                        if time.monotonic() - saved_at > _SECONDS_BETWEEN_SAVES:
+                            self.store.save(label, unsaved)
+                            unsaved, saved_at = {}, time.monotonic()
+                    yield index, result
         finally:
             if self.store and unsaved:
                 self.store.save(label, unsaved)
-        return [done[index] for index in range(len(tasks))]
 
     def each(
         self, function: Callable[..., _Result], shared: Any, tasks: dict[int, Task], label: str
     ) -> Generator[tuple[int, _Result], None, None]:
         """As `map`, but yield each task's index and result as it ends, and keep none."""
-        client = active_client()
+        client, run = active_client(), partial(_run, function, not self.threads)
         results = (
-            run_on_cluster(client, _run, function, shared, tasks)
+            run_on_cluster(client, run, shared, tasks)
             if client and tasks
-            else _run_locally(function, shared, tasks, self)
+            else run_on_cores(run, shared, tasks, self.n_cores, self.threads)
         )
         with closing(results), one_blas_thread():
             yield from track(results, label, len(tasks), self.verbose)
 
+    def spread(
+        self, function: Callable[[Any, _Item], _Result], shared: Any, items: Iterable[_Item]
+    ) -> list[_Result]:
+        """``function(shared, item)`` for each item, too brief to be shown or kept."""
+        tasks = [partial(tuple, [item]) for item in items]
+        return replace(self, verbose=0, store=None).map(function, shared, tasks, "")
 
-def one_blas_thread() -> Any:
+    def here(self, function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+        """On this machine's cores even if there is a cluster, for work that reads what only it holds."""
+        tasks = {index: partial(tuple, [item]) for index, item in enumerate(items)}
+        done = dict(in_threads(function, tasks, self.n_cores))
+        return [done[index] for index in range(len(tasks))]
+
+
+class _BlasLimit:
+    """The limit is the whole process's, so only the last thread to leave lifts it."""
+
+    lock, n_inside = threading.Lock(), 0
+    limiter: Any = None
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
     """Sums in BLAS depend on its number of threads, which would also compete with the tasks."""
-    return _controller().limit(limits=1)
+    with _BlasLimit.lock:
+        if not _BlasLimit.n_inside:
+            _BlasLimit.limiter = _controller().limit(limits=1)
+        _BlasLimit.n_inside += 1
+    try:
+        yield
+    finally:
+        with _BlasLimit.lock:
+            _BlasLimit.n_inside -= 1
+            if not _BlasLimit.n_inside:
+                _BlasLimit.limiter.restore_original_limits()
 
 
 @cache
@@ -90,48 +143,6 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
-def _run_locally(
-    function: Callable[..., Any], shared: Any, tasks: dict[int, Task], work: Work
-) -> Generator[tuple[int, Any], None, None]:
-    # The first task compiles, once for all workers. The second shows how long the rest will take.
-    indices, seconds = list(tasks), 0.0
-    n_here = len(indices) if effective_n_jobs(work.n_jobs) == 1 else min(2, len(indices) // 4)
-    for index in indices[:n_here]:
-        started = time.perf_counter()
-        result = function(shared, *tasks[index]())
-        seconds = time.perf_counter() - started
-        yield index, result
-    if not (rest := indices[n_here:]):
-        return
-    options: dict[str, Any] = {
-        "n_jobs": work.n_jobs,
-        "return_as": "generator_unordered",
-        "max_nbytes": None,
-    }
-    if n_here and seconds * len(rest) < _WORTH_PROCESSES:
-        options |= {"prefer": "threads"} if work.threads else {"n_jobs": 1}
-        yield from Parallel(**options)(
-            delayed(_run)(function, shared, index, tasks[index]()) for index in rest
-        )
-        return
-    with tempfile.TemporaryDirectory(prefix="spikeid-") as folder:
-        (path := Path(folder, "shared")).write_bytes(cloudpickle.dumps(shared))
-        yield from Parallel(**options)(
-            delayed(_run_from_file)(function, path, index, tasks[index]()) for index in rest
-        )
-
-
-def _run(
-    function: Callable[..., Any], shared: Any, index: int, arguments: tuple[Any, ...]
-) -> tuple[int, Any]:
-    with one_blas_thread():
-        return index, function(shared, *arguments)
-
-
-def _run_from_file(function: Callable[..., Any], path: Path, *task: Any) -> tuple[int, Any]:
-    return _run(function, _read_once(path), *task)
-
-
-@lru_cache(maxsize=1)
-def _read_once(path: Path) -> Any:
-    return pickle.loads(path.read_bytes())
+def _run(function: Callable[..., _Result], is_alone: bool, shared: Any, *arguments: Any) -> _Result:
+    with _ALONE if is_alone and is_on_worker() else nullcontext(), one_blas_thread():
+        return function(shared, *arguments)

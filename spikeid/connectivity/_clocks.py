@@ -11,6 +11,8 @@ from spikeid.point_process.observation import COARSEST_USABLE_STEP
 
 # So many spikes leave no doubt whether a train lies on a clock.
 _SPIKES_CHECKED = 500
+# Rounding spreads an interval of a coarser clock over up to three ticks, and its neighbour lies beyond a gap.
+_TICKS_IN_A_ROW = 4
 # A bin that is this near a whole number of ticks holds that number.
 _WHOLE = 0.01
 # With more ticks in a bin than this, one more or less changes a count by under 2 %.
@@ -19,11 +21,24 @@ _MANY_TICKS = 50
 
 def unit_clocks(recording: Recording) -> Floats:
     """The step of each unit's own clock, which is the recording's unless it shows a coarser one."""
+    firsts = (recording.spike_times(unit)[:_SPIKES_CHECKED] for unit in recording)
     steps = np.array(
-        [infer_resolution([recording.spike_times(unit)[:_SPIKES_CHECKED]]) for unit in recording]
+        [
+            0.0 if _fills_ticks(own, recording.resolution) else infer_resolution([own])
+            for own in firsts
+        ]
     )
     # A longer step is more likely a rhythm that the unit is locked to.
     return np.where(steps <= COARSEST_USABLE_STEP, steps, 0).clip(min=recording.resolution)
+
+
+def _fills_ticks(times: Floats, step: float) -> bool:
+    """A quick look that settles most units: no coarser clock has intervals on so many ticks in a row."""
+    if not step:
+        return False
+    ticks = np.unique(np.rint(np.diff(times) / step))
+    n = _TICKS_IN_A_ROW - 1
+    return bool(np.any(ticks[n:] - ticks[:-n] == n))
 
 
 def spread_over_ticks(recording: Recording, steps: Floats, bin_width: float) -> Recording:

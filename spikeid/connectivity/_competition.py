@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from spikeid._runtime.typing import Array, Bools, Floats
+from spikeid.connectivity._screen._model import log_evidence
 
 # Before the recording's own priors are known, about one pair in thirty is taken to have a peak.
 _LOG_ODDS_OF_PEAK = -3.4
@@ -14,7 +15,7 @@ _N_ITERATIONS = 30
 
 def peak_log_odds(records: Array) -> Floats:
     """Roughly, the log odds that each pair has a peak or a trough to explain."""
-    evidence = records["log_bayes_factors"][:, :2].max(axis=1)
+    evidence = log_evidence(records)
     return np.where(np.isnan(evidence), -np.inf, evidence + _LOG_ODDS_OF_PEAK)
 
 

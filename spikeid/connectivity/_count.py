@@ -9,9 +9,11 @@ import numpy as np
 from spikeid._runtime.memory import check_memory
 from spikeid._runtime.typing import Bools, Floats, Ints, UnitId
 from spikeid._runtime.work import Work
+from spikeid.connectivity._by_pair import by_pair
 from spikeid.connectivity._clocks import spread_over_ticks, unit_clocks
 from spikeid.connectivity._frozen import Frozen
-from spikeid.connectivity.correlograms import Correlograms, LagBins, count_correlograms
+from spikeid.connectivity._tiles import Trains, count_correlograms
+from spikeid.connectivity.correlograms import Correlograms, LagBins
 from spikeid.connectivity.wells import Wells
 from spikeid.data import Recording
 from spikeid.data.presence import time_present
@@ -51,11 +53,13 @@ class Counted(Frozen):
 
     def reverse(self, pairs: Ints | slice = slice(None)) -> Ints:
         """Where these pairs' other directions stand."""
-        return self.pairs_of(self.post[pairs], self.pre[pairs])
+        pre, post = self.pre[pairs], self.post[pairs]
+        return by_pair(lambda own: self.pairs_of(post[own], pre[own]), len(pre))
 
     def among(self, units: Ints) -> Bools:
         """Whether both ends of each pair are among these units."""
-        return np.isin(self.pre, units) & np.isin(self.post, units)
+        is_among = np.isin(np.arange(len(self.recording)), units)
+        return is_among[self.pre] & is_among[self.post]
 
 
 def count(recording: Recording, work: Work, max_delay: float | None = None) -> Counted:
@@ -68,7 +72,7 @@ def count(recording: Recording, work: Work, max_delay: float | None = None) -> C
     bins = LagBins.on_clock(recording.resolution)
     clocks = unit_clocks(recording)
     spread = spread_over_ticks(recording, clocks, bins.width)
-    correlograms = count_correlograms(spread, bins, work.n_jobs, work.verbose)
+    correlograms = count_correlograms(Trains.of(spread, bins), wells, work, "Counting correlograms")
     pre, post = wells.pairs()
     totals, present = _totals(correlograms, pre, post), MappingProxyType(time_present(recording))
     return Counted(recording, spread, clocks, correlograms, pre, post, totals, present, max_delay)
@@ -80,4 +84,6 @@ def with_correlograms(counted: Counted, correlograms: Correlograms) -> Counted:
 
 
 def _totals(correlograms: Correlograms, pre: Ints, post: Ints) -> Ints:
-    return correlograms.summed(pre, post, 1).sum(axis=0)
+    return by_pair(
+        lambda own: correlograms.summed(pre[own], post[own], 1).sum(0, np.int32), len(pre)
+    )

@@ -55,7 +55,7 @@ def _pairs_to_show(called: Called) -> Ints:
     evidence = called.refitted.records["log_bayes_factors"][ranked[is_suspect], :2].max(axis=1)
     suspects = ranked[is_suspect][np.argsort(-evidence, kind="stable")]
     # The flags take turns, so that a common one leaves room for the others.
-    turns = pd.Series(suspects).groupby(called.flags.names[suspects]).cumcount().to_numpy()
+    turns = pd.Series(suspects).groupby(called.flags.codes[suspects]).cumcount().to_numpy()
     suspects = suspects[np.argsort(turns, kind="stable")]
     others = ranked[~is_called & ~is_suspect]
     return np.r_[ranked[is_called], suspects[:_CURVES_OF_UNCALLED], others[:_CURVES_OF_UNCALLED]]

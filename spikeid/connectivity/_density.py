@@ -12,8 +12,8 @@ from scipy.stats import median_abs_deviation
 
 from spikeid._runtime.typing import Floats, Ints
 from spikeid.connectivity._screen import Screened
-from spikeid.connectivity._screen._baseline import anscombe_transform
 from spikeid.connectivity._screen._model import batches
+from spikeid.connectivity._screen._stabilised import anscombe_transform
 
 # A sample of this many pairs is enough.
 _MOST_PAIRS = 3000

@@ -4,34 +4,39 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spikeid._runtime.typing import Array, Bools, Floats, Ints
+from spikeid._runtime.typing import Array, Bools
 from spikeid.connectivity._frozen import Frozen
 
 
 @dataclass(frozen=True)
 class Flags(Frozen):
-    """For each pair its flag or "", and whether an excitatory synapse can still be seen.
+    """For each pair its flag, and whether an excitatory synapse can still be seen.
 
-    `doubt` is the log of the summed odds of the rivals that are not ruled out. `leaders` has the flag
-    of the likeliest of those, and `lead` its log odds.
+    A flag is held as its place among the `words`, of which the first is "". `doubt` is the log of the
+    summed odds of the rivals that are not ruled out. `leaders` has the flag of the likeliest of
+    those, and `lead` its log odds.
     """
 
-    names: Array
+    words: tuple[str, ...]
+    codes: Array
     shows_excitation: Bools
-    doubt: Floats
+    doubt: Array
     leaders: Array
-    lead: Floats
+    lead: Array
 
     @classmethod
-    def none(cls, n_pairs: int) -> "Flags":
-        names = np.full(n_pairs, "", dtype=object)
-        no_odds = np.full(n_pairs, -np.inf)
-        return cls(names, np.ones(n_pairs, dtype=bool), no_odds, names, no_odds)
+    def none(cls, n_pairs: int, flags: list[str]) -> "Flags":
+        codes, no_odds = np.zeros(n_pairs, np.uint8), np.full(n_pairs, -np.inf, np.float32)
+        return cls(("", *flags), codes, np.ones(n_pairs, dtype=bool), no_odds, codes, no_odds)
 
     @property
     def is_clear(self) -> Bools:
-        return self.names == ""
+        return self.codes == 0
 
-    def allow(self, signs: Ints) -> Bools:
+    def has(self, *flags: str) -> Bools:
+        """Whether each pair has one of these."""
+        return np.logical_or.reduce([self.codes == self.words.index(flag) for flag in flags])
+
+    def allow(self, signs: Array) -> Bools:
         """Whether each pair may be called with this sign."""
         return self.is_clear | (self.shows_excitation & (signs > 0))

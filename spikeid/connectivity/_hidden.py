@@ -6,11 +6,10 @@ from scipy.special import expit
 from spikeid._runtime.typing import Bools, Floats
 from spikeid._runtime.work import Work
 from spikeid.connectivity._competition import peak_chances
-from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._density import heights_at_usual_peak, is_dense
 from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._odds import posterior_odds
-from spikeid.connectivity._refit import without_refit
+from spikeid.connectivity._refit import Refitted
 from spikeid.connectivity._screen import Screened, screen
 from spikeid.connectivity.rivals import check_rivals
 
@@ -34,15 +33,14 @@ _MOST_DENSE_STEPS = 4
 _SETTLED = 0.05
 
 
-def draw_synapses(screened: Controlled, flags: Flags, work: Work) -> Bools | None:
+def draw_synapses(weighed: Refitted, flags: Flags, work: Work) -> Bools | None:
     """Give each pair a synapse with its chance of one, or return None if few are hidden.
 
     The pairs that get none are a fair sample of the unconnected, chance peaks and all.
     """
-    tested = screened.tested
+    screened, tested = weighed.screened, weighed.screened.tested
     if tested.sum() <= _FEWEST_UNCONNECTED:
         return None
-    weighed = without_refit(screened, flags)
     chances = expit(weighed.odds.log_odds) * (weighed.odds.signs != 0)
     dense = is_dense(screened)
     if not dense and np.sum(chances, where=chances < _PLAIN) <= _MANY * tested.sum():

@@ -54,13 +54,17 @@ class Refitted(Frozen):
     fits: Mapping[int, TargetFit]
 
 
-def refit(screened: Controlled, flags: Flags, work: Work) -> Refitted:
-    before = posterior_odds(screened.counted, screened.records, flags)
+def refit(weighed: Refitted, flags: Flags, work: Work) -> Refitted:
+    """`weighed` is the result `without_refit`."""
+    screened, before = weighed.screened, weighed.odds
     ranked = _ranked_candidates(screened, flags, before)
     sure = ranked[before.log_odds[ranked] > _SURE_LOG_ODDS][:_SYNAPSES_FOR_ORDER]
     candidates = _by_target(screened, ranked)
     fits = _fit_targets(screened, candidates, best_order(screened, sure), work)
-    records, share_left = screened.records.copy(), np.full(len(screened.records), np.nan)
+    records, share_left = (
+        screened.records.copy(),
+        np.full(len(screened.records), np.nan, np.float32),
+    )
     if (pairs := np.concatenate([np.empty(0, int), *candidates.values()])).size:
         expected = np.concatenate([fit.expected for fit in fits.values()])
         estimates = np.concatenate([fit.estimates for fit in fits.values()])
@@ -87,7 +91,7 @@ def without_refit(screened: Controlled, flags: Flags) -> Refitted:
     """The screen's own result, in the form that the later stages take."""
     odds = posterior_odds(screened.counted, screened.records, flags)
     nothing: Mapping[int, Any] = MappingProxyType({})
-    share_left = np.full(len(screened.records), np.nan)
+    share_left = np.full(len(screened.records), np.nan, np.float32)
     return Refitted(screened, screened.records, odds, odds, share_left, nothing, nothing)
 
 
@@ -102,7 +106,8 @@ def _by_target(screened: Screened, ranked: Ints) -> dict[int, Ints]:
     """A target without a candidate is fitted too, for its history."""
     counted = screened.counted
     targets = np.flatnonzero(counted.recording.spike_counts >= FEWEST_TARGET_SPIKES).tolist()
-    return {target: ranked[counted.post[ranked] == target][:_MOST_CANDIDATES] for target in targets}
+    posts = counted.post[ranked]
+    return {target: ranked[posts == target][:_MOST_CANDIDATES] for target in targets}
 
 
 def _fit_targets(

@@ -3,15 +3,14 @@
 import numpy as np
 
 from spikeid._runtime.typing import Bools, Floats, Ints
+from spikeid.connectivity._by_pair import by_pair
 from spikeid.data import Recording
 from spikeid.data.parts import positions_um, unit_classes
 
 
 def compare_sites(recording: Recording, column: str, pre: Ints, post: Ints) -> tuple[Bools, Bools]:
     """Whether both units of a pair are known to have the same entry in `column`; and to differ."""
-    codes, _ = unit_classes(recording, column)
-    is_known = (codes[pre] >= 0) & (codes[post] >= 0)
-    return is_known & (codes[pre] == codes[post]), is_known & (codes[pre] != codes[post])
+    return _compare(unit_classes(recording, column)[0], pre, post)
 
 
 def distances_um(recording: Recording, pre: Ints, post: Ints) -> Floats:
@@ -19,7 +18,18 @@ def distances_um(recording: Recording, pre: Ints, post: Ints) -> Floats:
     places = positions_um(recording)
     if np.isnan(places).all():
         return np.full(len(pre), np.nan)
-    distances = np.sqrt(sum((axis[pre] - axis[post]) ** 2 for axis in places.T))
-    for column in ("probe", "well"):
-        distances[compare_sites(recording, column, pre, post)[1]] = np.nan
-    return distances
+    classes = [unit_classes(recording, column)[0] for column in ("probe", "well")]
+
+    def of_part(own: slice) -> Floats:
+        distances = np.sqrt(sum((axis[pre[own]] - axis[post[own]]) ** 2 for axis in places.T))
+        for codes in classes:
+            distances[_compare(codes, pre[own], post[own])[1]] = np.nan
+        return distances
+
+    return by_pair(of_part, len(pre))
+
+
+def _compare(codes: Ints, pre: Ints, post: Ints) -> tuple[Bools, Bools]:
+    one, other = (codes.astype(np.int32)[end] for end in (pre, post))
+    is_known = (one >= 0) & (other >= 0)
+    return is_known & (one == other), is_known & (one != other)

@@ -51,7 +51,7 @@ def unit_table(called: Called) -> pd.DataFrame:
     partners, time_present = _merge_partners(called), _shares_present(counted)
     flags = {
         TOO_FEW_SPIKES: by_unit(counted.pre, called.refitted.screened.tested) == 0,
-        DOUBLE_COUNTING: by_unit(counted.pre, called.flags.names == DOUBLE_COUNTING) > 0,
+        DOUBLE_COUNTING: by_unit(counted.pre, called.flags.has(DOUBLE_COUNTING)) > 0,
         SPLIT_UNIT: partners != "",
         PROPAGATION: _is_axon(called),
         INTERMITTENT: time_present < 1,
@@ -78,7 +78,7 @@ def unit_table(called: Called) -> pd.DataFrame:
 def _merge_partners(called: Called) -> Array:
     """For each unit, the others that seem to be the same cell, as text."""
     counted = called.counted
-    ids, is_split = counted.recording.unit_ids, called.flags.names == SPLIT_UNIT
+    ids, is_split = counted.recording.unit_ids, called.flags.has(SPLIT_UNIT)
     partners: list[set[int]] = [set() for _ in ids]
     for one, other in zip(counted.pre[is_split], counted.post[is_split], strict=True):
         partners[one].add(other)
@@ -89,7 +89,7 @@ def _merge_partners(called: Called) -> Array:
 def _is_axon(called: Called) -> Bools:
     """The later unit of a pair that is one axon."""
     counted = called.counted
-    pairs = np.flatnonzero(called.flags.names == PROPAGATION)
+    pairs = np.flatnonzero(called.flags.has(PROPAGATION))
     axons = counted.post[pairs[axon_log_odds(called.refitted.screened, pairs) > 0]]
     return np.isin(np.arange(len(counted.recording)), axons)
 

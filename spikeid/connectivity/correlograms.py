@@ -1,18 +1,14 @@
-"""Cross-correlograms, counted from the spike times."""
+"""Cross-correlograms: their bins, those of all pairs, and counting one pair."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from spikeid._runtime.compiling import compiled
-from spikeid._runtime.progress import track
 from spikeid._runtime.typing import Array, Floats, Ints
+from spikeid.connectivity._packed_counts import PackedCounts
 from spikeid.connectivity.wells import Wells
-from spikeid.data import Recording
-from spikeid.data.intervals import interval_of
-from spikeid.data.stream import SpikeStream
 
 # A fast synapse's peak is about a millisecond wide, so it fills two bins of this width.
 BIN_WIDTH = 0.5e-3
@@ -55,6 +51,11 @@ class LagBins:
         return 2 * self.first_edge / self.width
 
     @property
+    def reach(self) -> float:
+        """The outer edge of the last bin."""
+        return self.first_edge + self.width * self.n_side
+
+    @cached_property
     def centres(self) -> Floats:
         """The lags of all bins but the zero bin, rising."""
         positive = self.first_edge + self.width * (np.arange(self.n_side) + 0.5)
@@ -65,61 +66,34 @@ class LagBins:
 class Correlograms:
     """Counts of every ordered pair of units in a well, a unit with itself included.
 
-    ``forward[wells.rows(i, j), k]`` counts the spikes of j in bin k after a spike of i. Bin 0 is the
-    zero bin.
+    Row ``wells.rows(i, j)`` of `forward` counts the spikes of j in each bin after a spike of i. Bin 0
+    is the zero bin.
     """
 
     bins: LagBins
-    forward: Array
+    forward: PackedCounts
     wells: Wells
-
-    def of_well(self, well: int) -> Array:
-        """A view of one well's counts, by (source, target, bin)."""
-        size, rows = self.wells.sizes[well], slice(*self.wells.first_rows[well : well + 2])
-        return self.forward[rows].reshape(size, size, -1)
 
     def summed(self, pre: Ints, post: Ints, first: int, stop: int | None = None) -> Array:
         """These pairs' counts in the bins from `first` up to `stop`, by direction: there, and back."""
-        sums = self.forward[:, first:stop].sum(axis=1)
-        return sums[np.array([self.wells.rows(pre, post), self.wells.rows(post, pre)])]
+        rows = self.wells.rows(pre, post), self.wells.rows(post, pre)
+        return np.array([self.forward.summed(own, first, stop) for own in rows])
 
     def of_pairs(self, pre: Ints, post: Ints) -> Array:
         """Counts at ``bins.centres``, of shape (n_pairs, 2 n_side)."""
         there, back = self.wells.rows(pre, post), self.wells.rows(post, pre)
-        return np.hstack([self.forward[back, :0:-1], self.forward[there, 1:]])
+        return np.hstack([self.forward.at_lags(back)[:, ::-1], self.forward.at_lags(there)])
 
-    @property
+    @cached_property
     def autocorrelograms(self) -> Array:
         """Each unit's counts at the positive lags, of shape (n_units, n_side)."""
         units = np.arange(len(self.wells.codes))
-        return self.forward[self.wells.rows(units, units), 1:]
+        return self.forward.at_lags(self.wells.rows(units, units))
 
     def at_zero(self, pre: Ints, post: Ints) -> Array:
         """Counts in the zero bin."""
         there, back = self.wells.rows(pre, post), self.wells.rows(post, pre)
-        return self.forward[there, 0] + self.forward[back, 0]
-
-
-class WellSpikes(NamedTuple):
-    """One well's spikes in order of time, each with its unit's place in the well and its interval.
-
-    `by_unit` has the indices of each unit's own.
-    """
-
-    times: Floats
-    units: Ints
-    interval: Ints
-    by_unit: list[Ints]
-
-    @classmethod
-    def of(cls, recording: Recording, members: Ints) -> "WellSpikes":
-        ids = recording.unit_ids
-        trains = [recording.spike_times(ids[unit]) for unit in members]
-        stream = SpikeStream.of_trains(trains)
-        ends = np.cumsum([len(train) for train in trains])
-        by_unit = np.split(np.argsort(stream.units, kind="stable"), ends)[:-1]
-        interval = interval_of(stream.times, recording.intervals)
-        return cls(stream.times, stream.units, interval, by_unit)
+        return self.forward.at_zero[there] + self.forward.at_zero[back]
 
 
 def poisson_z_score(count: Array, other: Array) -> Floats:
@@ -127,76 +101,77 @@ def poisson_z_score(count: Array, other: Array) -> Floats:
     return 2 * (np.sqrt(count) - np.sqrt(other))
 
 
-def count_correlograms(
-    recording: Recording, bins: LagBins, n_jobs: int | None = None, verbose: int = 0
-) -> Correlograms:
-    """Count each well's pairs, in time proportional to their near-coincidences. No lag spans a gap."""
-    wells = Wells.of(recording)
-    found = Correlograms(bins, np.zeros((wells.first_rows[-1], bins.n_side + 1), np.int32), wells)
-    by_well = (WellSpikes.of(recording, members) for members in wells.members)
-    jobs = Parallel(n_jobs=n_jobs, require="sharedmem", return_as="generator")(
-        delayed(_count_followers)(own, times, units, interval, bins.first_edge, bins.width, counts)
-        for well, (times, units, interval, by_unit) in enumerate(by_well)
-        for own, counts in zip(by_unit, found.of_well(well), strict=True)
-    )
-    for _ in track(jobs, "Counting correlograms", len(recording), verbose):
-        pass
-    found.forward.flags.writeable = False
-    return found
+def apart(times: Floats, intervals: Floats, bins: LagBins) -> Floats:
+    """The times with each gap between intervals widened, so that no lag that is counted spans one."""
+    if len(intervals) == 1:
+        return times
+    return times + 2 * bins.reach * np.searchsorted(intervals[1:, 0], times, side="right")
 
 
 def count_pair(pre: Floats, post: Floats, intervals: Floats, bins: LagBins) -> Ints:
     """Count one pair at ``bins.centres``."""
-    times = np.r_[pre, post]
-    order = np.argsort(times, kind="stable")
-    times, units = times[order], (order >= len(pre)).astype(np.int64)
-    interval = interval_of(times, intervals)
-    forward = np.zeros((2, 2, bins.n_side + 1), dtype=np.int32)
-    for unit in range(2):
-        own = np.flatnonzero(units == unit)
-        _count_followers(own, times, units, interval, bins.first_edge, bins.width, forward[unit])
-    return np.r_[forward[1, 0, :0:-1], forward[0, 1, 1:]]
+    return np.delete(count_with_zero(pre, post, intervals, bins), bins.n_side)
 
 
-@compiled
-def _count_followers(
-    own: Ints,
-    times: Floats,
-    units: Ints,
-    interval: Ints,
-    first_edge: float,
-    width: float,
-    counts: Array,
-) -> None:
-    origin, n_bins = first_edge - width, counts.shape[1]
-    for leader in own:
-        for follower in range(leader + 1, len(times)):
-            position = (times[follower] - times[leader] - origin) / width
-            if position >= n_bins or interval[follower] != interval[leader]:
-                break
-            counts[units[follower], int(position)] += 1
-
-
-@compiled
-def _weighted_lags(
-    pre: Floats, times: Floats, weights: Floats, first_edge: float, width: float, n_side: int
-) -> Floats:
-    sums = np.zeros(2 * n_side)
-    max_lag = first_edge + width * n_side
-    first = 0
-    for spike in pre:
-        while first < len(times) and times[first] < spike - max_lag:
-            first += 1
-        for index in range(first, len(times)):
-            lag = times[index] - spike
-            if lag > max_lag:
-                break
-            at = int((abs(lag) - first_edge) / width)
-            if abs(lag) > first_edge and at < n_side:
-                sums[n_side + at if lag > 0 else n_side - 1 - at] += weights[index]
-    return sums
+def count_with_zero(pre: Floats, post: Floats, intervals: Floats, bins: LagBins) -> Ints:
+    """As `count_pair`, with the zero bin in the middle."""
+    trains = apart(pre, intervals, bins), apart(post, intervals, bins)
+    return _near(*trains, np.ones(len(post)), None, bins)[0].astype(np.int64)
 
 
 def weighted_correlogram(pre: Floats, times: Floats, weights: Floats, bins: LagBins) -> Floats:
     """The `weights` at sorted `times`, summed at each of ``bins.centres`` after the spikes of `pre`."""
-    return _weighted_lags(pre, times, weights, bins.first_edge, bins.width, bins.n_side)
+    return np.delete(_near(pre, times, weights, None, bins)[0], bins.n_side)
+
+
+def summed_by_lag(own: Floats, other: Floats, values: Array, bins: LagBins) -> Floats:
+    """For each of its `own` spikes, the sum of `values` at the lags of the `other` train's.
+
+    The values have the zero bin in their middle.
+    """
+    return _near(own, other, np.empty(len(other)), values, bins)[1]
+
+
+def _near(
+    own: Floats, other: Floats, weights: Floats, values: Array | None, bins: LagBins
+) -> tuple[Floats, Floats]:
+    # One more bin on either side takes a lag that rounding puts on the outer edge.
+    by_lag, padded = np.zeros((2, 2 * bins.n_side + 3))
+    padded[1:-1] = 0 if values is None else values
+    by_spike = np.empty(len(own))
+    arrays = [np.ascontiguousarray(each, dtype=float).view() for each in (own, other, weights)]
+    for each in arrays:  # One type, which is compiled once.
+        each.flags.writeable = False
+    _sum_near(by_lag, by_spike, *arrays, padded, values is None, bins.first_edge, bins.width)
+    return by_lag[1:-1], by_spike
+
+
+@compiled
+def _sum_near(
+    by_lag: Floats,
+    by_spike: Floats,
+    own: Floats,
+    other: Floats,
+    weights: Floats,
+    values: Floats,
+    is_by_lag: bool,
+    first_edge: float,
+    width: float,
+) -> None:
+    middle, one = len(by_lag) // 2, np.uint64(1)
+    reach, scale = first_edge + (middle - 1) * width, 1 / width
+    first, stop = np.uint64(0), np.uint64(len(other))
+    for spike in range(len(own)):
+        time, total = own[spike], 0.0
+        while first < stop and other[first] <= time - reach:
+            first += one
+        index = first
+        while index < stop and other[index] < time + reach:
+            lag = other[index] - time
+            away = int((abs(lag) - first_edge + width) * scale)
+            at = np.uint64(middle + (away if lag > 0 else -away))
+            if is_by_lag:
+                by_lag[at] += weights[index]
+            total += values[at]
+            index += one
+        by_spike[spike] = total

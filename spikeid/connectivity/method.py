@@ -9,14 +9,16 @@ import pandas as pd
 from spikeid._runtime.typing import Array, UnitId
 from spikeid._runtime.wording import listed
 from spikeid._runtime.work import Work
-from spikeid.connectivity._call import call
+from spikeid.connectivity._call import Called, call
 from spikeid.connectivity._controls import control
 from spikeid.connectivity._count import count
 from spikeid.connectivity._curves import pair_curves
+from spikeid.connectivity._flags import Flags
 from spikeid.connectivity._hidden import draw_synapses
 from spikeid.connectivity._neurons import neuron_states
-from spikeid.connectivity._refit import refit, without_refit
-from spikeid.connectivity._screen import screen
+from spikeid.connectivity._refit import Refitted, refit, without_refit
+from spikeid.connectivity._screen import Screened, screen
+from spikeid.connectivity._table import Rows
 from spikeid.connectivity._units import unit_table
 from spikeid.connectivity.rivals import check_rivals
 from spikeid.data import Recording
@@ -75,23 +77,39 @@ def find_connections(
     recording: Recording, fdr: float, with_refit: bool, max_delay: float | None, work: Work
 ) -> Connectivity:
     """Count, screen, control, refit and call, and check the rival explanations as each becomes testable."""
-    counted = count(recording, work, max_delay)
-    untested = check_rivals(counted)
-    screened = control(screen(counted, untested.is_clear, work), work)
-    flags = check_rivals(screened, untested)
-    if (connected := draw_synapses(screened, flags, work)) is not None:
-        again = screen(counted, untested.is_clear, work, "Screening pairs again", connected)
-        screened = control(again, work, "Screening quiet time again")
-        flags = check_rivals(screened, untested)
-    refitted = refit(screened, flags, work) if with_refit else without_refit(screened, flags)
-    flags = check_rivals(refitted, flags)
-    called = call(refitted, flags, fdr)
-    return Connectivity(
-        called.table,
-        refitted.odds.log_priors[called.ranked].astype(np.float16),
+    called = _called(recording, fdr, with_refit, max_delay, work)
+    refitted, screened = called.refitted, called.refitted.screened
+    found = (
+        refitted.odds.log_priors[called.ranked],
         unit_table(called),
         neuron_states(called),
         pair_curves(called),
         int(screened.tested.sum()),
         [recording.unit_ids[unit] for unit, fit in refitted.fits.items() if not fit.converged],
     )
+    # The table is large, so the correlograms make room for it.
+    rows = Rows.of(called)
+    del called, refitted, screened
+    return Connectivity(rows.table(), *found)
+
+
+def _called(
+    recording: Recording, fdr: float, with_refit: bool, max_delay: float | None, work: Work
+) -> Called:
+    counted = count(recording, work, max_delay)
+    untested = check_rivals(counted)
+    weighed, flags = _weighed(screen(counted, untested.is_clear, work), untested, work)
+    if (connected := draw_synapses(weighed, flags, work)) is not None:
+        del weighed, flags
+        again = screen(counted, untested.is_clear, work, "Screening pairs again", connected)
+        weighed, flags = _weighed(again, untested, work, "Screening quiet time again")
+    refitted = refit(weighed, flags, work) if with_refit else weighed
+    return call(refitted, check_rivals(refitted, flags), fdr)
+
+
+def _weighed(
+    screened: Screened, untested: Flags, work: Work, label: str = "Screening quiet time"
+) -> tuple[Refitted, Flags]:
+    screened = control(screened, work, label)
+    flags = check_rivals(screened, untested)
+    return without_refit(screened, flags), flags

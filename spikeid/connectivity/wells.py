@@ -54,9 +54,11 @@ class Wells:
 
     def pairs(self) -> tuple[Ints, Ints]:
         """The sources and the targets of all pairs of two units, well by well."""
-        ends = [own[np.array(np.nonzero(~np.eye(len(own), dtype=bool)))] for own in self.members]
-        pre, post = np.hstack(ends)
-        return pre, post
+        pre, post = [], []
+        for own in (members.astype(np.int32) for members in self.members):
+            pre.append(np.repeat(own, len(own) - 1))
+            post.append(np.broadcast_to(own, (len(own), len(own)))[~np.eye(len(own), dtype=bool)])
+        return np.concatenate(pre), np.concatenate(post)
 
     def pairs_of(self, pre: Ints | int, post: Ints | int) -> Ints:
         """Where these pairs stand among the `pairs`."""
@@ -65,4 +67,4 @@ class Wells:
 
     def others(self, *units: int) -> Ints:
         """The rest of these units' well."""
-        return np.setdiff1d(self.members[self.codes[units[0]]], units)
+        return np.delete(self.members[self.codes[units[0]]], self.places[list(units)])

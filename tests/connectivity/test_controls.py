@@ -34,7 +34,9 @@ def with_events(n_units=8, seed=0, step=1e-4):
 
 
 def quiet_time(counted):
-    return quiet_correlograms(counted, [np.zeros(n, bool) for n in counted.recording.spike_counts])
+    return quiet_correlograms(
+        counted, [np.zeros(n, bool) for n in counted.recording.spike_counts], Work()
+    )
 
 
 def excess(recording, pre, post, lags):
@@ -82,7 +84,10 @@ def test_quiet_time_drops_an_events_peak_and_keeps_a_synapses():
             )
         return heights[0] / heights[1]
 
-    assert np.all((quiet.forward >= 0) & (quiet.forward <= counted.correlograms.forward))
+    in_quiet, in_all = (
+        each.of_pairs(counted.pre, counted.post) for each in (quiet, counted.correlograms)
+    )
+    assert np.all((in_quiet >= 0) & (in_quiet <= in_all))
     assert share_of_peak_kept(6, 3) < 0.2
     assert share_of_peak_kept(0, 1) > 0.9
 

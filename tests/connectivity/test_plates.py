@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 
 import spikeid
 from spikeid import Recording, SpikeIdError
+from spikeid._runtime.work import Work
 from spikeid.analysis import pathways
-from spikeid.connectivity.correlograms import LagBins, count_correlograms, count_pair
+from spikeid.connectivity._tiles import Trains, count_correlograms
+from spikeid.connectivity.correlograms import LagBins, count_pair
 from spikeid.connectivity.wells import Wells
 from spikeid.data.well_table import with_well_table
 from spikeid.data.wells import plate_layout
@@ -44,7 +46,7 @@ def test_the_pairs_are_those_within_wells_and_each_is_found_again(names):
 
 def test_only_the_pairs_within_wells_are_counted():
     recording, bins = plate()[0], LagBins.on_clock(1e-4)
-    counted = count_correlograms(recording, bins)
+    counted = count_correlograms(Trains.of(recording, bins), Wells.of(recording), Work(), "")
     assert len(counted.forward) == 5**2 + 5**2 + 1
     alone = count_pair(
         recording.spike_times(7), recording.spike_times(1), recording.intervals, bins

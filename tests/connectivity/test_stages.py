@@ -39,7 +39,8 @@ def screened(counted):
 
 @pytest.fixture(scope="module")
 def refitted(counted, screened):
-    return refit(screened, check_rivals(counted), Work())
+    flags = check_rivals(counted)
+    return refit(without_refit(screened, flags), flags, Work())
 
 
 def pairs(counted, chosen):
@@ -65,8 +66,8 @@ def test_the_refit_leaves_the_synapses_their_peaks_and_the_chain_none(counted, s
     left = dict(zip(pairs(counted, slice(None)), refitted.share_left, strict=True))
     assert [left[0, 1], left[1, 2], left[0, 2]] == pytest.approx([1, 1, 0], abs=0.25)
     assert set(refitted.fits) == {0, 1, 2}
-    names = check_rivals(refitted, check_rivals(counted)).names
-    assert pairs(counted, names == "indirect") == [(0, 2)]
+    flags = check_rivals(refitted, check_rivals(counted))
+    assert pairs(counted, flags.has("indirect")) == [(0, 2)]
 
 
 def test_no_stage_can_change_an_earlier_result(counted, screened, refitted):
@@ -93,9 +94,10 @@ def test_calls_follow_the_odds_the_flags_and_the_false_discovery_rate(
     tested, n_pairs = np.flatnonzero(screened.tested)[:4], len(counted.pre)
     log_odds, likelier = np.full(n_pairs, -9.0), np.ones(n_pairs, dtype=int)
     log_odds[tested], likelier[tested] = -logit([0.01, 0.1, 1e-6, 1e-6]), [1, -1, -1, 1]
-    names, shows_excitation = np.full(n_pairs, "", dtype=object), np.ones(n_pairs, dtype=bool)
-    names[tested], shows_excitation[tested[3]] = ["dead_time", "", "dead_time", "indirect"], False
-    flags = dataclasses.replace(Flags.none(n_pairs), names=names, shows_excitation=shows_excitation)
+    codes, shows_excitation = np.zeros(n_pairs, np.uint8), np.ones(n_pairs, dtype=bool)
+    codes[tested], shows_excitation[tested[3]] = [1, 0, 1, 2], False
+    flags = Flags.none(n_pairs, ["dead_time", "indirect"])
+    flags = dataclasses.replace(flags, codes=codes, shows_excitation=shows_excitation)
     odds = Odds(log_odds, likelier, np.full(4, 0.5), np.zeros((n_pairs, 2)))
     called = call(dataclasses.replace(without_refit(screened, flags), odds=odds), flags, fdr)
     assert called.signs[tested].tolist() == signs
@@ -109,7 +111,7 @@ def test_the_likeliest_rival_leads_although_two_others_outweigh_it_together(coun
 
     monkeypatch.setattr(rivals, "RIVALS", [rival("a", 0.3), rival("b", 0.3), rival("c", 0.4)])
     flags = check_rivals(counted)
-    assert set(flags.leaders) == {"c"}
+    assert {flags.words[code] for code in flags.leaders} == {"c"}
     assert np.exp(flags.doubt) == pytest.approx(1)
 
 
@@ -123,10 +125,8 @@ def test_a_shared_rhythm_is_flagged_and_not_called():
     }
     counted = count(Recording(trains), Work())
     flags = check_rivals(counted)
-    assert (
-        check_rivals(control(screen(counted, flags.is_clear, Work()), Work()), flags).names[0]
-        == "shared_rhythm"
-    )
+    screened = control(screen(counted, flags.is_clear, Work()), Work())
+    assert check_rivals(screened, flags).has("shared_rhythm")[0]
 
 
 def test_the_manual_has_each_flag_with_its_sentence():

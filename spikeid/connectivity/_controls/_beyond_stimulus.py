@@ -6,6 +6,7 @@ from types import MappingProxyType
 import numpy as np
 
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
+from spikeid._runtime.work import Work
 from spikeid.connectivity._competition import peak_chances
 from spikeid.connectivity._contrasts import heights, peak_contrasts
 from spikeid.connectivity._controls._result import Controlled
@@ -29,7 +30,9 @@ _PAIRS_FOR_MODEL = 3000
 _SURE = 0.9
 
 
-def without_stimulus(seen: Controlled, in_responses: Floats) -> tuple[Controlled, Bools]:
+def without_stimulus(
+    seen: Controlled, in_responses: Floats, work: Work
+) -> tuple[Controlled, Bools]:
     """`in_responses` is each unit's share of spikes in sharp responses.
 
     Also returns which pairs have a synapse that wavering responses cannot account for.
@@ -46,7 +49,7 @@ def without_stimulus(seen: Controlled, in_responses: Floats) -> tuple[Controlled
     counts, predicted = seen.counts(known), _predicted(seen, known)
     # Spikes outside the trials, and drive that differs between trials, add a flat part.
     expected = predicted + (counts - predicted).mean(axis=1, keepdims=True).clip(min=0)
-    model = learn_model(counted, sample, expected=expected[known.searchsorted(sample)])
+    model = learn_model(counted, sample, work, expected=expected[known.searchsorted(sample)])
     counts, predicted, expected = (
         each[known.searchsorted(pairs)] for each in (counts, predicted, expected)
     )

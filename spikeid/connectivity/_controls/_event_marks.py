@@ -4,13 +4,17 @@ Whatever drives many units at once, be it a stimulus, a burst, an artefact or an
 puts peaks in their correlograms. Those peaks say at which lags to look.
 """
 
-from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from spikeid._runtime.compiling import compiled
+from spikeid._runtime.compiling import vectorised
+from spikeid._runtime.indexing import slices
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
-from spikeid.connectivity.correlograms import LagBins
+from spikeid._runtime.work import Work
+from spikeid.connectivity.correlograms import Correlograms
 from spikeid.data.lags import spikes_within
 from spikeid.data.trials import Trials
 
@@ -35,51 +39,81 @@ _LEADING = 0.8
 # at least this share.
 _RESPONSE_EDGES = np.arange(-0.1, 1.1, 2.5e-3)
 _LEAST_RESPONSE = 0.5
+# The units of a task have about this many pairs.
+_PAIRS_IN_TASK = 4096
 
 
-@dataclass(frozen=True)
-class Filters:
-    """``weights[i, slots[i, k]]`` is, by lag, the evidence that k's spike gives of an event at i's."""
+class Filter(NamedTuple):
+    """By lag, the evidence that each partner's spike gives of an event at the unit's own."""
 
-    slots: Array
+    partners: Ints
     weights: Array
 
 
-def event_filters(forward: Array, bins: LagBins, n_spikes: Ints) -> Filters:
-    """From one well's counts, by (source, target, bin)."""
-    n_units = len(n_spikes)
-    slots = np.full((n_units, n_units), -1, np.int8)
-    weights = np.zeros((n_units, min(_MOST_PARTNERS, n_units), 2 * bins.n_side + 1), np.float32)
-    in_peaks, after = np.zeros((2, n_units, n_units), np.float32)
-    for unit in range(n_units):
-        at_zero = (forward[unit, :, 0] + forward[:, unit, 0]) / bins.zero_width
-        counts = np.c_[forward[:, unit, :0:-1], at_zero, forward[unit, :, 1:]]
-        counts[unit] = 0
-        heights, clarity = _peaks(counts)
-        seen = np.flatnonzero(clarity)
-        excess = (counts[seen] - np.median(counts[seen], axis=1, keepdims=True)) * (
-            heights[seen] > 0
-        )
-        in_peaks[unit, seen] = excess.sum(axis=1)
-        after[unit, seen] = excess[:, bins.n_side + 1 :].sum(axis=1)
-        partners = seen[np.argsort(-clarity[seen], kind="stable")[:_MOST_PARTNERS]]
-        if len(partners) >= _FEWEST_PARTNERS:
-            slots[unit, partners] = np.arange(len(partners))
-            weights[unit, : len(partners)] = np.log1p(heights[partners] / _SHARE_IN_EVENTS)
-    for unit in range(n_units):
-        followers = _own_followers(unit, in_peaks, after, n_spikes[unit])
+class _Peaks(NamedTuple):
+    """A unit's peaks with `others`: the spikes in each, and how many of those come after its own."""
+
+    others: Ints
+    in_peaks: Floats
+    after: Floats
+    filter: Filter
+
+
+def event_filters(correlograms: Correlograms, n_spikes: Ints, work: Work) -> list[Filter]:
+    """Each unit's. It has no partner if it shows no event."""
+    units = np.arange(len(n_spikes))
+    size = max(_PAIRS_IN_TASK // correlograms.wells.sizes.max(), 1)
+    blocks = work.here(
+        partial(_of_units, correlograms), (units[at] for at in slices(len(units), size))
+    )
+    peaks = [own for block in blocks for own in block]
+    others, in_peaks = (np.concatenate([own[field] for own in peaks]) for field in (0, 1))
+    firsts = np.cumsum([0, *(len(own.others) for own in peaks)])
+    shared = csr_array((in_peaks, others, firsts), shape=(len(units), len(units)))
+    is_kept = [np.ones(len(own.filter.partners), dtype=bool) for own in peaks]
+    for unit, own in enumerate(peaks):
+        followers = _own_followers(own, shared, n_spikes[unit])
         # They fire together because of it, which says nothing against its synapses.
-        slots[np.ix_(np.r_[unit, followers], followers)] = -1
-    return Filters(slots, weights)
+        for one in (unit, *followers) if followers.size else ():
+            is_kept[one] &= ~np.isin(peaks[one].filter.partners, followers, kind="sort")
+    return [
+        Filter(own.filter.partners[kept], own.filter.weights[kept])
+        for own, kept in zip(peaks, is_kept, strict=True)
+    ]
 
 
-def _own_followers(unit: int, in_peaks: Array, after: Array, n_spikes: int) -> Ints:
+def _of_units(correlograms: Correlograms, units: Ints) -> list[_Peaks]:
+    bins, wells = correlograms.bins, correlograms.wells
+    members = [wells.members[well] for well in wells.codes[units]]
+    pre, post = np.repeat(units, [len(own) for own in members]), np.concatenate(members)
+    pre, post = pre[pre != post], post[pre != post]
+    sides = correlograms.of_pairs(pre, post)
+    at_zero = correlograms.at_zero(pre, post)[:, None] / bins.zero_width
+    counts = np.hstack([sides[:, : bins.n_side], at_zero, sides[:, bins.n_side :]], dtype=float)
+    seen, heights, clarity = _peaks(counts)
+    counts, pre, post = counts[seen], pre[seen], post[seen]
+    excess = (counts - np.median(counts, axis=1, keepdims=True)) * (heights > 0)
+    in_peaks, after = excess.sum(axis=1), excess[:, bins.n_side + 1 :].sum(axis=1)
+    found = []
+    for unit in units:
+        own = np.flatnonzero(pre == unit)
+        best = own[np.argsort(-clarity[own], kind="stable")[:_MOST_PARTNERS]]
+        best = best if len(best) >= _FEWEST_PARTNERS else best[:0]
+        weights = np.log1p(heights[best] / _SHARE_IN_EVENTS).astype(np.float32)
+        found.append(_Peaks(post[own], in_peaks[own], after[own], Filter(post[best], weights)))
+    return found
+
+
+def _own_followers(peaks: _Peaks, shared: csr_array, n_spikes: int) -> Ints:
     """The units that follow this one, if its spikes account for their peaks with each other."""
-    followers = np.flatnonzero(after[unit] > _LEADING * in_peaks[unit].clip(min=1))
-    caused = after[unit, followers].astype(float)
+    follows = peaks.after > _LEADING * peaks.in_peaks.clip(min=1)
+    followers, caused = peaks.others[follows], peaks.after[follows]
     by_unit = (caused.sum() ** 2 - caused @ caused) / max(n_spikes, 1)
-    is_cause = by_unit > _OWN_DOING * in_peaks[np.ix_(followers, followers)].sum()
-    return followers if is_cause else followers[:0]
+    is_follower = np.zeros(shared.shape[0], dtype=bool)
+    is_follower[followers] = True
+    rows = (slice(*shared.indptr[one : one + 2]) for one in followers)
+    together = sum(shared.data[row] @ is_follower[shared.indices[row]] for row in rows)
+    return followers if by_unit > _OWN_DOING * together else followers[:0]
 
 
 def in_responses(times: Floats, by_label: list[Trials]) -> Bools:
@@ -92,29 +126,58 @@ def in_responses(times: Floats, by_label: list[Trials]) -> Bools:
         trials, spikes = spikes_within(onsets, times, *_RESPONSE_EDGES[[0, -1]])
         at = np.searchsorted(_RESPONSE_EDGES[1:-1], times[spikes] - onsets[trials])
         counts = np.bincount(at, minlength=len(_RESPONSE_EDGES) - 1).astype(float)
-        marked[spikes[_peaks(counts[None])[0][0, at] > _LEAST_RESPONSE]] = True
+        for heights in _peaks(counts[None])[1]:
+            marked[spikes[heights[at] > _LEAST_RESPONSE]] = True
     return marked
 
 
-@compiled
-def _peaks(counts: Floats) -> tuple[Floats, Floats]:
-    """By how much of their surround the counts stand above it, where that is beyond chance.
+def _peaks(counts: Floats) -> tuple[Ints, Floats, Floats]:
+    """The rows that stand above their surround beyond chance, and by how much of it they do.
 
-    Each row also gets the z-score of its clearest peak, or 0.
+    Each also gets the z-score of its clearest peak.
     """
+    n_bins, edge = counts.shape[1], _RUNS[-1] // 2
+    inner = np.arange(edge, n_bins - edge)
+    widths = (inner + _SURROUND + 1).clip(max=n_bins) - (inner - _SURROUND).clip(min=0)
+    sums, has_peak = np.zeros(n_bins + 2 * _SURROUND + 1), np.empty(len(counts), dtype=bool)
+    _find_rows(has_peak, counts, sums, 1 / widths, np.array(_RUNS))
+    rows = np.flatnonzero(has_peak)
+    sums = np.zeros((len(rows), len(sums)))
+    sums[:, _SURROUND + 1 : _SURROUND + 1 + n_bins] = counts[rows]
+    sums = sums.cumsum(axis=1)
+
+    def summed(run: int) -> Floats:
+        first = _SURROUND + edge - run // 2
+        return sums[:, first + run : first + run + len(inner)] - sums[:, first : first + len(inner)]
+
+    level = (summed(2 * _SURROUND + 1) + 1) / widths
+    heights, z_scores = np.zeros((2, len(rows), n_bins))
+    for run in _RUNS[::-1]:  # The shortest run that has a peak gives its height.
+        total, expected = summed(run), run * level
+        row, at = np.nonzero(total - expected > _Z_SCORE * np.sqrt(expected) + _Z_SCORE**2 / 4)
+        total, expected = total[row, at], expected[row, at]
+        heights[row, at + edge] = total / expected - 1
+        z_scores[row, at + edge] = 2 * (np.sqrt(total) - np.sqrt(expected))
+    return rows, heights, z_scores.max(axis=1)
+
+
+@vectorised
+def _find_rows(has_peak: Bools, counts: Floats, sums: Floats, scales: Floats, runs: Ints) -> None:
+    """The same test as `_peaks`, only for whether a row has any. `sums` are padded by the surround."""
     n_bins = counts.shape[1]
-    heights, clarity = np.zeros(counts.shape), np.zeros(len(counts))
-    sums = np.zeros(n_bins + 1)
+    first = _SURROUND + (n_bins - len(scales)) // 2
+    lows, highs = sums[first - _SURROUND :], sums[first + _SURROUND + 1 :]
     for row in range(len(counts)):
+        total, n_peaks = 0.0, 0
         for at in range(n_bins):
-            sums[at + 1] = sums[at] + counts[row, at]
-        for at in range(_RUNS[-1] // 2, n_bins - _RUNS[-1] // 2):
-            low, high = max(at - _SURROUND, 0), min(at + _SURROUND + 1, n_bins)
-            level = (sums[high] - sums[low] + 1) / (high - low)
-            for run in _RUNS:
-                total, expected = sums[at + run // 2 + 1] - sums[at - run // 2], run * level
-                if total - expected > _Z_SCORE * np.sqrt(expected) + _Z_SCORE**2 / 4:
-                    clarity[row] = max(clarity[row], 2 * (np.sqrt(total) - np.sqrt(expected)))
-                    heights[row, at] = total / expected - 1
-                    break
-    return heights, clarity
+            total += counts[row, at]
+            sums[np.uint64(_SURROUND + 1 + at)] = total
+        for at in range(_SURROUND + 1 + n_bins, len(sums)):
+            sums[at] = total
+        for run in runs:
+            starts, stops = sums[first - run // 2 :], sums[first + run // 2 + 1 :]
+            for at in range(len(scales)):
+                expected = run * (highs[at] - lows[at] + 1) * scales[at]
+                excess = stops[at] - starts[at] - expected - _Z_SCORE**2 / 4
+                n_peaks += excess * abs(excess) > _Z_SCORE**2 * expected
+        has_peak[row] = n_peaks > 0

@@ -42,7 +42,7 @@ class Prediction(NamedTuple):
 
 
 class _Peaks(NamedTuple):
-    """By correlogram, scale and lag."""
+    """By correlogram or by scale, and then by lag."""
 
     heights: Array
     variances: Array
@@ -60,29 +60,40 @@ class Partners:
         self._zero, self._reach = bins.n_side, bins.n_side // 2
         impulses = np.eye(2 * bins.n_side + 1, dtype=np.float32)
         narrow, self._wide = (
-            np.hstack([gaussian_filter1d(impulses, factor * each / bins.width) for each in _SCALES])
+            np.stack([gaussian_filter1d(impulses, factor * each / bins.width) for each in _SCALES])
             for factor in (1, _SURROUND)
         )
         self._sharp = narrow - self._wide
+        self._norms = (self._sharp**2).sum(axis=1)
+        # Partners are found at lags that are as far apart as the smoothing is wide.
+        strides = [max(int(each / bins.width + 0.1), 1) for each in _SCALES]
+        self._coarse = [
+            np.hstack([own[..., ::stride] for own, stride in zip(each, strides, strict=True)])
+            for each in (self._sharp / np.sqrt(self._norms)[:, None], self._wide)
+        ]
         self._of_unit = cache(self._find)
 
     def predict(self, pre: int, post: int, peak_lag: float, baseline: Floats) -> Prediction:
         none = Prediction(np.nan, np.nan, np.nan)
-        (of_pre, with_pre), (of_post, with_post) = self._of_unit(pre), self._of_unit(post)
-        shared, *rows = np.intersect1d(of_pre, of_post, assume_unique=True, return_indices=True)
+        shared = np.intersect1d(self._of_unit(pre), self._of_unit(post), assume_unique=True)
         if len(shared) < 2:
             return none
-        own = self._peaks(np.array([pre]), np.array([post]))
+        ends = (
+            np.repeat([pre, pre, post], [1, len(shared), len(shared)]),
+            np.r_[post, shared, shared],
+        )
+        counts = self._counts(*ends)
+        own = self._peaks(counts[0], slice(None))
         near = min(round(peak_lag / self._correlograms.bins.width), self._reach - 3) + _AROUND_PEAK
         middle = baseline[self._zero - 1 : self._zero + 1].mean()
-        known = (np.insert(baseline, self._zero, middle) @ self._sharp).reshape(len(_SCALES), -1)
-        beyond = _Peaks(own.heights[0] - known, own.variances[0])
+        known = np.r_[baseline[: self._zero], middle, baseline[self._zero :]] @ self._sharp
+        beyond = _Peaks(own.heights - known, own.variances)
         scale, at = divmod(int(beyond.z_scores[:, self._zero + near].argmax()), len(near))
         # A partner that follows the source by some lag follows the target by the pair's lag less.
         columns = self._zero + np.arange(-self._reach, self._reach + 1)
         sides = [
-            _Peaks(*(part[row, scale][:, columns - shift] for part in peaks))
-            for peaks, row, shift in zip((with_pre, with_post), rows, (0, near[at]), strict=True)
+            _Peaks(*(part[:, columns - shift] for part in self._peaks(side, scale)))
+            for side, shift in zip(np.split(counts[1:], 2), (0, near[at]), strict=True)
         ]
         clarity = np.minimum(*(side.z_scores for side in sides))
         kept = np.argsort(-clarity.max(axis=1), kind="stable")[:_PARTNERS_OF_PAIR]
@@ -101,27 +112,32 @@ class Partners:
     def _by_tetrads(self, partners: Ints, lags: Ints, factors: Floats, scale: int) -> float:
         """By least squares over every two partners; NaN unless they peak with each other as they should."""
         one, other = np.triu_indices(len(partners), 1)
-        at = np.arange(len(one)), scale, self._zero + lags[other] - lags[one]
-        heights, variances = (part[at] for part in self._peaks(partners[one], partners[other]))
+        at = np.arange(len(one)), self._zero + lags[other] - lags[one]
+        peaks = self._peaks(self._counts(partners[one], partners[other]), scale)
+        heights, variances = (part[at] for part in peaks)
         seen, due = heights / np.sqrt(variances), factors[one] * factors[other] / np.sqrt(variances)
         z_score = seen @ due / np.linalg.norm(due)
         is_one_input = z_score > max(_Z_SCORE, _LEAST_AGREEMENT * np.linalg.norm(seen))
         return due @ due / (seen @ due) if is_one_input else np.nan
 
-    def _find(self, unit: int) -> tuple[Ints, _Peaks]:
+    def _find(self, unit: int) -> Ints:
         others = self._correlograms.wells.others(unit)
-        peaks = self._peaks(np.full(len(others), unit), others)
-        clarity = peaks.z_scores.max(axis=(1, 2))
+        counts = self._counts(np.full(len(others), unit), others)
+        heights, variances = (counts @ each for each in self._coarse)
+        variances += 0.5
+        heights /= np.sqrt(variances, out=variances)
+        clarity = heights.max(axis=1, initial=0)
         kept = np.argsort(-clarity, kind="stable")[:_PARTNERS_OF_UNIT]
-        kept = kept[clarity[kept] > _Z_SCORE]
-        return others[kept], _Peaks(*(part[kept] for part in peaks))
+        return others[kept[clarity[kept] > _Z_SCORE]]
 
-    def _peaks(self, pre: Ints, post: Ints) -> _Peaks:
-        correlograms, bins = self._correlograms, self._correlograms.bins
+    def _counts(self, pre: Ints, post: Ints) -> Array:
+        """With the zero bin in the middle, and any hole there filled."""
+        correlograms, bins, n = self._correlograms, self._correlograms.bins, self._zero
         at_zero = correlograms.at_zero(pre, post)
         counts, has_hole = fill_dead_time(correlograms.of_pairs(pre, post), at_zero, bins)
-        middle = np.where(has_hole, counts[:, self._zero], at_zero / bins.zero_width)
-        counts = np.insert(counts.astype(np.float32), self._zero, middle, axis=1)
-        variances = (counts @ self._wide + 0.5) * (self._sharp**2).sum(axis=0)
-        shape = len(pre), len(_SCALES), -1
-        return _Peaks((counts @ self._sharp).reshape(shape), variances.reshape(shape))
+        middle = np.where(has_hole, counts[:, n], at_zero / bins.zero_width)
+        return np.hstack([counts[:, :n], middle[:, None], counts[:, n:]], dtype=np.float32)
+
+    def _peaks(self, counts: Array, scales: int | slice) -> _Peaks:
+        variances = (counts @ self._wide[scales] + 0.5) * self._norms[scales]
+        return _Peaks(counts @ self._sharp[scales], variances)

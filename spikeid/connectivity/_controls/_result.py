@@ -1,7 +1,7 @@
 """What the controls add to the screen's result."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from types import MappingProxyType
 
 import numpy as np
@@ -30,7 +30,7 @@ class Controlled(Screened):
     def of(cls, screened: Screened) -> "Controlled":
         n_pairs = len(screened.records)
         return cls(
-            **vars(screened),
+            **{field.name: getattr(screened, field.name) for field in fields(screened)},
             uncovered=frozenset(),
             stimulus_peaks=MappingProxyType({}),
             is_locked=np.zeros(n_pairs, dtype=bool),

@@ -36,7 +36,7 @@ def control(screened: Screened, work: Work, label: str = "Screening quiet time")
     is_steady = np.zeros(len(seen.records), dtype=bool)
     if by_label:
         shares = np.array([own.sum() / max(len(own), 1) for own in responses])
-        seen, is_steady = without_stimulus(seen, shares)
+        seen, is_steady = without_stimulus(seen, shares, work)
     return _in_quiet_time(seen, responses, is_steady, work, label)
 
 
@@ -44,7 +44,7 @@ def _in_quiet_time(
     seen: Controlled, responses: list[Bools], is_steady: Bools, work: Work, label: str
 ) -> Controlled:
     counted = seen.counted
-    if (quiet := quiet_correlograms(counted, responses, work.n_jobs)) is None:
+    if (quiet := quiet_correlograms(counted, responses, work)) is None:
         return seen
 
     def survival(pairs: Ints, records: Array, is_in_quiet: Bools | bool = False) -> Survival:

@@ -142,14 +142,19 @@ class EventModel:
         by_sign = peaks.weights * (signs == np.arange(2)[:, None])
         usual = by_sign @ peaks.log_efficacy / (by_sign.sum(axis=1) + 1e-9)
         lines = _LEVELS[:, None] + np.outer(_SLOPES, _relative(peaks, usual))
-        shares, fractions = expit(lines), _STARTING_FRACTIONS
+        # In float32, whose logarithm is several times as fast.
+        shares, others, weights = (
+            each.astype(np.float32) for each in (expit(lines), expit(-lines), by_sign.T)
+        )
+        fractions = _STARTING_FRACTIONS
         top = np.maximum(synapse, by_fraction.max(axis=2))
-        synapse, by_fraction = np.exp(synapse - top), np.exp(by_fraction - top[..., None])
+        synapse = np.exp((synapse - top).clip(min=-60), dtype=np.float32)
+        by_fraction = np.exp((by_fraction - top[..., None]).clip(min=-60))
         for _ in range(_N_ITERATIONS):
             event = by_fraction @ fractions
             posterior = np.array([
-                (np.log(own + shares * (other - own) + 1e-30) + scale) @ by_sign.T
-                for own, other, scale in zip(synapse, event, top, strict=True)
+                np.log(own * others + other * shares + 1e-30) @ weights + scale @ by_sign.T
+                for own, other, scale in zip(synapse, event.astype(np.float32), top, strict=True)
             ])  # fmt: skip
             posterior += _LOG_PRIOR[:, None] + _LINE_LOG_PRIOR
             exponent, line = np.divmod(posterior.reshape(-1, 2).argmax(axis=0), len(_LEVELS))

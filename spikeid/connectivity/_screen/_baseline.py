@@ -4,25 +4,19 @@ With mean count m, the stabilised counts are white noise plus a process of covar
 K in the mixture is a sum of blocks, and needs one eigendecomposition for the whole recording.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from spikeid._runtime.typing import Array, Floats
 from spikeid.connectivity.correlograms import LagBins
 
-# Anscombe's constant, with which 2√(count + 3/8) has a variance near 1.
-_ANSCOMBE = 3 / 8
-# At low counts the noise is small but far from Gaussian. Scaling it up by more than this turns
-# chance coincidences of independent Poisson units into calls.
-_SMALLEST_NOISE = 0.8
 # An eigenvalue under this stays below the counting noise up to 100,000 counts a bin.
 _SMALLEST_EIGENVALUE = 1e-6
-# The moments of the transform are tabulated over these means. Above them it is Gaussian.
-_TABULATED_MEANS = np.geomspace(1e-3, 50, 200)
-_HIGHEST_COUNT = 200
+# A part of the baseline with under this share of the noise's variance changes no evidence.
+_LEAST_OF_NOISE = 0.05
 
 # The baseline's components. Lengths and widths are in ms. Sizes are standard deviations, as shares
 # of the mean count, and run from absent to the largest that recorded correlograms show.
@@ -55,64 +49,6 @@ _REVERSE_TAIL_SHARE = 0.5
 
 
 @dataclass(frozen=True)
-class Stabilised:
-    """Correlograms with even noise: ``z = (2√(count + 3/8) - level) / noise``.
-
-    A rate change of a small fraction f moves z by about ``f √mean``.
-    """
-
-    z: Floats
-    mean: Floats
-    level: Floats
-    noise: Floats
-
-    def __getitem__(self, pairs: Array | list[int]) -> "Stabilised":
-        return Stabilised(self.z[pairs], self.mean[pairs], self.level[pairs], self.noise[pairs])
-
-    def expected_counts(self, z: Floats) -> Floats:
-        """The Poisson mean whose stabilised counts average to z, which has a row a pair."""
-        roots = z * self.noise[:, None] + self.level[:, None]
-        means, mean_roots, _ = _MOMENTS
-        return np.where(
-            roots < mean_roots[-1], np.interp(roots, mean_roots, means), roots**2 / 4 - 1 / 8
-        )
-
-
-def anscombe_transform(counts: Array, expected: Floats | None = None) -> Stabilised:
-    """Even out the noise of correlograms of shape (n_pairs, n_bins), less any `expected` shape."""
-    means, mean_roots, deviations = _MOMENTS
-    roots = 2 * np.sqrt(counts + _ANSCOMBE)
-    mean = counts.mean(axis=1)
-    level = roots.mean(axis=1)
-    if expected is not None:
-        expected = expected * (mean / expected.mean(axis=1).clip(min=1e-9))[:, None]
-        expected_roots = np.where(
-            expected < means[-1],
-            np.interp(expected, means, mean_roots),
-            2 * np.sqrt(expected + 1 / 8),
-        )
-        roots = roots - expected_roots + expected_roots.mean(axis=1, keepdims=True)
-    noise = np.interp(mean, means, deviations).clip(min=_SMALLEST_NOISE)
-    # At low counts z answers less to a change of rate than √mean says.
-    response = np.interp(mean, means, np.gradient(mean_roots, means) ** 2 * means) / noise**2
-    return Stabilised((roots - level[:, None]) / noise[:, None], mean * response, level, noise)
-
-
-def _root_moments() -> tuple[Floats, Floats, Floats]:
-    """Poisson means, with the exact mean and standard deviation of 2√(count + 3/8) at each."""
-    means = _TABULATED_MEANS
-    counts = np.arange(_HIGHEST_COUNT)
-    log_factorials = np.r_[0, np.cumsum(np.log(counts[1:]))]
-    chances = np.exp(np.outer(np.log(means), counts) - means[:, None] - log_factorials)
-    roots = 2 * np.sqrt(counts + _ANSCOMBE)
-    mean_roots = chances @ roots
-    return means, mean_roots, np.sqrt(chances @ roots**2 - mean_roots**2)
-
-
-_MOMENTS = _root_moments()
-
-
-@dataclass(frozen=True)
 class Baseline:
     """One covariance ``K = vectors @ diag(values) @ vectors.T``, cut to the rank that matters."""
 
@@ -120,9 +56,9 @@ class Baseline:
     vectors: Floats
 
     @classmethod
-    def of(cls, covariance: Floats) -> "Baseline":
+    def of(cls, covariance: Floats, smallest: float = _SMALLEST_EIGENVALUE) -> "Baseline":
         values, vectors = np.linalg.eigh(covariance)
-        kept = values > _SMALLEST_EIGENVALUE
+        kept = values > smallest
         return cls(values[kept], np.ascontiguousarray(vectors[:, kept]))
 
     def shrinkage(self, mean: Floats) -> Floats:
@@ -143,31 +79,42 @@ class Baseline:
         )
 
 
-def baseline_mixture(bins: LagBins, learned: Floats, rhythms: list[Floats]) -> list[Baseline]:
-    """Every combination of the blocks' choices. `learned` and `rhythms` are the recording's own."""
+def baseline_choices(bins: LagBins, learned: Floats, rhythms: list[Floats]) -> list[list[Floats]]:
+    """Each block's possible covariances. `learned` and `rhythms` are the recording's own."""
     blocks = _blocks(bins.centres * 1e3, learned)
     blocks[1] += rhythms
-    # All lie in one space of about half the size, where each decomposes several times faster.
-    space = Baseline.of(np.sum([choice for block in blocks for choice in block], axis=0)).vectors
-    choices = product(*([space.T @ choice @ space for choice in block] for block in blocks))
-    within = (Baseline.of(np.sum(chosen, axis=0)) for chosen in choices)
-    return [Baseline(each.values, space @ each.vectors) for each in within]
+    return blocks
 
 
-def loose_baseline(bins: LagBins, rhythms: Sequence[Floats] = ()) -> Baseline:
-    """One that follows any slow curve, any hump around zero, and these rhythms."""
+def smallest_eigenvalue(highest_mean: float) -> float:
+    """What still shows in a correlogram of this mean count."""
+    return max(_LEAST_OF_NOISE / highest_mean, _SMALLEST_EIGENVALUE)
+
+
+def loose_covariance(bins: LagBins, rhythms: Sequence[Floats] = ()) -> Floats:
+    """Of a baseline that follows any slow curve, any hump around zero, and these rhythms."""
     slow, _, lagged, common, _ = _blocks(bins.centres * 1e3, None)
-    return Baseline.of(slow[-1] + lagged[-1] + common[1] + sum(rhythms))
+    return slow[-1] + lagged[-1] + common[1] + sum(rhythms)
 
 
-def stiff_baseline(bins: LagBins) -> Baseline:
-    """One that follows slow drive alone."""
-    return Baseline.of(_DRIVE_SIZE**2 * smooth_covariance(bins.centres * 1e3, _DRIVE_LENGTH_MS))
+def stiff_covariance(bins: LagBins) -> Floats:
+    """Of a baseline that follows slow drive alone."""
+    return _DRIVE_SIZE**2 * smooth_covariance(bins.centres * 1e3, _DRIVE_LENGTH_MS)
 
 
 def smooth_covariance(lags_ms: Floats, length_ms: float, envelope: Floats | None = None) -> Floats:
-    shape = np.exp(-0.5 * (np.subtract.outer(lags_ms, lags_ms) / length_ms) ** 2)
+    # Far apart it is cut off, since denormal numbers would slow every product with it.
+    shape = np.exp(-0.5 * (np.subtract.outer(lags_ms, lags_ms) / length_ms).clip(-9, 9) ** 2)
     return shape if envelope is None else shape * np.outer(envelope, envelope)
+
+
+def by_distance(function: Callable[[Floats], Floats], lags: Floats) -> Floats:
+    """An even function of every two bins' difference of lags, of which there are only a few hundred."""
+    n = len(lags) // 2
+    within = function(lags[n:] - lags[n])
+    across = function(np.r_[lags[n] - lags[n - 1 :: -1], lags[n + 1 :] - lags[0]])
+    same, opposite = toeplitz(within), toeplitz(across[n - 1 :], across[n - 1 :: -1])
+    return np.block([[same, opposite.T], [opposite, same]])
 
 
 def _blocks(lags_ms: Floats, learned: Floats | None) -> list[list[Floats]]:

@@ -34,28 +34,35 @@ def fill_dead_time(counts: Array, at_zero: Array, bins: LagBins) -> tuple[Array,
     Two units of one electrode lose their spikes that overlap. The hole would read as inhibition, and
     its shoulders as excitation. Filled to the lower shoulder, a real peak on one side still stands out.
     """
-    n = bins.n_side
-    n_beside = max(round(_SHOULDER_WIDTH / bins.width), 2)
-    left, right = counts[:, :n][:, ::-1], counts[:, n:]
-    usual = np.median(counts[:, np.abs(bins.centres) < _NEAR_ZERO], axis=1).clip(
-        min=_LEAST_USUAL_COUNT
+    n, n_beside = bins.n_side, max(round(_SHOULDER_WIDTH / bins.width), 2)
+    # By bin and then pair, since only a few bins are looked at.
+    n_widths = int(np.sum(bins.centres[n:] < _LONGEST_DEAD_TIME))
+    near = np.array(
+        counts[:, n - n_widths - n_beside : n + n_widths + n_beside].T, float, order="C"
     )
+    left, right = near[: len(near) // 2][::-1], near[len(near) // 2 :]
     filled = counts
     found = np.zeros(len(counts), dtype=bool)
-    for width in range(1, int(np.sum(bins.centres[n:] < _LONGEST_DEAD_TIME)) + 1):
+    hole = at_zero.astype(float)
+    for width in range(1, n_widths + 1):
         shoulder = np.minimum(
-            *(side[:, width : width + n_beside].mean(axis=1) for side in (left, right))
+            *(side[width : width + n_beside].mean(axis=0) for side in (left, right))
         )
-        hole = counts[:, n - width : n + width].sum(axis=1) + at_zero
+        rim = left[width - 1] + right[width - 1]
+        hole += rim
         expected = shoulder * (2 * width + bins.zero_width)
-        is_rim_low = left[:, width - 1] + right[:, width - 1] < 2 * _RIM_DEPTH * shoulder
-        deviance = 2 * (xlogy(hole, hole / expected.clip(min=1e-9)) - hole + expected)
-        is_hole = is_rim_low & (hole < _HOLE_DEPTH * expected) & (deviance > BEYOND_CHANCE**2)
+        is_low = (rim < 2 * _RIM_DEPTH * shoulder) & (hole < _HOLE_DEPTH * expected)
         # Between the two peaks of units that excite each other, the counts only return to their level.
-        is_hole &= at_zero < _HOLE_DEPTH * shoulder
-        is_hole &= hole * shoulder < _HOLE_DEPTH * expected * usual
-        if is_hole.any():
+        rows = np.flatnonzero(is_low & (at_zero < _HOLE_DEPTH * shoulder))
+        deviance = 2 * (
+            xlogy(hole[rows], hole[rows] / expected[rows]) - hole[rows] + expected[rows]
+        )
+        if not (rows := rows[deviance > BEYOND_CHANCE**2]).size:
+            continue
+        usual = np.median(counts[rows][:, np.abs(bins.centres) < _NEAR_ZERO], axis=1)
+        limits = _HOLE_DEPTH * expected[rows] * usual.clip(min=_LEAST_USUAL_COUNT)
+        if (rows := rows[hole[rows] * shoulder[rows] < limits]).size:
             filled = filled if found.any() else counts.astype(float)
-            filled[is_hole, n - width : n + width] = shoulder[is_hole, None]
-            found |= is_hole
+            filled[rows, n - width : n + width] = shoulder[rows, None]
+            found[rows] = True
     return filled, found

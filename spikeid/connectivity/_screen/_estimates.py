@@ -7,8 +7,10 @@ from scipy.ndimage import maximum_filter1d
 
 from spikeid._runtime.statistics import Z_95
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
-from spikeid.connectivity._screen._baseline import Stabilised
+from spikeid.connectivity._screen import _loops
 from spikeid.connectivity._screen._evidence import Baselines
+from spikeid.connectivity._screen._mixture import Seen
+from spikeid.connectivity._screen._stabilised import Stabilised
 from spikeid.connectivity._screen._templates import TYPICAL, pulse_in_bins
 from spikeid.connectivity.correlograms import LagBins
 
@@ -28,7 +30,8 @@ _PAIRS_FOR_SYNAPSE = 30
 # A normal estimate is above its mean less this many standard errors four times in five.
 _Z_80 = 0.84
 _FIELDS = ("weight", "weight_low", "weight_high", "excess", "detectable", "delay", "tau", "order")
-ESTIMATE = np.dtype([(name, float) for name in _FIELDS])
+# There is one for every pair, so only the times, which are compared with limits, have all digits.
+ESTIMATE = np.dtype([(name, float if name in ("delay", "tau") else np.float32) for name in _FIELDS])
 
 
 def peak_lags(records: Array) -> Floats:
@@ -70,69 +73,61 @@ def log_odds_against(n_called: int, n_tested: int) -> float:
 
 @dataclass(frozen=True)
 class Parts:
-    """Correlograms, their shared drive, and the rest once whitened, which scales a peak by `gain`."""
+    """Correlograms, their shared drive, and the `rest`. Whitening that scales a peak by `gain`."""
 
     data: Stabilised
-    drive: Floats
+    drive: Array
+    rest: Array
     white: Stabilised
-    gain: Floats
+    gain: Array
 
 
 def decompose(
-    counts: Array, parts: Parts, baselines: Baselines, which: Ints, chosen: Ints
+    counts: Array, parts: Parts, seen: Seen, baselines: Baselines, which: Ints, chosen: Ints
 ) -> tuple[Array, Floats]:
     """Split each correlogram into a baseline and its `chosen` template, by generalised least squares.
 
     Returns each pair's `ESTIMATE` and its baseline's counts. ``excess`` is the spikes that the
     synapse adds, and ``detectable`` what a typical one of `DETECTABLE` standard errors adds.
     """
-    templates = baselines.templates
-    data = parts.data
-    smooth = parts.drive.copy()
-    shapes = templates.shapes.T[chosen]
-    typical = templates.shapes[:, TYPICAL]
-    amplitude, error, typical_error = np.empty((3, len(chosen)))
-    for index in np.unique(which):
-        pairs = np.flatnonzero(which == index)
-        baseline = baselines.mixture[index]
-        own = shapes[pairs]
-        mean = data.mean[pairs]
-        whitened = own - baseline.smooth(own, mean)
-        error[pairs] = np.einsum("pb,pb->p", whitened, own).clip(min=1e-12) ** -0.5
-        match = np.einsum("pb,pb->p", whitened, parts.white.z[pairs])
-        amplitude[pairs] = match * error[pairs] ** 2 / parts.gain[pairs]
-        typical_error[pairs] = (
-            typical @ typical - baseline.shrinkage(mean) @ (typical @ baseline.vectors) ** 2
-        ) ** -0.5
-        rest = data.z[pairs] - parts.drive[pairs] - amplitude[pairs, None] * own
-        smooth[pairs] += baseline.smooth(rest, mean)
-    error /= parts.gain
-    typical_error *= baselines.null_spread[TYPICAL] / parts.gain
+    mixture, data = baselines.mixture, parts.data
+    templates, rests, found = (
+        mixture.templates,
+        parts.rest @ mixture.space,
+        np.empty((3, len(chosen))),
+    )
+    rows = np.column_stack([which, chosen, np.full(len(chosen), TYPICAL)])
+    scratch = np.empty((2, mixture.values.shape[1]))
+    _loops.fit_template(found, rests, rows, parts.gain, *seen, *mixture.tables, scratch)
+    amplitude, error = found[0], found[1] ** -0.5 / parts.gain
+    typical_error = found[2] ** -0.5 * baselines.null[1, TYPICAL] / parts.gain
+    smooth = parts.drive + rests @ mixture.space.T
 
     level = data.expected_counts(smooth)
-    under_peak = np.take_along_axis(smooth, shapes.argmax(axis=1)[:, None], axis=1)
+    tops = templates.shapes.argmax(axis=0)[chosen]
+    under_peak = np.take_along_axis(smooth, tops[:, None], axis=1)
     heights = amplitude[:, None] + error[:, None] * np.array([0, -Z_95, Z_95])
     ratios = data.expected_counts(under_peak + heights) / data.expected_counts(under_peak)
     estimates = np.empty(len(chosen), ESTIMATE)
     estimates["weight"], estimates["weight_low"], estimates["weight_high"] = (
         np.log(ratios).clip(min=LOWEST_WEIGHT).T
     )
-    for name, added in (
-        ("excess", amplitude[:, None] * shapes),
-        ("detectable", np.outer(DETECTABLE * typical_error, typical)),
+    # A synapse has no part at negative lags, and the typical one is brief.
+    later, typical = slice(smooth.shape[1] // 2, None), mixture.shapes[:, TYPICAL]
+    brief = slice(*np.flatnonzero(typical > 1e-4)[[0, -1]] + [0, 1])
+    for name, bins, size, shapes in (
+        ("excess", later, amplitude, mixture.shapes[later].T[chosen]),
+        ("detectable", brief, DETECTABLE * typical_error, typical[brief]),
     ):
-        estimates[name] = (data.expected_counts(smooth + added) - level).sum(axis=1)
+        raised = data.expected_counts(smooth[:, bins] + size.astype(np.float32)[:, None] * shapes)
+        estimates[name] = (raised - level[:, bins]).sum(axis=1)
     estimates["delay"] = templates.onsets[chosen]
     estimates["tau"] = templates.taus[chosen]
     estimates["order"] = templates.orders[chosen]
     for pair in np.flatnonzero(amplitude > _Z_SCORE_TO_BRIDGE * error).tolist():
-        covered = pulse_spans(shapes[pair], _TEMPLATE_EDGE)
-        around = (
-            baselines.mixture[which[pair]].bridge(
-                data.z[pair] - parts.drive[pair], data.mean[pair], covered
-            )
-            + parts.drive[pair]
-        )
+        covered = pulse_spans(templates.shapes[:, chosen[pair]], _TEMPLATE_EDGE)
+        around = mixture.member(which[pair]).bridge(parts.rest[pair], data.mean[pair], covered)
+        around += parts.drive[pair]
         level[pair] = data[[pair]].expected_counts(around[None])[0].clip(min=counts[pair].min())
         peak = np.flatnonzero(covered)[counts[pair, covered].argmax()]
         weight = np.log(max(counts[pair, peak], 1) / level[pair, peak])

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import coo_array
 
-from spikeid._runtime.typing import Floats, Ints
+from spikeid._runtime.compiling import compiled
+from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.connectivity._screen._baseline import smooth_covariance
 from spikeid.connectivity.correlograms import LagBins
 
@@ -33,53 +34,85 @@ _N_ITERATIONS = 8
 class LaggedDrive:
     """`shifted` has the curve over the bins, in a row for each difference of two lags."""
 
-    gains: Floats
+    gains: Array
     lags: Ints
-    shifted: Floats
+    shifted: Array
 
     @property
     def n_parameters(self) -> int:
         """Roughly: a searched lag counts as two, and the curve has about twenty."""
         return 3 * len(self.gains) + 20
 
-    def expected(self, pre: Ints, post: Ints) -> Floats:
+    def expected(self, pre: Ints, post: Ints) -> Array:
         rows = _row(self.lags[pre], self.lags[post])
         return (self.gains[pre] * self.gains[post])[:, None] * self.shifted[rows]
 
 
 def learn_lagged_drive(
-    shapes: Floats, weights: Floats, pre: Ints, post: Ints, n_units: int, bins: LagBins
+    shapes: Array, weights: Floats, pre: Ints, post: Ints, n_units: int, bins: LagBins
 ) -> LaggedDrive:
     """`shapes` are correlograms as fractions of their mean, and `weights` their precisions."""
     gains, lags = np.ones(n_units), np.zeros(n_units, dtype=np.int64)
     basis = _shifted_basis(bins)
     squares = basis.transpose(0, 2, 1) @ basis
-    ends, partners = np.r_[pre, post], np.r_[post, pre]
-    by_unit = [np.flatnonzero(ends == unit) for unit in range(n_units)]
+    # The curves are smooth, so the shapes matter only in a space of about a third as many dimensions.
+    flat = basis.transpose(1, 0, 2).reshape(basis.shape[1], -1)
+    values, space = np.linalg.eigh(flat @ flat.T)
+    space = space[:, values > _LEAST_VARIANCE * len(basis)]
+    basis_in_space, shapes = space.T @ basis, shapes @ space.astype(np.float32)
+    ends = np.r_[pre, post]
+    order = np.argsort(ends, kind="stable")
+    firsts = np.searchsorted(ends[order], np.arange(n_units + 1))
+    links = np.column_stack([order % len(pre), np.r_[post, pre][order], order < len(pre)])
 
     def best_curve() -> Floats:
         rows, sizes = _row(lags[pre], lags[post]), gains[pre] * gains[post]
         by_row = coo_array((weights * sizes, (rows, np.arange(len(pre)))), (len(basis), len(pre)))
         precision = np.tensordot(np.bincount(rows, weights * sizes**2, len(basis)), squares, 1)
         precision += np.eye(len(precision))
-        return basis @ np.linalg.solve(precision, np.tensordot(by_row @ shapes, basis, 2))
+        return np.linalg.solve(precision, np.tensordot(by_row @ shapes, basis_in_space, 2))
 
     for _ in range(_N_ITERATIONS):
-        shifted = best_curve()
-        matches, norms = shapes @ shifted.T, (shifted**2).sum(axis=1)
-        for unit, own in enumerate(by_unit):
-            pairs, others = own % len(pre), partners[own]
-            theirs = lags[others, None]
-            rows = np.where(own[:, None] < len(pre), _row(_LAGS, theirs), _row(theirs, _LAGS))
-            scaled = weights[pairs] * gains[others]
-            match = scaled @ matches[pairs[:, None], rows] + _GAIN_SPREAD**-2
-            precision = (scaled * gains[others]) @ norms[rows] + _GAIN_SPREAD**-2
-            each = (match / precision).clip(*_GAINS)
-            best = (2 * match * each - precision * each**2 - (_LAGS / _LAG_SPREAD) ** 2).argmax()
-            gains[unit], lags[unit] = each[best], _LAGS[best]
+        shifted = basis_in_space @ best_curve()
+        matches, norms = shapes @ shifted.T.astype(np.float32), (shifted**2).sum(axis=1)
+        _move_units(gains, lags, firsts, links, weights, matches, norms, np.empty((2, len(_LAGS))))
         gains /= max(gains.mean(), 1e-3)
         lags[:] = (lags - int(np.median(lags))).clip(-_LONGEST_LAG, _LONGEST_LAG)
-    return LaggedDrive(gains, lags, best_curve())
+    return LaggedDrive(gains.astype(np.float32), lags, (basis @ best_curve()).astype(np.float32))
+
+
+@compiled
+def _move_units(
+    gains: Floats,
+    lags: Ints,
+    firsts: Ints,
+    links: Ints,
+    weights: Floats,
+    matches: Array,
+    norms: Floats,
+    sums: Floats,
+) -> None:
+    """Give each unit in turn its best lag and gain. Its `links` are (pair, partner, is source)."""
+    n_lags = sums.shape[1]
+    for unit in range(len(gains)):
+        for at in range(n_lags):
+            sums[0, at] = sums[1, at] = _GAIN_SPREAD**-2
+        for link in range(firsts[unit], firsts[unit + 1]):
+            pair, other, direction = links[link, 0], links[link, 1], 1 - 2 * links[link, 2]
+            first = 2 * _LONGEST_LAG - direction * (_LONGEST_LAG + lags[other])
+            scaled = weights[pair] * gains[other]
+            squared = scaled * gains[other]
+            for at in range(n_lags):
+                row = np.uint64(first + direction * at)
+                sums[0, at] += scaled * matches[pair, row]
+                sums[1, at] += squared * norms[row]
+        best = -np.inf
+        for at in range(n_lags):
+            gain = min(max(sums[0, at] / sums[1, at], _GAINS[0]), _GAINS[1])
+            away = (at - _LONGEST_LAG) / _LAG_SPREAD
+            score = (2 * sums[0, at] - sums[1, at] * gain) * gain - away * away
+            if score > best:
+                best, gains[unit], lags[unit] = score, gain, at - _LONGEST_LAG
 
 
 def _row(of_pre: Ints, of_post: Ints) -> Ints:
@@ -99,5 +132,6 @@ def _shifted_basis(bins: LagBins) -> Floats:
     values, vectors = np.linalg.eigh(covariance[:n, :n] + covariance[:n, n:])
     kept = values > _LEAST_VARIANCE
     curves = vectors[:, kept] * np.sqrt(values[kept])
-    basis = np.stack([np.interp(from_top, grid, curve) for curve in curves.T], axis=-1)
+    below = from_top.astype(int).clip(max=n - 2)
+    basis = curves[below] + (from_top - below)[:, :, None] * np.diff(curves, axis=0)[below]
     return basis - basis.mean(axis=1, keepdims=True)

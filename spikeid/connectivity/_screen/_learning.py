@@ -1,35 +1,37 @@
 """Learn a recording's `ScreenModel` from a sample of its pairs."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from spikeid._runtime.indexing import slices
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
+from spikeid._runtime.work import Work
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._screen._baseline import (
-    Stabilised,
-    anscombe_transform,
-    baseline_mixture,
-    loose_baseline,
-    stiff_baseline,
+    Baseline,
+    baseline_choices,
+    loose_covariance,
+    smallest_eigenvalue,
+    stiff_covariance,
 )
 from spikeid.connectivity._screen._dead_time import filled_counts
-from spikeid.connectivity._screen._evidence import (
-    Baselines,
-    Evidence,
-    best_z_scores,
-    learn_baselines,
-    without_peaks,
-)
-from spikeid.connectivity._screen._model import ScreenModel, UnitEffects, batches, evidence_of
+from spikeid.connectivity._screen._evidence import Baselines, Evidence, evidence_of
+from spikeid.connectivity._screen._mixture import Mixture, Seen
+from spikeid.connectivity._screen._model import ScreenModel, UnitEffects
 from spikeid.connectivity._screen._priors import learn_shape_priors
 from spikeid.connectivity._screen._rhythms import shared_rhythms
 from spikeid.connectivity._screen._shared_drive import learn_shared_drive
-from spikeid.connectivity._screen._templates import make_templates
+from spikeid.connectivity._screen._shares import learn_baselines, without_peaks
+from spikeid.connectivity._screen._stabilised import Stabilised, anscombe_transform
+from spikeid.connectivity._screen._templates import Templates, make_templates
 from spikeid.connectivity._screen._whitening import unit_filters
 from spikeid.connectivity.correlograms import Correlograms
 
+_Result = TypeVar("_Result")
 # Samples of these sizes fix the priors well enough, and keep the learning to a second or so.
 _PARTNERS_FOR_DRIVE = 40
 _PAIRS_FOR_BASELINES = 600
@@ -39,11 +41,24 @@ _PAIRS_SEARCHED_FOR_SHAPES = 20 * _PAIRS_FOR_SHAPES
 # pairs are named only in a recording that has proved even.
 _NARROWEST_NULL = 0.95
 _NARROWEST_CLEAN_NULL = 0.9
+# A block of the sample takes some milliseconds.
+_PAIRS_IN_BLOCK = 500
+
+
+class _Block(NamedTuple):
+    """What a worker needs of some pairs."""
+
+    data: Stabilised
+    pre: Ints
+    post: Ints
+
+    def whitened(self, units: UnitEffects) -> Stabilised:
+        return units.parts(*self).white
 
 
 @dataclass(frozen=True)
 class _Pairs:
-    """The tested pairs, in a random order, so that the first are a sample."""
+    """Tested pairs in a random order, so that the first are a sample."""
 
     correlograms: Correlograms
     pre: Ints
@@ -57,20 +72,25 @@ class _Pairs:
         expected = None if self.expected is None else self.expected[which]
         return _Pairs(self.correlograms, self.pre[which], self.post[which], expected)
 
-    def stabilised(self) -> Stabilised:
-        return anscombe_transform(
-            filled_counts(self.correlograms, self.pre, self.post), self.expected
-        )
+    def block(self) -> _Block:
+        counts = filled_counts(self.correlograms, self.pre, self.post)
+        return _Block(anscombe_transform(counts, self.expected), self.pre, self.post)
 
-    def whitened(self, units: UnitEffects) -> Stabilised:
-        return units.parts(self.stabilised(), self.pre, self.post).white
-
-    def in_batches(self, units: UnitEffects) -> Iterator[Stabilised]:
-        return (self[part].whitened(units) for part in batches(np.arange(len(self))))
+    def map(
+        self, function: Callable[[Any, _Block], _Result], shared: Any, work: Work
+    ) -> list[_Result]:
+        """``function(shared, block)`` for one block after another, on the workers."""
+        blocks = (self[part] for part in slices(len(self), _PAIRS_IN_BLOCK))
+        tasks = [partial(lambda own: (own.block(),), block) for block in blocks]
+        return replace(work, verbose=0, store=None).map(function, shared, tasks, "")
 
 
 def learn_model(
-    counted: Counted, tested: Ints, connected: Bools | None = None, expected: Floats | None = None
+    counted: Counted,
+    tested: Ints,
+    work: Work,
+    connected: Bools | None = None,
+    expected: Floats | None = None,
 ) -> ScreenModel:
     """Learn from the `tested` pairs, less any shapes that are `expected` of them.
 
@@ -78,41 +98,65 @@ def learn_model(
     the same.
     """
     correlograms, n_spikes = counted.correlograms, counted.recording.spike_counts
-    bins = correlograms.bins
+    bins, n_flat = correlograms.bins, _PARTNERS_FOR_DRIVE * len(n_spikes)
     templates = make_templates(bins)
-    pairs = _Pairs(correlograms, counted.pre[tested], counted.post[tested], expected)
-    pairs = pairs[np.random.default_rng(0).permutation(len(pairs))]
-    connected = np.zeros(len(counted.pre), dtype=bool) if connected is None else connected
-    plain = pairs[~connected[counted.pairs_of(pairs.pre, pairs.post)]]
-    flat = plain[~connected[counted.pairs_of(plain.post, plain.pre)]]
-    flat = flat[: _PARTNERS_FOR_DRIVE * len(n_spikes)]
-    flat = flat[without_peaks(flat.stabilised(), bins, templates)]
-    drive = learn_shared_drive(flat.stabilised(), flat.pre, flat.post, len(n_spikes), bins)
+    order = np.random.default_rng(0).permutation(len(tested))
+
+    def sample(count: int, is_allowed: Bools | None = None) -> _Pairs:
+        rows = (order if is_allowed is None else order[is_allowed[tested[order]]])[:count]
+        ends = counted.pre[tested[rows]], counted.post[tested[rows]]
+        return _Pairs(correlograms, *ends, None if expected is None else expected[rows])
+
+    is_plain = None if connected is None else ~connected
+    flat = sample(n_flat, None if is_plain is None else is_plain & is_plain[counted.reverse()])
+    has_none = flat.map(_without_peaks, (Baseline.of(loose_covariance(bins)), templates), work)
+    flat = flat[np.concatenate([np.empty(0, bool), *has_none])]
+    drive = learn_shared_drive(*flat.block(), len(n_spikes), bins, work)
     units = UnitEffects(unit_filters(correlograms, n_spikes), drive)
-    data = plain[:_PAIRS_FOR_BASELINES].whitened(units)
-    rhythms = shared_rhythms(data, bins)
-    mixture, loose = baseline_mixture(bins, drive.rest, rhythms), loose_baseline(bins, rhythms)
-    probes = [stiff_baseline(bins), loose, mixture[-1]]
-    baselines = learn_baselines(
-        data,
-        mixture,
-        probes,
-        templates,
-        _NARROWEST_CLEAN_NULL if connected.any() else _NARROWEST_NULL,
+    data = sample(_PAIRS_FOR_BASELINES, is_plain).block().whitened(units)
+    rhythms = shared_rhythms(data, bins, work)
+    probes = stiff_covariance(bins), loose_covariance(bins, rhythms)
+    smallest = smallest_eigenvalue(counted.totals.max() / len(bins.centres))
+    mixture = Mixture.of(
+        baseline_choices(bins, drive.rest, rhythms), probes, smallest, templates, work
     )
-    sample, weights = _stratified(pairs, units, baselines)
-    parts = [vars(evidence_of(part, baselines)).values() for part in sample.in_batches(units)]
-    evidence = Evidence(*map(np.concatenate, zip(*parts, strict=True)))
-    shapes = learn_shape_priors(evidence, weights, templates)
-    return ScreenModel(bins, baselines, shapes, units, loose)
+    is_even = connected is not None and connected.any()
+    baselines = learn_baselines(
+        data, mixture, _NARROWEST_CLEAN_NULL if is_even else _NARROWEST_NULL, work
+    )
+    pairs, weights = _stratified(sample(_PAIRS_SEARCHED_FOR_SHAPES), units, baselines, work)
+    shapes = learn_shape_priors(
+        pairs.map(_evidence, (units, baselines), work), weights, templates, work
+    )
+    return ScreenModel(bins, baselines, shapes, units, Baseline.of(probes[1]))
 
 
-def _stratified(pairs: _Pairs, units: UnitEffects, baselines: Baselines) -> tuple[_Pairs, Floats]:
+def _stratified(
+    pairs: _Pairs, units: UnitEffects, baselines: Baselines, work: Work
+) -> tuple[_Pairs, Floats]:
     """A sample, and how many pairs each stands for. Synapses are rare, so half are the highest."""
     if len(pairs) <= _PAIRS_FOR_SHAPES:
         return pairs, np.ones(len(pairs))
-    searched, half = pairs[:_PAIRS_SEARCHED_FOR_SHAPES].in_batches(units), _PAIRS_FOR_SHAPES // 2
-    z_scores = np.concatenate([best_z_scores(part, baselines)[0] for part in searched])
-    is_top = z_scores >= np.sort(z_scores)[-half]
+    squares, half = (
+        np.concatenate(pairs.map(_best_squares, (units, baselines), work)),
+        _PAIRS_FOR_SHAPES // 2,
+    )
+    is_top = squares >= np.sort(squares)[-half]
     sample = np.r_[np.flatnonzero(is_top), np.flatnonzero(~is_top)[:half]]
     return pairs[sample], np.where(is_top[sample], 1, (~is_top).sum() / half)
+
+
+def _without_peaks(shared: tuple[Baseline, Templates], block: _Block) -> Bools:
+    return without_peaks(block.data, *shared)
+
+
+def _best_squares(shared: tuple[UnitEffects, Baselines], block: _Block) -> Array:
+    return shared[1].first_look(_seen(*shared, block)).squares[:, 0]
+
+
+def _evidence(shared: tuple[UnitEffects, Baselines], block: _Block) -> Evidence:
+    return evidence_of(_seen(*shared, block), shared[1])
+
+
+def _seen(units: UnitEffects, baselines: Baselines, block: _Block) -> Seen:
+    return baselines.mixture.see(block.whitened(units))

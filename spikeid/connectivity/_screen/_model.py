@@ -4,38 +4,27 @@ A sample of the pairs teaches the priors. With those fixed, the pairs are indepe
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from spikeid._runtime.indexing import slices
 from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.connectivity._screen._aftermath import without_aftermath
-from spikeid.connectivity._screen._baseline import (
-    Baseline,
-    Stabilised,
-    anscombe_transform,
-    stiff_baseline,
-)
+from spikeid.connectivity._screen._baseline import Baseline
 from spikeid.connectivity._screen._estimates import ESTIMATE, Parts, decompose
-from spikeid.connectivity._screen._evidence import (
-    Baselines,
-    Evidence,
-    bayes_factors,
-    bayes_factors_under_commonest,
-    best_z_scores,
-)
+from spikeid.connectivity._screen._evidence import Baselines, evidence_of
 from spikeid.connectivity._screen._priors import ShapePriors, log_bayes_factors
 from spikeid.connectivity._screen._shared_drive import SharedDrive
+from spikeid.connectivity._screen._stabilised import Stabilised, anscombe_transform
 from spikeid.connectivity._screen._templates import N_SYNAPSES
 from spikeid.connectivity._screen._whitening import whiten
 from spikeid.connectivity.correlograms import LagBins
 
-# A pair whose best template passes each z-score is tried with this many of the commonest baselines.
-# Under the first it is flat under any of them, and one will do.
-_BASELINES_BY_Z_SCORE = {2.8: 12, 4.0: 1000}
-# The Bayes factors of this many pairs take about 20 MB.
+# The arrays of this many pairs stay in the processor's cache.
 _PAIRS_IN_BATCH = 1024
 # A pair's log Bayes factors for excitation, inhibition and a decoy, and its best synapse.
-RECORD = np.dtype([("log_bayes_factors", float, 3), *ESTIMATE.descr])
+RECORD = np.dtype([("log_bayes_factors", np.float32, 3), *ESTIMATE.descr])
 
 
 @dataclass(frozen=True)
@@ -56,13 +45,15 @@ class Evaluation:
 class UnitEffects:
     """What each unit brings to all its correlograms: its own rhythm, and its share of the drive."""
 
-    filters: Floats
+    filters: Array
     drive: SharedDrive
 
     def parts(self, data: Stabilised, pre: Ints, post: Ints) -> Parts:
-        drive = np.sqrt(data.mean)[:, None] * self.drive.expected(pre, post)
-        white = replace(data, z=whiten(data.z - drive, self.filters[pre], self.filters[post]))
-        return Parts(data, drive, white, self.filters[pre, 0] * self.filters[post, 0])
+        drive = self.drive.expected(pre, post)
+        drive *= np.sqrt(data.mean)[:, None]
+        rest = data.z - drive
+        white = replace(data, z=whiten(rest, self.filters[pre], self.filters[post]))
+        return Parts(data, drive, rest, white, self.filters[pre, 0] * self.filters[post, 0])
 
 
 @dataclass(frozen=True)
@@ -82,8 +73,8 @@ class ScreenModel:
         self, counts: Array, pre: Ints, post: Ints, expected: Floats | None = None
     ) -> Evaluation:
         """Weigh each correlogram; with `expected`, only what the counts have beyond that."""
-        found = self._best_synapses(counts, pre, post, expected)
-        seen = np.flatnonzero(found.records["log_bayes_factors"][:, :2].max(axis=1) > 0)
+        found = self._best_synapses(self.baselines, counts, pre, post, expected)
+        seen = np.flatnonzero(log_evidence(found.records) > 0)
         left = counts[seen]
         if expected is not None:  # A peak that is expected is no cause of a later trough.
             data = anscombe_transform(left, expected[seen])
@@ -93,9 +84,8 @@ class ScreenModel:
             return found
         signs = -np.sign(found.records["weight"][rows])
         # A baseline that can bend would take the cause, and leave its far edge as a peak.
-        stiff = replace(self.baselines, mixture=[stiff_baseline(self.bins)], log_shares=np.zeros(1))
-        causes = replace(self, baselines=stiff)._best_synapses(
-            levelled[has_cause], pre[rows], post[rows], signs=signs
+        causes = self._best_synapses(
+            self.baselines.stiff, levelled[has_cause], pre[rows], post[rows], signs=signs
         )
         # That baseline flatters any feature, so a cause is no surer than its aftermath was.
         factors = causes.records["log_bayes_factors"]
@@ -103,8 +93,14 @@ class ScreenModel:
         factors -= (factors.max(axis=1, keepdims=True) - surest).clip(min=0)
         return found.with_rows(rows, causes)
 
+    @cached_property
+    def _prior(self) -> Array:
+        mixture = self.baselines.mixture
+        return self.shapes.joint(mixture.templates, len(mixture.norms))
+
     def _best_synapses(
         self,
+        under: Baselines,
         counts: Array,
         pre: Ints,
         post: Ints,
@@ -112,47 +108,37 @@ class ScreenModel:
         signs: Floats | None = None,
     ) -> Evaluation:
         """A pair has one sign, the likelier unless `signs` gives it, and no evidence for the other."""
-        prior = self.shapes.joint(self.baselines.templates)
         records = np.empty(len(counts), RECORD)
-        baselines = np.empty(counts.shape)
-        for part in batches(np.arange(len(counts))):
+        baselines = np.empty(counts.shape, np.float32)
+        for part in slices(len(counts), _PAIRS_IN_BATCH):
             data = anscombe_transform(counts[part], None if expected is None else expected[part])
             parts = self.units.parts(data, pre[part], post[part])
-            evidence = evidence_of(parts.white, self.baselines)
-            factors = log_bayes_factors(evidence, prior)
+            seen = under.mixture.see(parts.white)
+            evidence = evidence_of(seen, under, self._prior)
+            factors = log_bayes_factors(evidence)
             inhibits = factors[:, 1] > factors[:, 0] if signs is None else signs[part] < 0
-            rows, own = np.arange(len(part)), inhibits.astype(int)
+            rows, own = np.arange(len(factors)), inhibits.astype(int)
             factors[rows, 1 - own] = factors[rows, 1 - own].clip(max=0)
             records["log_bayes_factors"][part] = factors
-            posterior = np.einsum("pszt,szt->pst", evidence.factors, prior[0] + prior[1])
-            chosen = posterior[rows, own, :N_SYNAPSES].argmax(axis=1)
+            chosen = evidence.factors[rows, own, :N_SYNAPSES].argmax(axis=1)
             left = counts[part]
             # A tall peak is read off the counts, which must not hold what is expected too.
             if expected is not None:
                 shape = expected[part] - expected[part].mean(axis=1, keepdims=True)
                 left = (left - shape).clip(min=0)
             estimates, baselines[part] = decompose(
-                left, parts, self.baselines, evidence.baseline, chosen
+                left, parts, seen, under, evidence.baseline, chosen
             )
             for name in ESTIMATE.names or ():
                 records[name][part] = estimates[name]
         return Evaluation(records, baselines)
 
 
+def log_evidence(records: Array) -> Array:
+    """Each pair's log Bayes factor for its likelier sign."""
+    factors = records["log_bayes_factors"]
+    return np.maximum(factors[:, 0], factors[:, 1])
+
+
 def batches(indices: Array) -> list[Array]:
     return [indices[at : at + _PAIRS_IN_BATCH] for at in range(0, len(indices), _PAIRS_IN_BATCH)]
-
-
-def evidence_of(data: Stabilised, baselines: Baselines) -> Evidence:
-    z_scores, projection = best_z_scores(data, baselines)
-    evidence = bayes_factors_under_commonest(data, projection, baselines)
-    tiers = np.searchsorted(list(_BASELINES_BY_Z_SCORE), z_scores)
-    for tier, n_baselines in enumerate(_BASELINES_BY_Z_SCORE.values(), start=1):
-        if (pairs := np.flatnonzero(tiers == tier)).size:
-            commonest, indices = baselines.commonest(n_baselines)
-            found = bayes_factors(data[pairs], commonest)
-            evidence.factors[pairs] = found.factors
-            evidence.log_scale[pairs] = found.log_scale
-            evidence.log_best_decoy[pairs] = found.log_best_decoy
-            evidence.baseline[pairs] = indices[found.baseline]
-    return evidence

@@ -1,11 +1,12 @@
 """What a recording's synapses and decoys look like, learned from its pairs by expectation-maximisation."""
 
 from dataclasses import dataclass
+from operator import methodcaller
 
 import numpy as np
-from scipy.special import softmax
 
 from spikeid._runtime.typing import Array, Floats
+from spikeid._runtime.work import Work
 from spikeid.connectivity._screen._evidence import Evidence
 from spikeid.connectivity._screen._templates import (
     N_SYNAPSES,
@@ -60,49 +61,80 @@ class ShapePriors:
         )
         return cls(*map(_normalised, parts))
 
-    def joint(self, templates: Templates) -> Array:
-        """For excitation, inhibition and decoys, the prior over (sign, size, template)."""
-        joint = np.zeros((3, *SIZES.shape, templates.shapes.shape[1]), np.float32)
-        for sign in range(2):
-            parts = np.einsum("z,o,p->zop", self.size[sign], self.onset[sign], self.pulse[sign])
-            joint[sign, sign, :, :N_SYNAPSES] = parts.reshape(-1, N_SYNAPSES)
+    def joint(self, templates: Templates, n_columns: int) -> Array:
+        """By size of both signs and template: the priors of the synapses, and then of the decoys."""
+        joint = np.zeros((*SIZES.shape, n_columns), np.float32)
+        timings = (self.onset[:, :, None] * self.pulse[:, None]).reshape(2, 1, N_SYNAPSES)
+        joint[:, :, :N_SYNAPSES] = self.size[:, :, None] * timings
         decoys = np.outer(self.decoy_size, self.decoy_kind @ templates.decoy_kinds)
-        joint[2, :, :, N_SYNAPSES:] = decoys.reshape(*SIZES.shape, -1)
-        return joint
+        joint[:, :, N_SYNAPSES : N_SYNAPSES + decoys.shape[1]] = decoys.reshape(*SIZES.shape, -1)
+        return joint.reshape(SIZES.size, n_columns)
 
 
-def log_bayes_factors(evidence: Evidence, joint: Array) -> Floats:
-    """Each pair's log Bayes factors for excitation, inhibition and a decoy."""
-    sums = evidence.factors.reshape(len(evidence.factors), -1) @ joint.reshape(3, -1).T
+def log_bayes_factors(evidence: Evidence) -> Floats:
+    """For excitation, inhibition and a decoy, from factors that are weighed and summed by sign."""
+    factors = evidence.factors
+    is_synapse = np.arange(factors.shape[2]) < N_SYNAPSES
+    synapses, decoys = (
+        (factors.reshape(-1, len(is_synapse)) @ own.astype(np.float32)).reshape(-1, 2)
+        for own in (is_synapse, ~is_synapse)
+    )
+    return _logs(np.column_stack([synapses, decoys.sum(axis=1)]), evidence)
+
+
+def _logs(sums: Array, evidence: Evidence) -> Floats:
     factors = np.log(sums.astype(float).clip(min=1e-35)) + evidence.log_scale[:, None]
     factors[:, 2] = np.minimum(factors[:, 2], evidence.log_best_decoy)
     return factors
 
 
-def learn_shape_priors(evidence: Evidence, weights: Floats, templates: Templates) -> ShapePriors:
+class _Sample:
+    """A block of pairs' factors. Each product with them is one pass over memory, which takes the time."""
+
+    def __init__(self, evidence: Evidence, weights: Floats, decoy_columns: slice) -> None:
+        self._evidence, self._weights = evidence, weights
+        self._by_sign = evidence.factors.reshape(len(weights), 2, -1).transpose(1, 0, 2)
+        self._of_decoys = evidence.factors[:, :, decoy_columns].reshape(len(weights), -1)
+
+    def expect(self, synapses: Array, decoys: Array, shares: Floats) -> tuple[Floats, Array, Array]:
+        """The pairs of each kind, and the synapses and decoys of each shape over their prior."""
+        sums = [
+            *map(np.matmul, self._by_sign, synapses.reshape(2, -1)),
+            self._of_decoys @ decoys.ravel(),
+        ]
+        factors = _logs(np.column_stack(sums), self._evidence)
+        odds = factors + np.log(shares / (1 - shares.sum()))
+        top = odds.max(axis=1, keepdims=True).clip(min=0)
+        odds = np.exp(odds - top)
+        chances = odds * (self._weights[:, None] / (odds.sum(axis=1, keepdims=True) + np.exp(-top)))
+        parts = chances * np.exp((self._evidence.log_scale[:, None] - factors).clip(max=80))
+        # Neither too large for float32, nor so small that products with them are slow denormals.
+        parts = (parts.clip(max=1e30) * (parts > 1e-12)).T.astype(np.float32, order="C")
+        of_synapses = np.reshape(list(map(np.matmul, parts, self._by_sign)), synapses.shape)
+        return chances.sum(axis=0), of_synapses, (parts[2] @ self._of_decoys).reshape(decoys.shape)
+
+
+def learn_shape_priors(
+    blocks: list[Evidence], weights: Floats, templates: Templates, work: Work
+) -> ShapePriors:
     """Learn from a sample of pairs, each of which stands for `weights` pairs of the recording."""
     start = shapes = ShapePriors.starting(templates)
-    shares = STARTING_SHARES
-    flat = evidence.factors.reshape(len(weights), -1)
+    shares, decoy_columns = STARTING_SHARES, slice(N_SYNAPSES, templates.shapes.shape[1])
+    parts = np.split(weights, np.cumsum([len(block.factors) for block in blocks])[:-1])
+    samples = [_Sample(*each, decoy_columns) for each in zip(blocks, parts, strict=True)]
     widths = _ONSET_BLUR + _RELATIVE_ONSET_BLUR * ONSETS[:, None]
     blur = _normalised(np.exp(-0.5 * (np.subtract.outer(ONSETS, ONSETS) / widths) ** 2))
     for _ in range(N_ITERATIONS):
-        joint = shapes.joint(templates)
-        factors = log_bayes_factors(evidence, joint)
-        chances = softmax(
-            np.c_[factors + np.log(shares), np.full(len(flat), np.log1p(-shares.sum()))], axis=1
-        )[:, :3]
-        shares = shrunk_share(weights @ chances, weights.sum(), STARTING_SHARES)
-        responsibility = (
-            weights[:, None]
-            * chances
-            * np.exp((evidence.log_scale[:, None] - factors).clip(max=80))
+        joint = shapes.joint(templates, blocks[0].factors.shape[2])
+        decoys = joint[:, decoy_columns].copy()
+        joint[:, decoy_columns] = 0
+        expected = work.here(methodcaller("expect", joint, decoys, shares), samples)
+        by_type, of_synapses, of_decoys = (
+            np.sum(each, axis=0) for each in zip(*expected, strict=True)
         )
-        members = joint * (responsibility.T.clip(max=1e30).astype(np.float32) @ flat).reshape(
-            joint.shape
-        )
-        synapses = members[[0, 1], [0, 1], :, :N_SYNAPSES].reshape(2, -1, len(ONSETS), len(TAUS))
-        decoys = members[2, :, :, N_SYNAPSES:].reshape(SIZES.size, -1)
+        shares = shrunk_share(by_type, weights.sum(), STARTING_SHARES)
+        synapses = (joint * of_synapses)[:, :N_SYNAPSES].reshape(2, -1, len(ONSETS), len(TAUS))
+        decoys *= of_decoys
         by_kind = shapes.decoy_kind[:, None] * templates.decoy_kinds
         counts = (
             synapses.sum(axis=(1, 3)) @ blur,

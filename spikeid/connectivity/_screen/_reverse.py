@@ -8,10 +8,10 @@ import numpy as np
 
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid.connectivity._count import Counted
-from spikeid.connectivity._screen._baseline import anscombe_transform
 from spikeid.connectivity._screen._dead_time import filled_counts
 from spikeid.connectivity._screen._estimates import echo, pulse_shapes, pulse_spans
-from spikeid.connectivity._screen._model import Evaluation, ScreenModel
+from spikeid.connectivity._screen._model import Evaluation, ScreenModel, log_evidence
+from spikeid.connectivity._screen._stabilised import anscombe_transform
 from spikeid.connectivity.correlograms import LagBins
 
 # A synapse is tall with this much evidence, in nats, and a weight of this size.
@@ -41,8 +41,9 @@ def inhibit_each_other(
     near = _near_zero(bins, counts, at_zero)
     centre = (2 * np.sqrt(near + 1 / 8) - data.level) / data.noise - drive[:, bins.n_side]
     left, is_low = data.z - drive, (lags > _MUTUAL_LAGS[0]) & (lags < _MUTUAL_LAGS[1])
-    trough = np.maximum(*(left[:, side].mean(axis=1) for side in (is_low, is_low[::-1])))
-    usual = np.minimum(*(left[:, side * lags > _FAR].mean(axis=1) for side in (1, -1)))
+    spans = np.array([is_low, is_low[::-1], lags > _FAR, lags < -_FAR], np.float32)
+    means = spans / spans.sum(axis=1, keepdims=True) @ left.T
+    trough, usual = np.maximum(*means[:2]), np.minimum(*means[2:])
     depth = usual - trough
     is_deep = depth * np.sqrt(is_low.sum()) > _MUTUAL_Z_SCORE
     return is_deep & (np.abs(centre - usual) < _MOST_OFF_LEVEL * depth)
@@ -53,7 +54,7 @@ def beside_reverse_synapses(
 ) -> tuple[Ints, Evaluation]:
     """The pairs whose records change, and what they change to."""
     lags, signs = model.bins.centres, np.sign(records["weight"])
-    evidence = records["log_bayes_factors"][:, :2].max(axis=1)
+    evidence = log_evidence(records)
     reverse = counted.reverse()
     is_mutual = is_mutual & (np.maximum(evidence, evidence[reverse]) < _SURE)
     is_tall = (evidence > _SURE) & (np.abs(records["weight"]) > _TALL)

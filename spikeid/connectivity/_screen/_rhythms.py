@@ -4,12 +4,14 @@ A rhythm rings on both sides of zero lag, and a synapse does not. Once the basel
 tooth of the comb is no longer a peak, and a synapse among the teeth stands out.
 """
 
-from itertools import product
+from functools import partial
 
 import numpy as np
 
 from spikeid._runtime.typing import Floats, Ints
-from spikeid.connectivity._screen._baseline import Baseline, Stabilised, smooth_covariance
+from spikeid._runtime.work import Work
+from spikeid.connectivity._screen._baseline import Baseline, by_distance, smooth_covariance
+from spikeid.connectivity._screen._stabilised import Stabilised
 from spikeid.connectivity.correlograms import LagBins
 
 # From slow gamma to fast ripples, in steps finer than 80 ms of lags can tell apart.
@@ -39,7 +41,7 @@ _LEAST_GAIN = 15.0
 _MOST_RHYTHMS = 2
 
 
-def shared_rhythms(data: Stabilised, bins: LagBins) -> list[Floats]:
+def shared_rhythms(data: Stabilised, bins: LagBins, work: Work) -> list[Floats]:
     """The covariances, at each size, of the rhythms that these correlograms show."""
     lags_ms = 1e3 * bins.centres
     slow = sum(size**2 * smooth_covariance(lags_ms, length) for size, length in _SLOW)
@@ -47,12 +49,14 @@ def shared_rhythms(data: Stabilised, bins: LagBins) -> list[Floats]:
         lags_ms, _SHARP_LENGTH_MS, np.exp(-0.5 * (lags_ms / _SHARP_REACH_MS) ** 2)
     )
     without = [slow + size**2 * sharp for size in _SHARP_SIZES]
-    shapes = [_ringing(lags_ms, *each) for each in product(_FREQUENCIES_HZ, _REACHES_MS)]
-    best = np.max([_log_likelihoods(data, each) for each in without], axis=0)
+    shapes = [shape for frequency in _FREQUENCIES_HZ for shape in _ringing(lags_ms, frequency)]
+    best = np.max(work.here(partial(_log_likelihoods, data), without), axis=0)
     known, found = without[0], []
     for _ in range(_MOST_RHYTHMS):
         tried = [size**2 * shapes[at] for at in _promising(data, known, shapes) for size in _SIZES]
-        with_each = np.array([_log_likelihoods(data, without[0] + each) for each in tried])
+        with_each = np.array(
+            work.here(partial(_log_likelihoods, data), [without[0] + each for each in tried])
+        )
         # Half the pairs are taken to have the rhythm.
         gains = (np.logaddexp(0, with_each - best) - np.log(2)).clip(max=_HEAVIEST_VOTE).sum(axis=1)
         if gains.max() < max(_GAIN_FOR_PAIR * len(best), _LEAST_GAIN):
@@ -73,12 +77,18 @@ def _promising(data: Stabilised, known: Floats, shapes: list[Floats]) -> Ints:
     return np.argsort(scores)[-_TRIED:]
 
 
-def _ringing(lags_ms: Floats, frequency_hz: float, reach_ms: float) -> Floats:
+def _ringing(lags_ms: Floats, frequency_hz: float) -> list[Floats]:
+    """For each of the reaches."""
     period_ms = 1e3 / frequency_hz
-    phases = 2 * np.pi * np.subtract.outer(lags_ms, lags_ms) / period_ms
-    envelope = np.exp(-0.5 * (lags_ms / reach_ms) ** 2)
-    waves = np.cos(phases) + _HARMONIC * np.cos(2 * phases)
-    return waves * smooth_covariance(lags_ms, _CYCLES * period_ms, envelope)
+
+    def of_distance(distances: Floats) -> Floats:
+        phases = 2 * np.pi * distances / period_ms
+        waves = np.cos(phases) + _HARMONIC * np.cos(2 * phases)
+        return waves * np.exp(-0.5 * (distances / (_CYCLES * period_ms)) ** 2)
+
+    shape = by_distance(of_distance, lags_ms)
+    envelopes = (np.exp(-0.5 * (lags_ms / reach_ms) ** 2) for reach_ms in _REACHES_MS)
+    return [shape * np.outer(envelope, envelope) for envelope in envelopes]
 
 
 def _log_likelihoods(data: Stabilised, covariance: Floats) -> Floats:

@@ -15,15 +15,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import coo_array
 
-from spikeid._runtime.typing import Floats, Ints
-from spikeid.connectivity._screen._baseline import Stabilised, smooth_covariance
+from spikeid._runtime.typing import Array, Floats, Ints
+from spikeid._runtime.work import Work
+from spikeid.connectivity._screen._baseline import smooth_covariance
 from spikeid.connectivity._screen._lagged_drive import LaggedDrive, learn_lagged_drive
+from spikeid.connectivity._screen._stabilised import Stabilised
 from spikeid.connectivity.correlograms import LagBins
 
 # The starting covariances weigh as much as this many pairs or units: enough to keep them of full rank.
 _PRIOR_PAIRS = 5
 # No pair counts for more than one with this mean count, so that none can set a unit's shape alone.
 _HEAVIEST = 100.0
+# So many pairs fix the covariance of the rest well enough.
+_PAIRS_FOR_REST = 4000
 # Each step goes only half the way, so it takes this many to settle.
 _N_ITERATIONS = 40
 # Before anything is learned, the drive has these two parts: (size as a share of the mean count,
@@ -43,12 +47,12 @@ _LEAST_GAIN = 0.03
 class SharedDrive:
     """`own` has a row for each unit, with half of what is common. `rest` is a covariance."""
 
-    own: Floats
+    own: Array
     rest: Floats
     lagged: LaggedDrive | None = None
 
-    def expected(self, pre: Ints, post: Ints) -> Floats:
-        own = self.own[pre] + self.own[post, ::-1]
+    def expected(self, pre: Ints, post: Ints) -> Array:
+        own = self.own[pre] + self.own[post][:, ::-1]
         return own + self.lagged.expected(pre, post) if self.lagged else own
 
 
@@ -62,24 +66,31 @@ def slow_basis(bins: LagBins) -> tuple[Floats, Floats]:
 
 
 def learn_shared_drive(
-    data: Stabilised, pre: Ints, post: Ints, n_units: int, bins: LagBins
+    data: Stabilised, pre: Ints, post: Ints, n_units: int, bins: LagBins, work: Work
 ) -> SharedDrive:
     """Learn from pairs that show no synapse."""
     shapes, slow = data.z / np.sqrt(data.mean)[:, None], slow_basis(bins)
-    plain = _additive_parts(shapes, data.mean, pre, post, n_units, *slow)
-    n_pairs = len(np.unique(np.minimum(pre, post) * n_units + np.maximum(pre, post)))
+    n_pairs = len(np.unique(np.minimum(pre, post) * np.int64(n_units) + np.maximum(pre, post)))
+    basis, mean = slow[0].astype(np.float32), data.mean.astype(float)
+
+    def learn(with_lags: bool) -> tuple[SharedDrive, float]:
+        """Also the mean log of the slow variance that it leaves."""
+        # A pair and its reverse are the same counts.
+        weights = mean.clip(max=_HEAVIEST) * n_pairs / max(len(pre), 1)
+        lagged = (
+            learn_lagged_drive(shapes, weights, pre, post, n_units, bins) if with_lags else None
+        )
+        left = shapes - lagged.expected(pre, post) if lagged else shapes
+        drive, rest = _additive_parts((left @ basis).astype(float), mean, pre, post, n_units, *slow)
+        return replace(drive, lagged=lagged), np.log((rest**2).sum(axis=1) + 1e-12).sum() / max(
+            len(pre), 1
+        )
+
     if n_pairs < _FEWEST_PAIRS_FOR_LAGS:
-        return plain
-    # A pair and its reverse are the same counts.
-    weights = data.mean.clip(max=_HEAVIEST) * n_pairs / len(pre)
-    lagged = learn_lagged_drive(shapes, weights, pre, post, n_units, bins)
-    left = shapes - lagged.expected(pre, post)
-    both = replace(_additive_parts(left, data.mean, pre, post, n_units, *slow), lagged=lagged)
-    without, with_lags = (
-        np.log((((shapes - each.expected(pre, post)) @ slow[0]) ** 2).sum(axis=1) + 1e-12).mean()
-        for each in (plain, both)
-    )
-    by_chance = 2 * lagged.n_parameters / (n_pairs * len(slow[1]))
+        return learn(False)[0]
+    (both, with_lags), (plain, without) = work.here(learn, [True, False])
+    assert both.lagged
+    by_chance = 2 * both.lagged.n_parameters / (n_pairs * len(slow[1]))
     return both if without - with_lags > by_chance + _LEAST_GAIN else plain
 
 
@@ -91,34 +102,38 @@ def _additive_parts(
     n_units: int,
     basis: Floats,
     variances: Floats,
-) -> SharedDrive:
+) -> tuple[SharedDrive, Floats]:
+    """From shapes in the `basis`. Also returns what the parts leave of them.
+
+    The units' parts need only sums by unit, so a step costs one product with the graph of the pairs.
+    """
     mirror = np.sign(np.einsum("br,br->r", basis, basis[::-1]))
-    start = np.diag(variances)
-    shapes, mean = shapes @ basis, mean[:, None]
+    start, weights = np.diag(variances), mean.clip(max=_HEAVIEST)
+    graph = coo_array(
+        (np.r_[weights, weights], (np.r_[pre, post], np.r_[post, pre])), (n_units,) * 2
+    ).tocsr()
     of_pre, of_post = (
-        coo_array((np.ones(len(end)), (end, np.arange(len(end)))), (n_units, len(end))).tocsr()
-        for end in (pre, post)
+        coo_array((weights, (end, np.arange(len(end)))), (n_units, len(end))) for end in (pre, post)
     )
-    weights = mean.clip(max=_HEAVIEST)
-    unit_weights = (of_pre + of_post) @ weights / 2  # A pair and its reverse are the same counts.
+    as_pre, as_post = (np.bincount(end, weights, n_units)[:, None] for end in (pre, post))
+    unit_weights = (as_pre + as_post) / 2  # A pair and its reverse are the same counts.
+    total, by_unit = weights @ shapes, of_pre @ shapes + of_post @ shapes * mirror
     common, own = np.zeros(len(variances)), np.zeros((n_units, len(variances)))
     of_pairs, of_units = start, _UNIT_SHARE * start
     for _ in range(_N_ITERATIONS):
-        left = shapes - common - own[pre] - own[post] * mirror
-        common += (
-            (weights * left).sum(axis=0) * (mirror > 0) / (weights.sum() + _PRIOR_PAIRS * _HEAVIEST)
-        )
-        left = shapes - common - own[pre] - own[post] * mirror
-        seen = own + (of_pre @ (weights * left) + of_post @ (weights * left) * mirror) / (
-            2 * unit_weights + 1e-9
-        )
+        # Only the even curves are common, and for those the mirror changes nothing.
+        left = total - weights.sum() * common - 2 * unit_weights[:, 0] @ own
+        common += left * (mirror > 0) / (weights.sum() + _PRIOR_PAIRS * _HEAVIEST)
+        left = by_unit - 2 * unit_weights * (common + own) - graph @ own * mirror
+        seen = own + left / (2 * unit_weights + 1e-9)
         updated, of_units = _shrink(seen, unit_weights, of_units, _UNIT_SHARE * start)
         # Both ends of a pair move at once, so each goes half the way.
         own = (own + updated) / 2
-        _, of_pairs = _shrink(
-            shapes - common - own[pre] - own[post] * mirror, mean, of_pairs, start
-        )
-    return SharedDrive((own + common / 2) @ basis.T, basis @ of_pairs @ basis.T)
+    rest = shapes - common - own[pre] - own[post] * mirror
+    for _ in range(_N_ITERATIONS):
+        _, of_pairs = _shrink(rest[:_PAIRS_FOR_REST], mean[:_PAIRS_FOR_REST, None], of_pairs, start)
+    curves = ((own + common / 2) @ basis.T).astype(np.float32)
+    return SharedDrive(curves, basis @ of_pairs @ basis.T), rest
 
 
 def _shrink(

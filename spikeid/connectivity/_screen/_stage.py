@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -14,7 +14,7 @@ from spikeid.connectivity._count import Counted
 from spikeid.connectivity._frozen import Frozen
 from spikeid.connectivity._screen._dead_time import fill_dead_time, filled_counts
 from spikeid.connectivity._screen._learning import learn_model
-from spikeid.connectivity._screen._model import RECORD, ScreenModel
+from spikeid.connectivity._screen._model import RECORD, ScreenModel, log_evidence
 from spikeid.connectivity._screen._reverse import beside_reverse_synapses, inhibit_each_other
 
 # A block takes a fraction of a second. A small recording gets smaller ones, to use several cores.
@@ -39,16 +39,14 @@ class Screened(Frozen):
     has_hole: Bools
     rebased: Mapping[int, Floats]
 
-    @property
+    @cached_property
     def tested(self) -> Bools:
         return np.isfinite(self.records["weight"])
 
-    @property
+    @cached_property
     def favour_synapse(self) -> Ints:
         """The pairs whose Bayes factor for a synapse of some sign is worth a second look."""
-        return np.flatnonzero(
-            self.records["log_bayes_factors"][:, :2].max(axis=1) > _LEAST_EVIDENCE
-        )
+        return np.flatnonzero(log_evidence(self.records) > _LEAST_EVIDENCE)
 
     def counts(self, pairs: Ints) -> Array:
         """These pairs' correlograms, as the screen takes them."""
@@ -79,7 +77,7 @@ def screen(
     has_hole, is_mutual = np.zeros((2, len(pre)), dtype=bool)
     if not (tested := np.flatnonzero(chosen)).size:
         return Screened(counted, None, records, has_hole, MappingProxyType({}))
-    model = learn_model(counted, tested, connected)
+    model = learn_model(counted, tested, work, connected)
     size = min(_MOST_PAIRS_IN_BLOCK, max(len(tested) // _FEWEST_BLOCKS, _FEWEST_PAIRS_IN_BLOCK))
     blocks = np.split(tested, np.arange(size, len(tested), size))
 
@@ -88,8 +86,8 @@ def screen(
         return correlograms.of_pairs(*ends), correlograms.at_zero(*ends), *ends
 
     tasks = [partial(arguments, block) for block in blocks]
-    results = work.map(_screen_block, model, tasks, label)
-    for block, result in zip(blocks, results, strict=True):
+    for index, result in work.kept(_screen_block, model, tasks, label):
+        block = blocks[index]
         records[block] = result["records"]
         has_hole[block] = result["has_hole"]
         is_mutual[block] = result["is_mutual"]

@@ -7,8 +7,8 @@ echoes. Each unit's autocorrelogram gives a filter that makes the noise white ag
 import numpy as np
 from scipy.linalg import solve_toeplitz
 
-from spikeid._runtime.compiling import compiled
-from spikeid._runtime.typing import Floats, Ints
+from spikeid._runtime.compiling import vectorised
+from spikeid._runtime.typing import Array, Ints
 from spikeid.connectivity.correlograms import Correlograms
 
 # Structure at longer lags is the baseline's.
@@ -17,9 +17,12 @@ _MEMORY = 25e-3
 _LEAST_POWER = 0.5
 # The spectrum is searched for its minimum at this many frequencies a tap.
 _FREQUENCIES_FOR_TAP = 8
+# The filters and their output are padded to multiples of these, for SIMD.
+_TAPS_AT_ONCE = 4
+_LANES = 32
 
 
-def unit_filters(correlograms: Correlograms, n_spikes: Ints) -> Floats:
+def unit_filters(correlograms: Correlograms, n_spikes: Ints) -> Array:
     """A row for each unit: the taps that leave only what its recent spikes do not predict."""
     bins = correlograms.bins
     own = correlograms.autocorrelograms / n_spikes.clip(min=1)[:, None]
@@ -32,28 +35,30 @@ def unit_filters(correlograms: Correlograms, n_spikes: Ints) -> Floats:
         variance = max(1.0, _LEAST_POWER - lowest)
         taps[1:] = -solve_toeplitz(np.r_[variance, covariance[:-1]], covariance)
         taps /= np.sqrt(variance + taps[1:] @ covariance)
-    return filters
+    return np.pad(filters, ((0, 0), (0, -(n_taps + 1) % _TAPS_AT_ONCE))).astype(np.float32)
 
 
-@compiled
-def whiten(z: Floats, of_pre: Floats, of_post: Floats) -> Floats:
+def whiten(z: Array, of_pre: Array, of_post: Array) -> Array:
     """The target's filter looks to earlier lags, and the source's to later ones."""
     n_taps, n_bins = of_pre.shape[1], z.shape[1]
-    white = np.zeros(z.shape)
-    padded = np.empty(n_bins + 2 * n_taps)
-    once = np.empty(n_bins + n_taps)
-    for pair, row in enumerate(z):
-        padded[:n_taps], padded[-n_taps:], once[:] = row[:n_taps].mean(), row[-n_taps:].mean(), 0
-        for at in range(n_bins):
-            padded[n_taps + at] = row[at]
-        for tap in range(n_taps):
-            _add_scaled(once, padded[n_taps - tap :], of_post[pair, tap])
-        for tap in range(n_taps):
-            _add_scaled(white[pair], once[tap:], of_pre[pair, tap])
+    n_once = n_bins + n_taps - (n_bins + n_taps) % -_LANES
+    padded = np.empty((len(z), n_taps + n_once), np.float32)
+    evenly = np.full(n_taps, 1 / n_taps, np.float32)
+    padded[:, :n_taps] = (z[:, :n_taps] @ evenly)[:, None]
+    padded[:, n_taps : n_taps + n_bins] = z
+    padded[:, n_taps + n_bins :] = (z[:, -n_taps:] @ evenly)[:, None]
+    once, white = np.zeros((len(z), n_once), np.float32), np.zeros(z.shape, np.float32)
+    _correlate(once, padded, np.ascontiguousarray(of_post[:, ::-1]), 1)
+    _correlate(white, once, of_pre, 0)
     return white
 
 
-@compiled
-def _add_scaled(total: Floats, values: Floats, factor: float) -> None:
-    for at in range(len(total)):
-        total[at] += factor * values[at]
+@vectorised
+def _correlate(totals: Array, values: Array, taps: Array, first: int) -> None:
+    for pair in range(len(totals)):
+        total, own = totals[pair], taps[pair]
+        for tap in range(0, len(own), _TAPS_AT_ONCE):
+            row = values[pair, first + tap :]
+            t0, t1, t2, t3 = own[tap], own[tap + 1], own[tap + 2], own[tap + 3]
+            for at in range(len(total)):
+                total[at] += t0 * row[at] + t1 * row[at + 1] + t2 * row[at + 2] + t3 * row[at + 3]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from spikeid._runtime.typing import Floats
+from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.connectivity._competition import peak_chances
 from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._count import Counted
@@ -208,7 +208,7 @@ def check_rivals(result: Counted | Screened | Refitted, flags: Flags | None = No
     """Return `flags` with those of the rivals that are judged on this stage's result."""
     if flags is None:
         assert isinstance(result, Counted)  # Later stages follow earlier flags.
-        flags = Flags.none(len(result.pre))
+        flags = Flags.none(len(result.pre), [rival.flag for rival in RIVALS])
     for rival in RIVALS:
         if isinstance(result, rival.needs):
             flags = _with_rival(flags, rival, result)
@@ -217,15 +217,25 @@ def check_rivals(result: Counted | Screened | Refitted, flags: Flags | None = No
 
 def _with_rival(flags: Flags, rival: Rival, result: Any) -> Flags:
     log_odds = rival.log_odds(result, flags)
-    wins = log_odds > 0
+    if not (pairs := np.flatnonzero(log_odds > _RULED_OUT)).size:
+        return flags
+    wins, code = pairs[log_odds[pairs] > 0], flags.words.index(rival.flag)
     if rival.explains_peak:
-        wins &= peak_chances(result.records) > _LEAST_PEAK
-    counts = (log_odds > _RULED_OUT) & (not rival.shows_excitation)
-    doubt = np.where(counts, log_odds.clip(max=_SUREST), -np.inf)
+        wins = wins[peak_chances(result.records[wins]) > _LEAST_PEAK]
+    pairs = pairs[:0] if rival.shows_excitation else pairs
+    doubt = log_odds[pairs].clip(max=_SUREST)
+    leads = doubt > flags.lead[pairs]
+
+    def changed(values: Array, at: Ints, to: Any) -> Array:
+        values = values.copy()
+        values[at] = to
+        return values
+
     return Flags(
-        np.where(wins, rival.flag, flags.names),
-        np.where(wins, rival.shows_excitation, flags.shows_excitation),
-        np.logaddexp(flags.doubt, doubt),
-        np.where(doubt > flags.lead, rival.flag, flags.leaders),
-        np.maximum(doubt, flags.lead),
+        flags.words,
+        changed(flags.codes, wins, code),
+        changed(flags.shows_excitation, wins, rival.shows_excitation),
+        changed(flags.doubt, pairs, np.logaddexp(flags.doubt[pairs], doubt)),
+        changed(flags.leaders, pairs[leads], code),
+        changed(flags.lead, pairs[leads], doubt[leads]),
     )

@@ -31,6 +31,10 @@ _FOR_EACH_TALLER = 0.5
 _BY_CHANCE = 0.03
 # The peaks that quiet time has explained are counted on a sample of this many.
 _MOST_EXPLAINED = 1000
+# A sample of this many peaks is tried first. The rival needs twice the synapses' number of predicted
+# peaks to win, and then the sample has under this share of that number about once in a hundred times.
+_SAMPLE_SIZE = 120
+_FAR_FEWER = 0.5
 
 
 def log_odds(screened: Controlled, flags: Flags) -> Floats:
@@ -43,17 +47,34 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
     stride = is_event.sum() // _MOST_EXPLAINED + 1
     left, explained = pairs[~is_event], pairs[is_event][::stride]
     partners = Partners(screened.counted.correlograms)
+    chances, found = peak_chances(screened.records), np.full(len(screened.records), -np.inf)
+    if _are_seldom_predicted(screened, partners, left, chances[left]):
+        return found
     fits, others_fit = (_fits(screened, partners, each) for each in (left, explained))
-    chances = peak_chances(screened.records)
     n_left = chances[left] @ expit(fits)
     n_taller = chances[left] @ (expit(-fits) * np.isfinite(fits))
     n_predicted = n_left + stride * chances[explained] @ expit(others_fit)
     n_synapses = _FEWEST_SYNAPSES + _SHARE_OF_PREDICTED * n_predicted
     n_synapses += _FOR_EACH_TALLER * n_taller + _BY_CHANCE * chances[left].sum()
-    found = np.full(len(chances), -np.inf)
     if n_left > n_synapses:
         found[left] = np.log(n_left / n_synapses - 1) - np.logaddexp(0, -fits)
     return found
+
+
+def _are_seldom_predicted(
+    screened: Controlled, partners: Partners, pairs: Ints, chances: Floats
+) -> bool:
+    """Whether a sample shows that synapses alone would account for the predicted peaks."""
+    if chances.sum() <= _FEWEST_SYNAPSES:
+        return True
+    if len(pairs) <= _SAMPLE_SIZE:
+        return False
+    marks = (np.arange(_SAMPLE_SIZE) + 0.5) * chances.sum() / _SAMPLE_SIZE
+    sample, repeats = np.unique(np.searchsorted(chances.cumsum(), marks), return_counts=True)
+    fits = _fits(screened, partners, pairs[sample.clip(max=len(pairs) - 1)])
+    n_taller = repeats @ (expit(-fits) * np.isfinite(fits))
+    n_synapses = _BY_CHANCE * _SAMPLE_SIZE + _FOR_EACH_TALLER * n_taller
+    return bool(repeats @ expit(fits) < _FAR_FEWER * n_synapses)
 
 
 def _fits(screened: Controlled, partners: Partners, pairs: Ints) -> Floats:

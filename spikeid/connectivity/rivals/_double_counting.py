@@ -1,8 +1,11 @@
 """One spike that is counted in two units gives a needle, earlier than any synapse acts."""
 
+from functools import partial
+
 import numpy as np
 
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
+from spikeid.connectivity._by_pair import by_pair
 from spikeid.connectivity._competition import beyond_doubt, peak_chances
 from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._count import Counted
@@ -29,7 +32,7 @@ _LEFT_BY_EVENTS = 0.7
 
 def log_odds(screened: Controlled, flags: Flags) -> Floats:
     counted = screened.counted
-    explained = screened.tested & _has_needle_at_zero(counted)
+    explained = screened.tested & by_pair(partial(_has_needle_at_zero, counted), len(counted.pre))
     explained &= ~_is_beside_synapse(screened, np.flatnonzero(explained))
     early = screened.favour_synapse
     early = early[screened.records["delay"][early] < _LATEST_ONSET]
@@ -54,16 +57,16 @@ def _is_beside_synapse(controlled: Controlled, needles: Ints) -> Bools:
     return found
 
 
-def _has_needle_at_zero(counted: Counted) -> Bools:
+def _has_needle_at_zero(counted: Counted, pairs: slice) -> Bools:
     """It may lie a little off centre, so the central bins of either side are tried."""
-    bins, ends = counted.correlograms.bins, (counted.pre, counted.post)
+    bins, ends = counted.correlograms.bins, (counted.pre[pairs], counted.post[pairs])
     n_central = int(np.sum(bins.centres[bins.n_side :] < EARLIEST_SYNAPSE))
     n_beside = max(round(_BESIDE / bins.width), 1)
     edge = 1 + n_central
     central = counted.correlograms.summed(*ends, 1, edge).max(axis=0)
     beside = counted.correlograms.summed(*ends, edge, edge + n_beside).max(axis=0) / n_beside
     needle = counted.correlograms.at_zero(*ends) + central
-    level = np.maximum(beside, counted.totals / (2 * bins.n_side))
+    level = np.maximum(beside, counted.totals[pairs] / (2 * bins.n_side))
     expected = (bins.zero_width + n_central) * level
     return (needle > _NEEDLE_HEIGHT * expected) & (
         poisson_z_score(needle, expected) > BEYOND_CHANCE

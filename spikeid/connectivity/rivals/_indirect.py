@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spikeid._runtime.indexing import expand_runs, slices
 from spikeid._runtime.typing import Bools, Floats
 from spikeid.connectivity._competition import beyond_doubt
 from spikeid.connectivity._flags import Flags
@@ -14,6 +15,8 @@ _SCREEN_LOG_ODDS = 2
 _LEFT_OF_ECHO = 0.25
 # Two lags add up to a third within this.
 _LAG_TOLERANCE = 1.5e-3
+# So many pairs are taken at once, which bounds the memory.
+_PAIRS_AT_ONCE = 10_000
 
 
 def log_odds(refitted: Refitted, flags: Flags) -> Floats:
@@ -31,17 +34,21 @@ def _has_recorded_cause(refitted: Refitted, flags: Flags) -> Bools:
     That unit has synapses with both ends of the pair, whose lags add up to the peak's.
     """
     counted, records = refitted.screened.counted, refitted.records
-    peaks = peak_lags(records)
     is_sure = flags.is_clear & (refitted.odds.log_odds > _SCREEN_LOG_ODDS) & (records["weight"] > 0)
+    sure = np.flatnonzero(is_sure)
+    sure = sure[np.argsort(counted.post[sure], kind="stable")]
+    firsts = np.searchsorted(counted.post[sure], np.arange(len(counted.recording) + 1))
+    shared = np.flatnonzero(flags.has("population_event", "common_input"))
     explained = np.zeros(len(records), dtype=bool)
-    for pair in np.flatnonzero(np.isin(flags.names, ["population_event", "common_input"])):
-        source, target = counted.pre[pair], counted.post[pair]
-        thirds = counted.wells.others(source, target)
-        last = counted.pairs_of(thirds, target)
-        for first, direction in (
-            (counted.pairs_of(source, thirds), 1),
-            (counted.pairs_of(thirds, source), -1),
-        ):
-            adds_up = np.abs(peaks[last] + direction * peaks[first] - peaks[pair]) < _LAG_TOLERANCE
-            explained[pair] |= np.any(is_sure[first] & is_sure[last] & adds_up)
+    for part in slices(len(shared), _PAIRS_AT_ONCE):
+        targets = counted.post[shared[part]]
+        # A row for each pair and each sure input of its target.
+        rows, inputs = expand_runs(firsts[targets], np.diff(firsts)[targets])
+        pairs, last = shared[part][rows], sure[inputs]
+        sources, thirds = counted.pre[pairs], counted.pre[last]
+        gap = peak_lags(records[last]) - peak_lags(records[pairs])
+        for ends, direction in (((sources, thirds), 1), ((thirds, sources), -1)):
+            first = counted.pairs_of(*ends)
+            adds_up = np.abs(gap + direction * peak_lags(records[first])) < _LAG_TOLERANCE
+            explained[pairs[is_sure[first] & adds_up]] = True
     return explained

@@ -1,0 +1,121 @@
+"""Running tasks on this machine: in threads, or in processes where those repay their start."""
+
+import pickle
+import tempfile
+import time
+from collections.abc import Callable, Generator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from functools import lru_cache, partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+from joblib import Parallel, cpu_count, delayed, parallel_config
+from joblib.parallel import get_active_backend
+
+# A task makes its arguments when its turn comes, so that they are never all in memory.
+Task = Callable[[], tuple[Any, ...]]
+Results = Generator[tuple[int, Any], None, None]
+# Processes take about three seconds to start, and each needs its own copy of the data. They must
+# save this many.
+_WORTH_PROCESSES = 8.0
+# Threads are judged over this many seconds. They are held up by Python's lock if they then use under
+# this share of their cores.
+_SECONDS_TO_JUDGE = 3.0
+_LEAST_USE = 0.6
+_TASKS_FOR_EACH_THREAD = 2
+
+
+def run_on_cores(
+    run: Callable[..., Any], shared: Any, tasks: dict[int, Task], n_cores: int, threads: bool
+) -> Results:
+    """Yield each task's index with ``run(shared, *task())``, as it ends."""
+    left = dict(tasks)
+    if n_cores == 1 or threads:
+        yield from _while_threads_keep_up(partial(run, shared), left, n_cores)
+    else:
+        yield from _while_brief(partial(run, shared), left)
+    if left:
+        yield from _in_processes(run, shared, left, n_cores)
+
+
+def in_threads(
+    run: Callable[..., Any],
+    tasks: dict[int, Task],
+    n_cores: int,
+    may_go_on: Callable[[], bool] = lambda: True,
+) -> Results:
+    """No further task starts once `may_go_on` says no."""
+    if n_cores == 1 or len(tasks) < 2:
+        yield from ((index, run(*task())) for index, task in list(tasks.items()))
+        return
+    waiting, pool = iter(list(tasks.items())), ThreadPoolExecutor(n_cores)
+    running: dict[Future[Any], int] = {}
+    try:
+        while True:
+            room = may_go_on() * (_TASKS_FOR_EACH_THREAD * n_cores - len(running))
+            for index, task in islice(waiting, room):
+                running[pool.submit(lambda task=task: run(*task()))] = index  # type: ignore[misc]
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _while_threads_keep_up(run: Callable[..., Any], left: dict[int, Task], n_cores: int) -> Results:
+    """Finished tasks are taken out of `left`. The first of them may have waited for the compiler."""
+    since: tuple[float, float, int] | None = None
+    n_tasks, keeps_up = len(left), True
+    for index, result in in_threads(run, left, n_cores, lambda: keeps_up):
+        del left[index]
+        yield index, result
+        now = time.perf_counter(), time.process_time(), len(left)
+        if since is None or n_tasks - len(left) <= n_cores:
+            since = now
+        elif keeps_up and (seconds := now[0] - since[0]) > _SECONDS_TO_JUDGE:
+            use = (now[1] - since[1]) / seconds / min(n_cores, cpu_count())
+            saving = (1 - use) * seconds * len(left) / (since[2] - len(left))
+            keeps_up, since = use > _LEAST_USE or saving < _WORTH_PROCESSES, now
+
+
+def _while_brief(run: Callable[..., Any], left: dict[int, Task]) -> Results:
+    """The first task compiles, once for all processes. The second shows how long the rest will take."""
+    n_first, seconds = min(2, len(left) // 4), 0.0
+    for count, index in enumerate(list(left)):
+        if count == n_first and (not n_first or seconds * len(left) > _WORTH_PROCESSES):
+            return
+        started = time.perf_counter()
+        result = run(*left.pop(index)())
+        seconds = time.perf_counter() - started
+        yield index, result
+
+
+def _in_processes(
+    run: Callable[..., Any], shared: Any, tasks: dict[int, Task], n_cores: int
+) -> Results:
+    # The user's backend is kept if it can hand over each result as it ends, which not all can.
+    backend, _ = get_active_backend()
+    usable = {} if backend.supports_return_generator else {"backend": "loky"}
+    with tempfile.TemporaryDirectory(prefix="spikeid-") as folder:
+        with (path := Path(folder, "shared")).open("wb") as file:
+            cloudpickle.dump(shared, file)
+        with parallel_config(**usable):
+            parallel = Parallel(n_cores, return_as="generator_unordered", max_nbytes=None)
+        yield from parallel(
+            delayed(_run_from_file)(run, path, index, task()) for index, task in tasks.items()
+        )
+
+
+def _run_from_file(
+    run: Callable[..., Any], path: Path, index: int, arguments: tuple[Any, ...]
+) -> tuple[int, Any]:
+    return index, run(_read_once(path), *arguments)
+
+
+@lru_cache(maxsize=1)
+def _read_once(path: Path) -> Any:
+    with path.open("rb") as file:
+        return pickle.load(file)
