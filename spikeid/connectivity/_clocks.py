@@ -13,6 +13,7 @@ from spikeid.point_process.observation import COARSEST_USABLE_STEP
 _SPIKES_CHECKED = 500
 # Rounding spreads an interval of a coarser clock over up to three ticks, and its neighbour lies beyond a gap.
 _TICKS_IN_A_ROW = 4
+_SPIKES_FOR_QUICK_LOOK = 2000
 # A bin that is this near a whole number of ticks holds that number.
 _WHOLE = 0.01
 # With more ticks in a bin than this, one more or less changes a count by under 2 %.
@@ -21,11 +22,11 @@ _MANY_TICKS = 50
 
 def unit_clocks(recording: Recording) -> Floats:
     """The step of each unit's own clock, which is the recording's unless it shows a coarser one."""
-    firsts = (recording.spike_times(unit)[:_SPIKES_CHECKED] for unit in recording)
+    trains = (recording.spike_times(unit) for unit in recording)
     steps = np.array(
         [
-            0.0 if _fills_ticks(own, recording.resolution) else infer_resolution([own])
-            for own in firsts
+            0.0 if _fills_ticks(own, recording.resolution) else infer_resolution([own[:_SPIKES_CHECKED]])
+            for own in trains
         ]
     )
     # A longer step is more likely a rhythm that the unit is locked to.
@@ -36,7 +37,7 @@ def _fills_ticks(times: Floats, step: float) -> bool:
     """A quick look that settles most units: no coarser clock has intervals on so many ticks in a row."""
     if not step:
         return False
-    ticks = np.unique(np.rint(np.diff(times) / step))
+    ticks = np.unique(np.rint(np.diff(times[:_SPIKES_FOR_QUICK_LOOK]) / step))
     n = _TICKS_IN_A_ROW - 1
     return bool(np.any(ticks[n:] - ticks[:-n] == n))
 

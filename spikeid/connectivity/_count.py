@@ -78,8 +78,11 @@ def count(recording: Recording, work: Work, max_delay: float | None = None) -> C
     return Counted(recording, spread, clocks, correlograms, pre, post, totals, present, max_delay)
 
 
-def with_correlograms(counted: Counted, correlograms: Correlograms) -> Counted:
-    totals = _totals(correlograms, counted.pre, counted.post)
+def with_correlograms(counted: Counted, correlograms: Correlograms, chosen: Bools) -> Counted:
+    """Only the `chosen` pairs get their totals."""
+    pre, post, totals = counted.pre[chosen], counted.post[chosen], np.zeros_like(counted.totals)
+    correlograms.prepare(pre, post)
+    totals[chosen] = _totals(correlograms, pre, post)
     return replace(counted, correlograms=correlograms, totals=totals)
 
 

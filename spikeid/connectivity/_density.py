@@ -76,8 +76,9 @@ def _sample(screened: Screened) -> Ints:
 
 def _sharpened(screened: Screened, pairs: Ints) -> Floats:
     roots, bins = anscombe_transform(screened.counts(pairs)).z, screened.counted.correlograms.bins
-    narrow, wide = (gaussian_filter1d(roots, each / bins.width) for each in (_NARROW, _WIDE))
-    return narrow - wide
+    impulses = np.eye(roots.shape[1], dtype=roots.dtype)
+    narrow, wide = (gaussian_filter1d(impulses, each / bins.width) for each in (_NARROW, _WIDE))
+    return roots @ (narrow - wide)
 
 
 def _usual_peak(sharp: Floats, lags: Floats) -> int:

@@ -31,13 +31,14 @@ class PackedCounts:
         """From rows that begin with the zero bin."""
         at_lags = counts[:, 1:]
         lowest = at_lags.min(axis=1).astype(np.int32)
-        above = at_lags - lowest[:, None]
-        is_wide = above.max(axis=1) > np.iinfo(np.uint8).max
+        above = np.empty(at_lags.shape, np.uint8)
+        np.subtract(at_lags, lowest[:, None], out=above, casting="unsafe")
+        is_wide = at_lags.max(axis=1) - lowest > np.iinfo(np.uint8).max
         lowest[is_wide] = -1 - np.arange(is_wide.sum())
         # A total serves to tell few counts from many, and shares of them.
         totals = at_lags.sum(axis=1).clip(max=np.iinfo(np.int32).max // 2).astype(np.int32)
         wide = at_lags[is_wide].astype(np.int32)
-        return cls(counts[:, 0].astype(np.int32), totals, lowest, above.astype(np.uint8), wide)
+        return cls(counts[:, 0].astype(np.int32), totals, lowest, above, wide)
 
     def __len__(self) -> int:
         return len(self.lowest)

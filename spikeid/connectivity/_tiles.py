@@ -20,12 +20,12 @@ from spikeid.connectivity.wells import Wells
 from spikeid.data import Recording
 
 # A source's counts with this many targets stay in the processor's cache.
-_MOST_TARGETS = 1000
+_MOST_TARGETS = 512
 # Each tile sorts its targets' spikes, which more sources repay. Fewer leave more tasks to share out.
-_MOST_SOURCES = 128
+_MOST_SOURCES = 256
 _FEWEST_SOURCES = 16
 # Time is taken in chunks of about this many of the targets' spikes, which stay in the cache too.
-_SPIKES_IN_CHUNK = 400_000
+_SPIKES_IN_CHUNK = 600_000
 # A spike is one integer: its time in fractions of a bin, and then its unit's place in the tile. A
 # lag's bin is then a shift of a difference.
 _UNIT_BITS = 10
@@ -57,8 +57,14 @@ class Trains:
 
 
 def count_correlograms(trains: Trains, wells: Wells, work: Work, label: str) -> Correlograms:
-    """Count each well's pairs. Counts are exact, so the tiles may depend on the number of workers."""
+    """Count each well's pairs."""
     forward = PackedCounts.zeros(wells.first_rows[-1], trains.bins.n_side)
+    count_tiles(forward, trains, wells, work, label)
+    return Correlograms(trains.bins, forward, wells)
+
+
+def count_tiles(forward: PackedCounts, trains: Trains, wells: Wells, work: Work, label: str) -> None:
+    """Set every row. Counts are exact, so the tiles may depend on the number of workers."""
     n_sources = int(np.clip(-(-len(wells.codes) // work.n_workers), _FEWEST_SOURCES, _MOST_SOURCES))
     tiles = [
         (members[sources], members[targets])
@@ -70,7 +76,6 @@ def count_correlograms(trains: Trains, wells: Wells, work: Work, label: str) -> 
     for index, counts in replace(work, store=None).each(_count_tile, trains, tasks, label):
         sources, targets = tiles[index]
         forward.set(wells.rows(sources[:, None], targets).ravel(), counts)
-    return Correlograms(trains.bins, forward, wells)
 
 
 def _count_tile(trains: Trains, sources: Ints, targets: Ints) -> PackedCounts:

@@ -1,7 +1,7 @@
 """Cross-correlograms: their bins, those of all pairs, and counting one pair."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -62,6 +62,10 @@ class LagBins:
         return np.r_[-positive[::-1], positive]
 
 
+# What depends on the bins alone serves every screen of a fit, and every fold. No caller may change it.
+for_latest_bins = lru_cache(maxsize=1)
+
+
 @dataclass(frozen=True)
 class Correlograms:
     """Counts of every ordered pair of units in a well, a unit with itself included.
@@ -74,26 +78,32 @@ class Correlograms:
     forward: PackedCounts
     wells: Wells
 
+    def prepare(self, pre: Ints, post: Ints) -> None:
+        """Say which pairs will be read. Correlograms that are counted on demand then count them together."""
+
     def summed(self, pre: Ints, post: Ints, first: int, stop: int | None = None) -> Array:
         """These pairs' counts in the bins from `first` up to `stop`, by direction: there, and back."""
-        rows = self.wells.rows(pre, post), self.wells.rows(post, pre)
-        return np.array([self.forward.summed(own, first, stop) for own in rows])
+        return np.array([self.forward.summed(own, first, stop) for own in self._rows(pre, post)])
 
     def of_pairs(self, pre: Ints, post: Ints) -> Array:
         """Counts at ``bins.centres``, of shape (n_pairs, 2 n_side)."""
-        there, back = self.wells.rows(pre, post), self.wells.rows(post, pre)
+        there, back = self._rows(pre, post)
         return np.hstack([self.forward.at_lags(back)[:, ::-1], self.forward.at_lags(there)])
 
     @cached_property
     def autocorrelograms(self) -> Array:
         """Each unit's counts at the positive lags, of shape (n_units, n_side)."""
         units = np.arange(len(self.wells.codes))
-        return self.forward.at_lags(self.wells.rows(units, units))
+        return self.forward.at_lags(self._rows(units, units)[0])
 
     def at_zero(self, pre: Ints, post: Ints) -> Array:
         """Counts in the zero bin."""
-        there, back = self.wells.rows(pre, post), self.wells.rows(post, pre)
+        there, back = self._rows(pre, post)
         return self.forward.at_zero[there] + self.forward.at_zero[back]
+
+    def _rows(self, pre: Ints, post: Ints) -> tuple[Ints, Ints]:
+        self.prepare(pre, post)
+        return self.wells.rows(pre, post), self.wells.rows(post, pre)
 
 
 def poisson_z_score(count: Array, other: Array) -> Floats:

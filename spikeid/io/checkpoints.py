@@ -19,7 +19,7 @@ from spikeid.io.atomic import DRAFT_PREFIX, atomic_file
 from spikeid.io.json_text import to_json
 from spikeid.io.model_file import StoredModel, read_model, write_model
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 UNFINISHED = ".unfinished"
 _RUN = "run.json"
 # A fit that ends or stops sooner than this leaves nothing on disk.

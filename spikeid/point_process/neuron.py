@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from scipy.stats import poisson
+from scipy.special import pdtrik
 
 from spikeid._runtime.typing import Floats, Ints
 from spikeid.data.intervals import interval_of
@@ -63,7 +63,7 @@ class StochasticNeuron:
         """A neuron without history or drift, whose sources each have one of these pulses."""
         strongest = max((term.coefficients[0] for term in pulses), default=0.0)
         ceiling = float(np.log(mean_rate) + max(strongest, 0) + _HEADROOM)
-        busiest = int(poisson.isf(_RUNAWAY_CHANCE, mean_rate * KERNEL_SPAN))
+        busiest = math.ceil(pdtrik(1 - _RUNAWAY_CHANCE, mean_rate * KERNEL_SPAN))
         terms = [baseline_term(base_rate), *pulses]
         return cls(terms, len(pulses) + 1, mean_rate, ceiling, busiest, resolution)
 

@@ -5,7 +5,8 @@ answers a known stimulus. Each pair is left out of its own judgement, or the cho
 make a trough.
 """
 
-from dataclasses import replace
+import threading
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from spikeid._runtime.work import Work
 from spikeid.connectivity._controls._event_marks import Filter, event_filters
 from spikeid.connectivity._count import Counted
 from spikeid.connectivity._packed_counts import PackedCounts
-from spikeid.connectivity._tiles import Trains, count_correlograms
+from spikeid.connectivity._tiles import Trains, count_tiles
 from spikeid.connectivity.correlograms import Correlograms, count_with_zero, summed_by_lag
 
 # Spikes are also scored as if they came this much later, which shows the scores of chance.
@@ -29,13 +30,18 @@ _SPIKES_FOR_THRESHOLD = 2000
 # A task takes some tens of milliseconds.
 _UNITS_IN_TASK = 8
 _PAIRS_IN_TASK = 64
+# Counting one pair alone costs, for each of its source's spikes, as much as this many coincidences do in
+# a tile. The call itself costs as much as this many spikes.
+_COINCIDENCES_FOR_SPIKE = 6
+_SPIKES_FOR_CALL = 4000
+# About this many more pairs are asked for at the end, to be shown.
+_PAIRS_SHOWN = 300
+# A unit, and the bits of its spikes that are quiet.
+_End = tuple[int, Array | None]
 
 
 def quiet_correlograms(counted: Counted, responses: list[Bools], work: Work) -> Correlograms | None:
-    """`responses` marks each unit's spikes that answer a stimulus. None if there is no event at all.
-
-    Most pairs have no say in each other's events, and are counted together from the quiet spikes.
-    """
+    """`responses` marks each unit's spikes that answer a stimulus. None if there is no event at all."""
     filters = event_filters(counted.correlograms, counted.spread.spike_counts, work)
     marked = [
         unit for unit, own in enumerate(filters) if own.partners.size or responses[unit].any()
@@ -48,25 +54,70 @@ def quiet_correlograms(counted: Counted, responses: list[Bools], work: Work) -> 
         _mark_units, trains, (units[own] for own in slices(len(units), _UNITS_IN_TASK))
     )
     bits = dict(zip(marked, (own for part in parts for own in part), strict=True))
-    kept = [bits[unit][-1] if unit in bits else None for unit in range(len(filters))]
-    quiet = count_correlograms(
-        replace(trains, kept=kept), counted.wells, work, "Counting quiet time"
-    )
+    forward = PackedCounts.zeros(len(counted.correlograms.forward), trains.bins.n_side)
+    return _Quiet(trains.bins, forward, counted.wells, _Counter(counted, trains, filters, bits, work))
 
-    def without(unit: int, partner: int) -> tuple[int, Array | None]:
-        (slots,) = np.nonzero(filters[unit].partners == partner)
-        return unit, bits[unit][slots[0]] if slots.size else kept[unit]
 
-    def arguments(pairs: Ints) -> tuple[list[tuple[tuple[int, Array | None], ...]]]:
-        return ([(without(one, other), without(other, one)) for one, other in pairs.tolist()],)
+class _Counter:
+    """Counts quiet time as it is asked for: pair by pair, or all at once where that is quicker."""
 
-    ends = np.array([(unit, other) for unit in marked for other in filters[unit].partners], int)
-    ends = np.unique(np.sort(ends.reshape(-1, 2), axis=1), axis=0)
-    blocks = [ends[own] for own in slices(len(ends), _PAIRS_IN_TASK)]
-    tasks = {index: partial(arguments, block) for index, block in enumerate(blocks)}
-    for index, counts in replace(work, verbose=0).each(_count_partners, trains, tasks, ""):
-        quiet.forward.set(counted.wells.rows(blocks[index], blocks[index][:, ::-1]).ravel(), counts)
-    return quiet
+    def __init__(
+        self, counted: Counted, trains: Trains, filters: list[Filter], bits: dict[int, Array], work: Work
+    ) -> None:
+        self._trains, self._wells, self._work = trains, counted.wells, work
+        self._partners, self._bits = [own.partners.tolist() for own in filters], bits
+        self._n_spikes = counted.spread.spike_counts
+        n_merged = self._n_spikes[np.concatenate([own.partners for own in filters])].sum()
+        self._cost_of_all = counted.totals.sum() / 2 / _COINCIDENCES_FOR_SPIKE + n_merged
+        self._cost_of_all -= _PAIRS_SHOWN * (self._n_spikes.mean() + _SPIKES_FOR_CALL)
+        self._is_counted: Bools | None = np.zeros(len(counted.correlograms.forward), dtype=bool)
+        self._lock = threading.Lock()
+
+    def count(self, forward: PackedCounts, pre: Ints, post: Ints) -> None:
+        with self._lock:
+            if self._is_counted is None:
+                return
+            is_new = ~self._is_counted[self._wells.rows(pre, post)]
+            pre, post = pre[is_new], post[is_new]
+            self._cost_of_all -= self._n_spikes[pre].sum() + _SPIKES_FOR_CALL * len(pre)
+            if self._cost_of_all > 0:
+                self._is_counted[self._count_pairs(forward, np.column_stack([pre, post]))] = True
+                return
+            # Most pairs have no say in each other's events, and are counted from the quiet spikes.
+            kept = [self._without(unit, -1)[1] for unit in range(len(self._partners))]
+            count_tiles(forward, replace(self._trains, kept=kept), self._wells, self._work, "Counting quiet time")
+            ends = [(unit, other) for unit, own in enumerate(self._partners) for other in own]
+            self._count_pairs(forward, np.array(ends, dtype=int).reshape(-1, 2))
+            self._is_counted = None
+
+    def _count_pairs(self, forward: PackedCounts, ends: Ints) -> Ints:
+        """Both directions of each. Returns their rows."""
+        if not len(ends):
+            return np.empty(0, int)
+        ends = np.unique(np.sort(ends, axis=1), axis=0)
+        rows, parts = self._wells.rows(ends, ends[:, ::-1]), slices(len(ends), _PAIRS_IN_TASK)
+
+        def arguments(part: slice) -> tuple[list[tuple[_End, _End]]]:
+            return ([(self._without(i, j), self._without(j, i)) for i, j in ends[part].tolist()],)
+
+        tasks = {index: partial(arguments, part) for index, part in enumerate(parts)}
+        for index, counts in replace(self._work, verbose=0).each(_count_pairs, self._trains, tasks, ""):
+            forward.set(rows[parts[index]].ravel(), counts)
+        return rows
+
+    def _without(self, unit: int, partner: int) -> _End:
+        if unit not in self._bits:
+            return unit, None
+        own = self._partners[unit]
+        return unit, self._bits[unit][own.index(partner) if partner in own else -1]
+
+
+@dataclass(frozen=True)
+class _Quiet(Correlograms):
+    counter: _Counter
+
+    def prepare(self, pre: Ints, post: Ints) -> None:
+        self.counter.count(self.forward, pre, post)
 
 
 def _mark_units(trains: Trains, units: list[tuple[int, Filter, Array]]) -> list[Array]:
@@ -90,9 +141,7 @@ def _quiet_spikes(trains: Trains, unit: int, filter_: Filter, responses: Array) 
     return np.packbits((margins <= each) & is_free, axis=1)
 
 
-def _count_partners(
-    trains: Trains, pairs: list[tuple[tuple[int, Array | None], ...]]
-) -> PackedCounts:
+def _count_pairs(trains: Trains, pairs: list[tuple[_End, _End]]) -> PackedCounts:
     """Each pair's two directions, from the spikes that are quiet by the other units alone."""
     n_side, rows = trains.bins.n_side, []
     for pair in pairs:

@@ -47,7 +47,7 @@ class Controlled(Screened):
     def with_synapses(self, pairs: Ints, records: Array, baselines: Floats) -> "Controlled":
         changed, found = self.records.copy(), dict(zip(pairs.tolist(), baselines, strict=True))
         changed[pairs] = records
-        rebased = MappingProxyType({**self.rebased, **found})
+        known_baselines = MappingProxyType({**self.known_baselines, **found})
         return replace(
-            self, records=changed, rebased=rebased, uncovered=self.uncovered | set(found)
+            self, records=changed, known_baselines=known_baselines, uncovered=self.uncovered | set(found)
         )

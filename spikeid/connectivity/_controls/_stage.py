@@ -62,7 +62,7 @@ def _in_quiet_time(
     pairs = seen.favour_synapse
     pairs = pairs[~seen.is_locked[pairs]]
     peaks = survival(pairs, seen.records[pairs])
-    model = EventModel.learn(peaks)
+    model = EventModel.learn(peaks, work)
     log_odds = seen.event_log_odds.copy()
     log_odds[pairs] = model.log_odds(peaks)
     # A peak of two units that both answer the stimulus, and that is gone without it, is its doing.
@@ -85,11 +85,11 @@ def _with_synapses_beneath(
     has_lost, chances = (log_odds > 0) | seen.is_locked, peak_chances(seen.records)
     if chances[has_lost].sum() < _SURE:
         return seen
-    in_quiet = with_correlograms(counted, quiet)
     # Only the units that events have touched can have a synapse hidden between them.
     lost = has_lost & (chances > 0.5)
     units = np.union1d(counted.pre[lost], counted.post[lost])
     chosen = counted.among(units) & seen.tested
+    in_quiet = with_correlograms(counted, quiet, chosen)
     chosen &= in_quiet.totals >= FEWEST_COINCIDENCES
     again = screen(in_quiet, chosen, work, label)
     is_surer = (chances < _SURE) & (peak_chances(again.records) > chances)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from spikeid._runtime.typing import Array, Floats, Ints
+from spikeid._runtime.work import Work
 from spikeid.connectivity._competition import log_normal, peak_chances
 from spikeid.connectivity._contrasts import heights
 
@@ -133,7 +134,7 @@ class EventModel:
     usual_log_efficacy: Floats
 
     @classmethod
-    def learn(cls, peaks: Survival) -> "EventModel":
+    def learn(cls, peaks: Survival, work: Work) -> "EventModel":
         """Each part in turn is set to its likeliest value."""
         peaks = Survival(*(each[:: len(each) // _MOST_PEAKS + 1] for each in vars(peaks).values()))
         each = [peaks.log_likelihoods(np.full(len(peaks.kept), one)) for one in _EXPONENTS]
@@ -150,12 +151,14 @@ class EventModel:
         top = np.maximum(synapse, by_fraction.max(axis=2))
         synapse = np.exp((synapse - top).clip(min=-60), dtype=np.float32)
         by_fraction = np.exp((by_fraction - top[..., None]).clip(min=-60))
+
+        def summed(likelihoods: tuple[Array, Array]) -> Array:
+            return np.log(likelihoods[0] * others + likelihoods[1] * shares + 1e-30) @ weights
+
         for _ in range(_N_ITERATIONS):
             event = by_fraction @ fractions
-            posterior = np.array([
-                np.log(own * others + other * shares + 1e-30) @ weights + scale @ by_sign.T
-                for own, other, scale in zip(synapse, event.astype(np.float32), top, strict=True)
-            ])  # fmt: skip
+            sums = work.here(summed, zip(synapse, event.astype(np.float32), strict=True))
+            posterior = np.array(sums) + (top @ by_sign.T)[:, None]
             posterior += _LOG_PRIOR[:, None] + _LINE_LOG_PRIOR
             exponent, line = np.divmod(posterior.reshape(-1, 2).argmax(axis=0), len(_LEVELS))
             share, own = shares[line[signs], rows], (exponent[signs], rows)

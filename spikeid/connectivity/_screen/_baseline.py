@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from spikeid._runtime.typing import Array, Floats
-from spikeid.connectivity.correlograms import LagBins
+from spikeid.connectivity.correlograms import LagBins, for_latest_bins
 
 # An eigenvalue under this stays below the counting noise up to 100,000 counts a bin.
 _SMALLEST_EIGENVALUE = 1e-6
@@ -81,9 +81,8 @@ class Baseline:
 
 def baseline_choices(bins: LagBins, learned: Floats, rhythms: list[Floats]) -> list[list[Floats]]:
     """Each block's possible covariances. `learned` and `rhythms` are the recording's own."""
-    blocks = _blocks(bins.centres * 1e3, learned)
-    blocks[1] += rhythms
-    return blocks
+    slow, locking, *others = _blocks(bins)
+    return [[*slow, *(scale * learned for scale in _LEARNED_SCALES)], locking + rhythms, *others]
 
 
 def smallest_eigenvalue(highest_mean: float) -> float:
@@ -93,8 +92,14 @@ def smallest_eigenvalue(highest_mean: float) -> float:
 
 def loose_covariance(bins: LagBins, rhythms: Sequence[Floats] = ()) -> Floats:
     """Of a baseline that follows any slow curve, any hump around zero, and these rhythms."""
-    slow, _, lagged, common, _ = _blocks(bins.centres * 1e3, None)
+    slow, _, lagged, common, _ = _blocks(bins)
     return slow[-1] + lagged[-1] + common[1] + sum(rhythms)
+
+
+@for_latest_bins
+def loose_baseline(bins: LagBins) -> Baseline:
+    """Without any rhythm."""
+    return Baseline.of(loose_covariance(bins))
 
 
 def stiff_covariance(bins: LagBins) -> Floats:
@@ -117,8 +122,10 @@ def by_distance(function: Callable[[Floats], Floats], lags: Floats) -> Floats:
     return np.block([[same, opposite.T], [opposite, same]])
 
 
-def _blocks(lags_ms: Floats, learned: Floats | None) -> list[list[Floats]]:
-    """Each block's possible covariances."""
+@for_latest_bins
+def _blocks(bins: LagBins) -> list[list[Floats]]:
+    """Those of each block's covariances that every recording has."""
+    lags_ms = 1e3 * bins.centres
 
     def bell(width_ms: float) -> Floats:
         return np.exp(-0.5 * (lags_ms / width_ms) ** 2)
@@ -129,7 +136,6 @@ def _blocks(lags_ms: Floats, learned: Floats | None) -> list[list[Floats]]:
     drive = _DRIVE_SIZE**2 * smooth_covariance(lags_ms, _DRIVE_LENGTH_MS)
     flat = np.full(drive.shape, _DRIVE_SIZE**2)
     rhythms = sized(smooth_covariance(lags_ms, _RHYTHM_LENGTH_MS), _RHYTHM_SIZES)
-    of_recording = [] if learned is None else [scale * learned for scale in _LEARNED_SCALES]
     near_zero = bell(_NEAR_ZERO_MS)
     humps = np.array([bell(width_ms) for width_ms in _COMMON_INPUT_WIDTHS_MS])
     reverse = smooth_covariance(lags_ms, _REVERSE_SYNAPSE_LENGTH_MS, near_zero * (lags_ms < 0))
@@ -139,7 +145,7 @@ def _blocks(lags_ms: Floats, learned: Floats | None) -> list[list[Floats]]:
         slow = smooth_covariance(lags_ms, _REVERSE_TAIL_LENGTH_MS, tail)
         reverse += _REVERSE_TAIL_SHARE / len(_REVERSE_ONSETS_MS) * slow
     return [
-        [flat, *(drive + rhythm for rhythm in rhythms), *of_recording],
+        [flat, *(drive + rhythm for rhythm in rhythms)],
         sized(smooth_covariance(lags_ms, _LOCKING_LENGTH_MS), _LOCKING_SIZES),
         sized(smooth_covariance(lags_ms, _LAGGED_INPUT_LENGTH_MS, near_zero), _LAGGED_INPUT_SIZES),
         sized(humps.T @ humps, _COMMON_INPUT_SIZES),

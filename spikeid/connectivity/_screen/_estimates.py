@@ -54,7 +54,8 @@ def pulse_spans(shapes: Floats, edge: float) -> Bools:
 
 def echo(lags: Floats, rhythm: Floats, effect: Floats) -> Floats:
     """What a source's `effect` adds again through its other spikes, whose autocorrelogram is `rhythm`."""
-    return np.interp(np.subtract.outer(lags, lags), lags, rhythm) @ effect
+    acts = np.flatnonzero(effect)
+    return effect[acts] @ np.interp(lags - lags[acts, None], lags, rhythm)
 
 
 def detection_factor(n_called: int, n_tested: int) -> float:
@@ -98,7 +99,7 @@ def decompose(
     )
     rows = np.column_stack([which, chosen, np.full(len(chosen), TYPICAL)])
     scratch = np.empty((2, mixture.values.shape[1]))
-    _loops.fit_template(found, rests, rows, parts.gain, *seen, *mixture.tables, scratch)
+    _loops.fit_template(found, rests, rows, parts.gain, *seen, *mixture.tables(which), scratch)
     amplitude, error = found[0], found[1] ** -0.5 / parts.gain
     typical_error = found[2] ** -0.5 * baselines.null[1, TYPICAL] / parts.gain
     smooth = parts.drive + rests @ mixture.space.T

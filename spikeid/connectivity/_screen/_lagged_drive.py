@@ -13,7 +13,7 @@ from scipy.sparse import coo_array
 from spikeid._runtime.compiling import compiled
 from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.connectivity._screen._baseline import smooth_covariance
-from spikeid.connectivity.correlograms import LagBins
+from spikeid.connectivity.correlograms import LagBins, for_latest_bins
 
 # A unit's lag is a whole number of ms, up to this many from the usual one, and has this spread.
 _LONGEST_LAG = 40
@@ -119,6 +119,7 @@ def _row(of_pre: Ints, of_post: Ints) -> Ints:
     return of_post - of_pre + 2 * _LONGEST_LAG
 
 
+@for_latest_bins
 def _shifted_basis(bins: LagBins) -> Floats:
     """Even curves whose coefficients have a variance of 1, by (difference of lags, bin, curve)."""
     differences = np.arange(-2 * _LONGEST_LAG, 2 * _LONGEST_LAG + 1)

@@ -14,6 +14,7 @@ from spikeid.connectivity._count import Counted
 from spikeid.connectivity._screen._baseline import (
     Baseline,
     baseline_choices,
+    loose_baseline,
     loose_covariance,
     smallest_eigenvalue,
     stiff_covariance,
@@ -35,14 +36,15 @@ _Result = TypeVar("_Result")
 # Samples of these sizes fix the priors well enough, and keep the learning to a second or so.
 _PARTNERS_FOR_DRIVE = 40
 _PAIRS_FOR_BASELINES = 600
-_PAIRS_FOR_SHAPES = 2000
-_PAIRS_SEARCHED_FOR_SHAPES = 20 * _PAIRS_FOR_SHAPES
+_HIGHEST_FOR_SHAPES = 1000
+_OTHERS_FOR_SHAPES = 400
+_PAIRS_SEARCHED_FOR_SHAPES = 40_000
 # A narrower null finds more in an even recording, and makes false calls in an uneven one. Connected
 # pairs are named only in a recording that has proved even.
 _NARROWEST_NULL = 0.95
 _NARROWEST_CLEAN_NULL = 0.9
 # A block of the sample takes some milliseconds.
-_PAIRS_IN_BLOCK = 500
+_PAIRS_IN_BLOCK = 350
 
 
 class _Block(NamedTuple):
@@ -109,7 +111,7 @@ def learn_model(
 
     is_plain = None if connected is None else ~connected
     flat = sample(n_flat, None if is_plain is None else is_plain & is_plain[counted.reverse()])
-    has_none = flat.map(_without_peaks, (Baseline.of(loose_covariance(bins)), templates), work)
+    has_none = flat.map(_without_peaks, (loose_baseline(bins), templates), work)
     flat = flat[np.concatenate([np.empty(0, bool), *has_none])]
     drive = learn_shared_drive(*flat.block(), len(n_spikes), bins, work)
     units = UnitEffects(unit_filters(correlograms, n_spikes), drive)
@@ -128,22 +130,20 @@ def learn_model(
     shapes = learn_shape_priors(
         pairs.map(_evidence, (units, baselines), work), weights, templates, work
     )
-    return ScreenModel(bins, baselines, shapes, units, Baseline.of(probes[1]))
+    return ScreenModel(bins, baselines, shapes, units, Baseline.of(probes[1]) if rhythms else loose_baseline(bins))
 
 
 def _stratified(
     pairs: _Pairs, units: UnitEffects, baselines: Baselines, work: Work
 ) -> tuple[_Pairs, Floats]:
-    """A sample, and how many pairs each stands for. Synapses are rare, so half are the highest."""
-    if len(pairs) <= _PAIRS_FOR_SHAPES:
+    """A sample, and how many pairs each stands for. Synapses are rare, so most are the highest."""
+    if len(pairs) <= _HIGHEST_FOR_SHAPES + _OTHERS_FOR_SHAPES:
         return pairs, np.ones(len(pairs))
-    squares, half = (
-        np.concatenate(pairs.map(_best_squares, (units, baselines), work)),
-        _PAIRS_FOR_SHAPES // 2,
-    )
-    is_top = squares >= np.sort(squares)[-half]
-    sample = np.r_[np.flatnonzero(is_top), np.flatnonzero(~is_top)[:half]]
-    return pairs[sample], np.where(is_top[sample], 1, (~is_top).sum() / half)
+    squares = np.concatenate(pairs.map(_best_squares, (units, baselines), work))
+    is_top = np.zeros(len(pairs), dtype=bool)
+    is_top[np.argsort(-squares, kind="stable")[:_HIGHEST_FOR_SHAPES]] = True
+    sample = np.r_[np.flatnonzero(is_top), np.flatnonzero(~is_top)[:_OTHERS_FOR_SHAPES]]
+    return pairs[sample], np.where(is_top[sample], 1, (~is_top).sum() / _OTHERS_FOR_SHAPES)
 
 
 def _without_peaks(shared: tuple[Baseline, Templates], block: _Block) -> Bools:

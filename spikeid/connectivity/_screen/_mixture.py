@@ -4,6 +4,8 @@ All lie in one `space` of about half as many dimensions as there are bins. With 
 eigenvectors, C⁻¹ = I - U diag(shrinkage) Uᵀ is the inverse of a pair's covariance.
 """
 
+import math
+import mmap
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -13,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spikeid._runtime.indexing import slices
-from spikeid._runtime.typing import Array, Floats, Ints
+from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid._runtime.work import Work
 from spikeid.connectivity._screen import _loops
 from spikeid.connectivity._screen._baseline import Baseline
@@ -23,8 +25,9 @@ from spikeid.connectivity._screen._templates import N_SYNAPSES, Templates
 _MEMBERS_IN_TASK = 32
 # A member's log determinant is tabulated at these mean counts.
 _LOG_MEANS = np.arange(-6, 14, 0.2)
-# Rotated by all members, this many pairs take a few megabytes.
-_PAIRS_FOR_PANEL = 64
+_MEMBERS_IN_GROUP = 64
+# Pairs are rotated by a group in blocks of this many values, which stay in the processor's cache.
+_VALUES_AT_ONCE = 2**18
 
 
 class Seen(NamedTuple):
@@ -125,7 +128,7 @@ class Mixture:
         rows = np.column_stack(np.broadcast_arrays(pairs, members)).astype(np.int64)
         scratch = np.empty((2, self.values.shape[1]), np.float32)
         _loops.project(
-            match, precision, keys, rows, *seen, *self.tables, standard, scratch, N_SYNAPSES
+            match, precision, keys, rows, *seen, *self.tables(rows[:, 1]), standard, scratch, N_SYNAPSES
         )
         return Projection(match, precision, keys & _loops.TEMPLATE_BITS, keys.view(np.float32))
 
@@ -139,12 +142,24 @@ class Mixture:
     def norms(self) -> Array:
         return (self.shapes**2).sum(axis=0)
 
+    def tables(self, members: Ints) -> tuple[Array, ...]:
+        """As the loops take them. The fourth has each template in each member's eigenvectors.
+
+        Few members are ever a pair's likeliest, so each one's part is made when it is first wanted.
+        """
+        ranks, shapes, rotated, is_made = self._tables
+        for member in np.unique(members[~is_made[members]]):
+            rotated[member, : ranks[member]] = self.vectors[member, : ranks[member]] @ shapes
+            is_made[member] = True
+        return ranks, self.values, self.vectors, rotated, self.norms
+
     @cached_property
-    def tables(self) -> tuple[Array, ...]:
-        """As the loops take them. The fourth has each template in each member's eigenvectors."""
+    def _tables(self) -> tuple[Ints, Array, Array, Bools]:
         ranks = _padded(np.count_nonzero(self.values, axis=1), _loops.RANKS_AT_ONCE)
-        rotated = self.vectors.reshape(-1, len(self.space.T)) @ (self.space.T @ self.shapes)
-        return ranks, self.values, self.vectors, rotated.reshape(*self.values.shape, -1), self.norms
+        shape = *self.values.shape, len(self.norms)
+        # Memory that is mapped so takes no room until it is written, and none in large pages.
+        rotated = np.frombuffer(mmap.mmap(-1, 4 * math.prod(shape)), np.float32).reshape(shape)
+        return ranks, self.space.T @ self.shapes, rotated, np.zeros(len(ranks), dtype=bool)
 
     @cached_property
     def whole(self) -> "Panel":
@@ -152,41 +167,54 @@ class Mixture:
 
 
 class Panel:
-    """Some members side by side, so that a pair is weighed under all of them at once."""
+    """Some members, under all of which a pair is weighed at once."""
 
     def __init__(self, mixture: Mixture, members: Ints) -> None:
-        self.members, self._mixture = members, mixture
-        padded = np.resize(members, _padded(len(members)))
-        rank = np.count_nonzero(mixture.values[members], axis=1).max()
-        self._values = np.ascontiguousarray(mixture.values[padded, :rank].T)
-        self._vectors = (
-            mixture.vectors[padded, :rank].transpose(1, 0, 2).reshape(rank * len(padded), -1)
-        )
-        self._rotated = (mixture.shapes.T[:N_SYNAPSES] @ mixture.space) @ self._vectors.T
-        means = np.exp(_LOG_MEANS, dtype=np.float32)[:, None, None]
-        self._log_determinants = np.log(1 + means * self._values).sum(axis=1)
+        ranks = np.count_nonzero(mixture.values[members], axis=1)
+        self.members, self._mixture = members[np.argsort(ranks, kind="stable")], mixture
+        # Members of like rank go together, so that little is padded.
+        self.groups = [_Group(mixture, self.members[own]) for own in slices(len(members), _MEMBERS_IN_GROUP)]
 
     def log_likelihoods(self, seen: Seen) -> tuple[Array, Array]:
         """By pair and member, up to each pair's constant: alone, and with its best likely template."""
         mixture, rows = self._mixture, np.arange(len(seen.mean))
-        likely = np.column_stack(
-            [mixture.project(seen, rows, one).best[:, 0] for one in mixture.probes]
-        )
-        n_members = self._values.shape[1]
-        taken, gains = np.empty((2, len(rows), n_members), np.float32)
-        scratch = np.empty((2, self._values.size + n_members), np.float32)
-        for own in slices(len(rows), _PAIRS_FOR_PANEL * (1 + 64 // n_members) ** 2):
+        likely = np.column_stack([mixture.project(seen, rows, one).best[:, 0] for one in mixture.probes])
+        found = np.concatenate([group.weigh(seen, likely) for group in self.groups], axis=2)
+        without = found[0, :, : len(self.members)] / 2
+        return without, without + found[1, :, : len(self.members)] / 2
+
+
+class _Group:
+    """Members side by side, by eigenvector and then member."""
+
+    def __init__(self, mixture: Mixture, members: Ints) -> None:
+        self._mixture, self._members = mixture, np.resize(members, _padded(len(members)))
+        self._rank = np.count_nonzero(mixture.values[members], axis=1).max()
+
+    @cached_property
+    def tables(self) -> tuple[Array, Array, Array, Array]:
+        """The eigenvalues, the eigenvectors, the templates in those, and the log determinants."""
+        mixture, own = self._mixture, (self._members, slice(self._rank))
+        values = np.ascontiguousarray(mixture.values[own].T)
+        vectors = mixture.vectors[own].transpose(1, 0, 2).reshape(values.size, -1)
+        rotated = (mixture.shapes.T[:N_SYNAPSES] @ mixture.space) @ vectors.T
+        means = np.exp(_LOG_MEANS, dtype=np.float32)[:, None, None]
+        return values, vectors, rotated, np.log(1 + means * values).sum(axis=1)
+
+    def weigh(self, seen: Seen, likely: Array) -> Array:
+        """Twice the log likelihood, and twice what the best of the `likely` templates adds."""
+        values, vectors, shapes, log_determinants = self.tables
+        found = np.empty((2, len(likely), len(self._members)), np.float32)
+        scratch = np.empty((2, values.size + len(self._members)), np.float32)
+        for own in slices(len(likely), _VALUES_AT_ONCE // values.size + 1):
             mean, in_space, matches = seen.of(own)
-            tables = self._values, self._rotated, mixture.norms, scratch
-            rotated = in_space @ self._vectors.T
-            _loops.weigh_members(
-                taken[own], gains[own], mean, rotated, matches, likely[own], *tables
-            )
+            pairs = mean, in_space @ vectors.T, matches, likely[own]
+            _loops.weigh_members(*found[:, own], *pairs, values, shapes, self._mixture.norms, scratch)
         place = np.interp(np.log(seen.mean.clip(min=1e-9)), _LOG_MEANS, np.arange(len(_LOG_MEANS)))
         below = place.astype(int).clip(max=len(_LOG_MEANS) - 2)
-        low, high = self._log_determinants[below], self._log_determinants[below + 1]
-        without = (taken - low - (place - below)[:, None].astype(np.float32) * (high - low)) / 2
-        return without[:, : len(self.members)], (without + gains / 2)[:, : len(self.members)]
+        low, high = log_determinants[below], log_determinants[below + 1]
+        found[0] -= low + (place - below)[:, None].astype(np.float32) * (high - low)
+        return found
 
 
 def _decompose(members: list[tuple[Floats, ...]], part: slice) -> tuple[Array, Array]:

@@ -20,14 +20,14 @@ from spikeid._runtime.work import Work
 from spikeid.connectivity._screen._baseline import smooth_covariance
 from spikeid.connectivity._screen._lagged_drive import LaggedDrive, learn_lagged_drive
 from spikeid.connectivity._screen._stabilised import Stabilised
-from spikeid.connectivity.correlograms import LagBins
+from spikeid.connectivity.correlograms import LagBins, for_latest_bins
 
 # The starting covariances weigh as much as this many pairs or units: enough to keep them of full rank.
 _PRIOR_PAIRS = 5
 # No pair counts for more than one with this mean count, so that none can set a unit's shape alone.
 _HEAVIEST = 100.0
 # So many pairs fix the covariance of the rest well enough.
-_PAIRS_FOR_REST = 4000
+_PAIRS_FOR_REST = 2000
 # Each step goes only half the way, so it takes this many to settle.
 _N_ITERATIONS = 40
 # Before anything is learned, the drive has these two parts: (size as a share of the mean count,
@@ -56,6 +56,7 @@ class SharedDrive:
         return own + self.lagged.expected(pre, post) if self.lagged else own
 
 
+@for_latest_bins
 def slow_basis(bins: LagBins) -> tuple[Floats, Floats]:
     """Orthonormal slow curves, each even or odd, and their variances before anything is learned."""
     lags_ms = bins.centres * 1e3
@@ -73,25 +74,24 @@ def learn_shared_drive(
     n_pairs = len(np.unique(np.minimum(pre, post) * np.int64(n_units) + np.maximum(pre, post)))
     basis, mean = slow[0].astype(np.float32), data.mean.astype(float)
 
-    def learn(with_lags: bool) -> tuple[SharedDrive, float]:
-        """Also the mean log of the slow variance that it leaves."""
+    def learn(with_lags: bool) -> tuple[Array, LaggedDrive | None, Floats]:
         # A pair and its reverse are the same counts.
         weights = mean.clip(max=_HEAVIEST) * n_pairs / max(len(pre), 1)
-        lagged = (
-            learn_lagged_drive(shapes, weights, pre, post, n_units, bins) if with_lags else None
-        )
+        lagged = learn_lagged_drive(shapes, weights, pre, post, n_units, bins) if with_lags else None
         left = shapes - lagged.expected(pre, post) if lagged else shapes
-        drive, rest = _additive_parts((left @ basis).astype(float), mean, pre, post, n_units, *slow)
-        return replace(drive, lagged=lagged), np.log((rest**2).sum(axis=1) + 1e-12).sum() / max(
-            len(pre), 1
-        )
+        own, rest = _additive_parts((left @ basis).astype(float), mean, pre, post, n_units, *slow)
+        return own, lagged, rest
 
-    if n_pairs < _FEWEST_PAIRS_FOR_LAGS:
-        return learn(False)[0]
-    (both, with_lags), (plain, without) = work.here(learn, [True, False])
-    assert both.lagged
-    by_chance = 2 * both.lagged.n_parameters / (n_pairs * len(slow[1]))
-    return both if without - with_lags > by_chance + _LEAST_GAIN else plain
+    tried = work.here(learn, [False, True][: 1 + (n_pairs >= _FEWEST_PAIRS_FOR_LAGS)])
+    own, lagged, rest = tried[-1]
+    if lagged:
+        without, with_lags = (np.log((each[2] ** 2).sum(axis=1) + 1e-12).mean() for each in tried)
+        by_chance = 2 * lagged.n_parameters / (n_pairs * len(slow[1]))
+        own, lagged, rest = tried[bool(without - with_lags > by_chance + _LEAST_GAIN)]
+    of_pairs = start = np.diag(slow[1])
+    for _ in range(_N_ITERATIONS):
+        _, of_pairs = _shrink(rest[:_PAIRS_FOR_REST], mean[:_PAIRS_FOR_REST, None], of_pairs, start)
+    return SharedDrive(own, slow[0] @ of_pairs @ slow[0].T, lagged)
 
 
 def _additive_parts(
@@ -102,8 +102,8 @@ def _additive_parts(
     n_units: int,
     basis: Floats,
     variances: Floats,
-) -> tuple[SharedDrive, Floats]:
-    """From shapes in the `basis`. Also returns what the parts leave of them.
+) -> tuple[Array, Floats]:
+    """Each unit's curve, from shapes in the `basis`; and what those leave of the shapes.
 
     The units' parts need only sums by unit, so a step costs one product with the graph of the pairs.
     """
@@ -119,7 +119,7 @@ def _additive_parts(
     unit_weights = (as_pre + as_post) / 2  # A pair and its reverse are the same counts.
     total, by_unit = weights @ shapes, of_pre @ shapes + of_post @ shapes * mirror
     common, own = np.zeros(len(variances)), np.zeros((n_units, len(variances)))
-    of_pairs, of_units = start, _UNIT_SHARE * start
+    of_units = _UNIT_SHARE * start
     for _ in range(_N_ITERATIONS):
         # Only the even curves are common, and for those the mirror changes nothing.
         left = total - weights.sum() * common - 2 * unit_weights[:, 0] @ own
@@ -130,10 +130,7 @@ def _additive_parts(
         # Both ends of a pair move at once, so each goes half the way.
         own = (own + updated) / 2
     rest = shapes - common - own[pre] - own[post] * mirror
-    for _ in range(_N_ITERATIONS):
-        _, of_pairs = _shrink(rest[:_PAIRS_FOR_REST], mean[:_PAIRS_FOR_REST, None], of_pairs, start)
-    curves = ((own + common / 2) @ basis.T).astype(np.float32)
-    return SharedDrive(curves, basis @ of_pairs @ basis.T), rest
+    return ((own + common / 2) @ basis.T).astype(np.float32), rest
 
 
 def _shrink(

@@ -1,5 +1,7 @@
 """How common each baseline is in a recording, and how its unconnected pairs' z-scores lie."""
 
+from operator import attrgetter
+
 import numpy as np
 
 from spikeid._runtime.indexing import slices
@@ -40,9 +42,10 @@ def learn_baselines(
     The z-scores of unconnected pairs are taken to have at least `least_spread`.
     """
     seen, rows = mixture.see(data), np.arange(len(data.mean))
-    panel, _ = work.here(lambda name: getattr(mixture, name), ["whole", "tables"])
+    panel = mixture.whole
+    work.here(attrgetter("tables"), panel.groups)
     parts = work.here(panel.log_likelihoods, map(seen.of, slices(len(rows), _PAIRS_IN_TASK)))
-    without, with_best = (np.concatenate(each, dtype=float) for each in zip(*parts, strict=True))
+    without, with_best = np.concatenate(parts, axis=1, dtype=float)[:, :, np.argsort(panel.members)]
     with_best -= _TEMPLATE_COST
     top = np.maximum(without, with_best).max(axis=1, keepdims=True)
     evidence = np.exp((without - top).clip(min=-200)) + np.exp((with_best - top).clip(min=-200))

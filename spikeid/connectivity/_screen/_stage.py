@@ -23,21 +23,24 @@ _FEWEST_PAIRS_IN_BLOCK = 128
 _FEWEST_BLOCKS = 8
 # In nats. With less, a pair is called only where most pairs like it are connected.
 _LEAST_EVIDENCE = 1.0
+# A block keeps at most this many baselines, which is 20 bytes a pair. The others are worked out again.
+_BASELINES_KEPT = 64
 
 
 @dataclass(frozen=True)
 class Screened(Frozen):
     """Each pair's `RECORD`, NaN if it was not tested, and whether a hole at zero lag was filled.
 
-    `model` is None if no pair could be tested. `rebased` has the baselines of the pairs that were
-    weighed again, without their reverse synapse or another peak.
+    `model` is None if no pair could be tested. `known_baselines` has the baselines of the pairs that were
+    weighed again, without their reverse synapse or another peak, and those of the surest peaks,
+    which later stages ask for.
     """
 
     counted: Counted
     model: ScreenModel | None
     records: Array
     has_hole: Bools
-    rebased: Mapping[int, Floats]
+    known_baselines: Mapping[int, Floats]
 
     @cached_property
     def tested(self) -> Bools:
@@ -57,10 +60,13 @@ class Screened(Frozen):
         """The counts that these pairs would have without a synapse."""
         if self.model is None:
             return np.empty((0, len(self.counted.correlograms.bins.centres)))
-        pre, post = self.counted.pre[pairs], self.counted.post[pairs]
-        found = self.model.evaluate(self.counts(pairs), pre, post).baselines
-        for row, pair in enumerate(pairs.tolist()):
-            found[row] = self.rebased.get(pair, found[row])
+        found = np.empty((len(pairs), len(self.model.bins.centres)), np.float32)
+        is_known = np.array([pair in self.known_baselines for pair in pairs.tolist()], dtype=bool)
+        for row in np.flatnonzero(is_known):
+            found[row] = self.known_baselines[pairs[row]]
+        if (others := pairs[~is_known]).size:
+            ends = self.counted.pre[others], self.counted.post[others]
+            found[~is_known] = self.model.evaluate(self.counts(others), *ends).baselines
         return found
 
 
@@ -85,16 +91,18 @@ def screen(
         ends = pre[block], post[block]
         return correlograms.of_pairs(*ends), correlograms.at_zero(*ends), *ends
 
+    known: dict[int, Floats] = {}
     tasks = [partial(arguments, block) for block in blocks]
     for index, result in work.kept(_screen_block, model, tasks, label):
         block = blocks[index]
         records[block] = result["records"]
         has_hole[block] = result["has_hole"]
         is_mutual[block] = result["is_mutual"]
+        known.update(zip(block[result["surest"]].tolist(), result["baselines"], strict=True))
     pairs, again = beside_reverse_synapses(counted, model, records, is_mutual)
     records[pairs] = again.records
-    rebased = dict(zip(pairs.tolist(), again.baselines, strict=True))
-    return Screened(counted, model, records, has_hole, MappingProxyType(rebased))
+    known.update(zip(pairs.tolist(), again.baselines, strict=True))
+    return Screened(counted, model, records, has_hole, MappingProxyType(known))
 
 
 def _screen_block(
@@ -102,8 +110,13 @@ def _screen_block(
 ) -> dict[str, Any]:
     """The result is plain values, which a checkpoint can hold."""
     filled, has_hole = fill_dead_time(counts, at_zero, model.bins)
+    found = model.evaluate(filled, pre, post)
+    evidence = log_evidence(found.records)
+    surest = np.argsort(-evidence, kind="stable")[: min(_BASELINES_KEPT, np.sum(evidence > _LEAST_EVIDENCE))]
     return {
-        "records": model.evaluate(filled, pre, post).records,
+        "records": found.records,
+        "surest": surest,
+        "baselines": found.baselines[surest],
         "has_hole": has_hole,
         "is_mutual": inhibit_each_other(model, filled, at_zero, pre, post),
     }

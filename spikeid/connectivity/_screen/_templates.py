@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from spikeid._runtime.typing import Floats
-from spikeid.connectivity.correlograms import LagBins
+from spikeid.connectivity.correlograms import LagBins, for_latest_bins
 from spikeid.point_process.kernels import pulse
 
 # Monosynaptic delays are mostly under 6 ms, and there the grid is as fine as the bins.
@@ -78,6 +78,7 @@ def pulse_in_bins(bins: LagBins, onsets: Floats, taus: Floats, orders: Floats) -
     return sum(each, np.zeros(1)) / _POINTS_IN_BIN
 
 
+@for_latest_bins
 def make_templates(bins: LagBins) -> Templates:
     onsets, pulses = map(np.array, zip(*product(ONSETS, range(len(TAUS))), strict=True))
     widths, centres = np.array([(width, centre) for width, own in _DECOY_KINDS for centre in own]).T

@@ -4,8 +4,9 @@ Where each of its spikes moves few of them, quiet time cannot tell, and the pair
 """
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, gammaincc
 
+from spikeid._runtime.indexing import slices
 from spikeid._runtime.typing import Floats, Ints
 from spikeid.connectivity._competition import peak_chances
 from spikeid.connectivity._controls import Controlled
@@ -31,10 +32,11 @@ _FOR_EACH_TALLER = 0.5
 _BY_CHANCE = 0.03
 # The peaks that quiet time has explained are counted on a sample of this many.
 _MOST_EXPLAINED = 1000
-# A sample of this many peaks is tried first. The rival needs twice the synapses' number of predicted
-# peaks to win, and then the sample has under this share of that number about once in a hundred times.
-_SAMPLE_SIZE = 120
-_FAR_FEWER = 0.5
+# Peaks are first drawn in rounds of this many. The search ends once so few are predicted that, if there
+# were enough for the rival to win, that would have had under this chance.
+_DRAWS_IN_ROUND = 20
+_MOST_DRAWS = 200
+_CHANCE_TO_MISS = 0.01
 
 
 def log_odds(screened: Controlled, flags: Flags) -> Floats:
@@ -65,16 +67,20 @@ def _are_seldom_predicted(
     screened: Controlled, partners: Partners, pairs: Ints, chances: Floats
 ) -> bool:
     """Whether a sample shows that synapses alone would account for the predicted peaks."""
-    if chances.sum() <= _FEWEST_SYNAPSES:
+    if (n_peaks := float(chances.sum())) <= _FEWEST_SYNAPSES:
         return True
-    if len(pairs) <= _SAMPLE_SIZE:
-        return False
-    marks = (np.arange(_SAMPLE_SIZE) + 0.5) * chances.sum() / _SAMPLE_SIZE
-    sample, repeats = np.unique(np.searchsorted(chances.cumsum(), marks), return_counts=True)
-    fits = _fits(screened, partners, pairs[sample.clip(max=len(pairs) - 1)])
-    n_taller = repeats @ (expit(-fits) * np.isfinite(fits))
-    n_synapses = _BY_CHANCE * _SAMPLE_SIZE + _FOR_EACH_TALLER * n_taller
-    return bool(repeats @ expit(fits) < _FAR_FEWER * n_synapses)
+    marks = np.random.default_rng(0).permutation(_MOST_DRAWS) + 0.5
+    sample = pairs[np.searchsorted(chances.cumsum(dtype=float), marks * n_peaks / _MOST_DRAWS)]
+    # It wins from odds of 1, where twice as many are predicted as there are synapses among them.
+    to_win = 2 * (_FEWEST_SYNAPSES / n_peaks + _BY_CHANCE) / (1 - 2 * _SHARE_OF_PREDICTED)
+    n_predicted = 0.0
+    for part in slices(min(_MOST_DRAWS, len(pairs)), _DRAWS_IN_ROUND):
+        n_predicted += expit(_fits(screened, partners, sample[part])).sum()
+        if gammaincc(n_predicted + 1, to_win * part.stop) < _CHANCE_TO_MISS:
+            return True
+        if n_predicted > to_win * _MOST_DRAWS / 2:
+            break
+    return False
 
 
 def _fits(screened: Controlled, partners: Partners, pairs: Ints) -> Floats:
