@@ -25,7 +25,9 @@ def unit_clocks(recording: Recording) -> Floats:
     trains = (recording.spike_times(unit) for unit in recording)
     steps = np.array(
         [
-            0.0 if _fills_ticks(own, recording.resolution) else infer_resolution([own[:_SPIKES_CHECKED]])
+            0.0
+            if _fills_ticks(own, recording.resolution)
+            else infer_resolution([own[:_SPIKES_CHECKED]])
             for own in trains
         ]
     )

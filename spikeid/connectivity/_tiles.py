@@ -63,7 +63,9 @@ def count_correlograms(trains: Trains, wells: Wells, work: Work, label: str) -> 
     return Correlograms(trains.bins, forward, wells)
 
 
-def count_tiles(forward: PackedCounts, trains: Trains, wells: Wells, work: Work, label: str) -> None:
+def count_tiles(
+    forward: PackedCounts, trains: Trains, wells: Wells, work: Work, label: str
+) -> None:
     """Set every row. Counts are exact, so the tiles may depend on the number of workers."""
     n_sources = int(np.clip(-(-len(wells.codes) // work.n_workers), _FEWEST_SOURCES, _MOST_SOURCES))
     tiles = [

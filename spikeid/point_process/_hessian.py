@@ -18,6 +18,7 @@ _NODES_IN_COLUMN = 150
 _NODES_IN_PULSE = 600
 # The Hessian is kept until some column's expected count has changed by this share.
 _STALE = 0.1
+_ROUGHLY_STALE = 0.3
 # A block of this many nodes stays in the processor's cache.
 _NODES_IN_BLOCK = 2048
 
@@ -25,10 +26,13 @@ _NODES_IN_BLOCK = 2048
 class SampledHessian:
     """The sample is drawn for the `counts` at the start of a fit. `sums` are the columns' of them."""
 
-    def __init__(self, design: Design, terms: list[Term], counts: Floats, sums: list[Floats]):
+    def __init__(
+        self, design: Design, terms: list[Term], counts: Floats, sums: list[Floats], roughly: bool
+    ) -> None:
         n_coefficients = sum(map(len, sums))
         everywhere = _NODES_FOR_COEFFICIENT * n_coefficients / counts.sum()
-        wanted = (_NODES_IN_PULSE if term.kind == PULSE else _NODES_IN_COLUMN for term in terms)
+        in_pulse = _NODES_IN_COLUMN if roughly else _NODES_IN_PULSE
+        wanted = (in_pulse if term.kind == PULSE else _NODES_IN_COLUMN for term in terms)
         boosts = [
             np.where(own > 1e-9, n / own.clip(min=1e-9) - everywhere, 0).clip(min=0)
             for n, own in zip(wanted, sums, strict=True)
@@ -41,13 +45,14 @@ class SampledHessian:
         self._chosen = np.flatnonzero(is_chosen)
         self._weights = 1 / chances[self._chosen]
         self._rows = design.rows(terms, is_chosen)
+        self._stale = _ROUGHLY_STALE if roughly else _STALE
         self._at = np.full(n_coefficients, np.inf)
         self._hessian = np.empty((0, 0))
 
     def at(self, counts: Floats, gradient: Floats) -> Floats:
         """`gradient` has each column's sum of the `counts`."""
         scale = np.maximum(np.abs(gradient), self._hessian.diagonal() if self._hessian.size else 0)
-        if (np.abs(gradient - self._at) > _STALE * scale + _STALE**2).any():
+        if (np.abs(gradient - self._at) > self._stale * scale + _STALE**2).any():
             roots = np.sqrt(counts[self._chosen] * self._weights).astype(np.float32)
             self._at, self._hessian = gradient, np.zeros((len(gradient), len(gradient)))
             for start in range(0, len(roots), _NODES_IN_BLOCK):

@@ -25,7 +25,10 @@ class Tents:
         # No time lies between two knots that are both within the tie.
         self._first = min(max(int(np.sum(knots <= tie)) - 1, 0), max(len(knots) - 2, 0))
         self._knots = knots[self._first :].copy()
-        _, self._spikes, self._ranks = timeline.runs(train, self._knots.clip(min=tie))
+        ranks = timeline.ranks(train, self._knots.clip(min=tie))
+        reaches = np.flatnonzero(ranks[:, -1] > ranks[:, 0])
+        self._spikes = train[reaches]
+        self._ranks = ranks if len(reaches) == len(train) else ranks.take(reaches, axis=0)
 
     def add_bends(self, changes: Floats, coefficients: Floats) -> None:
         """For `sum_bends`. The kernel is 0 at the outer knots."""

@@ -78,7 +78,7 @@ class Design:
                 continue
             values = np.abs(columns.values) if absolute else columns.values
             if isinstance(columns, _Pulses):
-                found.append(values @ counts[columns.indices])
+                found.append(values @ counts.take(columns.indices))
             else:
                 found.append(np.add.reduceat(counts, columns.firsts) @ values)
         return found

@@ -7,12 +7,12 @@ from scipy.special import chdtrc
 
 from spikeid._runtime.progress import track
 from spikeid._runtime.typing import Bools, Floats
-from spikeid.point_process._pulse_search import EVIDENCE_TO_STAY, PulseSearch, by_lag
+from spikeid.point_process._pulse_search import EVIDENCE_TO_STAY, Pulses, PulseSearch, by_lag
 from spikeid.point_process.design import Design
 from spikeid.point_process.intensity import Intensity
 from spikeid.point_process.node_sampling import sample_nodes
 from spikeid.point_process.observation import Observation
-from spikeid.point_process.solver import ROUGHLY, Fit, Problem, log_bayes_factor, maximise
+from spikeid.point_process.solver import Fit, Problem, log_bayes_factor, maximise
 from spikeid.point_process.terms import (
     PLASTIC,
     PULSE,
@@ -34,6 +34,10 @@ from spikeid.point_process.timing_scan import Search, Synapse
 FEWEST_TARGET_SPIKES = 10
 # Two rounds move the timing, and the last only fits the coefficients.
 _LAST_ROUND = 2
+# A round after which the coefficients gain under this many nats an input has left the timing nothing to follow.
+_SETTLED = 4.0
+# Nodes are kept while they add at most this many times the variance that the best placed would.
+_MOST_OF_BEST_VARIANCE = 1.6
 # Ten nodes a spike add a tenth to the variances. A busy target can do with five, once it has plenty.
 _NODES_FOR_SPIKE = 10
 _FEWEST_NODES_FOR_SPIKE = 5
@@ -44,6 +48,8 @@ _FIRST_ROUND_SAVING = 3
 _SHARE_OF_PEAKS = 0.5
 # No rate that guides the nodes is above this, far past any neuron's.
 _HIGHEST_GUIDE_HZ = 1e4
+# A first guess may pass its tallest kernel by this much, in log rate.
+_HEADROOM_OF_GUESS = 0.7
 # The p-value at which a pulse's misfit counts as real, so that a correction is tried.
 _MISFIT_P_VALUE = 1e-3
 # A plastic term stays from this log Bayes factor on. Its learned prior shrinks a weak one, which then
@@ -99,22 +105,9 @@ def fit_neuron(observation: Observation, options: Options) -> NeuronFit:
     # Among many weak synapses and no shared drive, slow kernels would only take their effect.
     waiting = [one for one in inputs if found.have_common_kind and not search.shares_drive[one]]
     terms = _first_terms(at_spikes, options, [one for one in inputs if one not in waiting])
-    problem = None
-    rounds = range(_LAST_ROUND + 1) if inputs else [_LAST_ROUND]
-    for round_ in track(rounds, "Fitting", len(rounds), options.verbose):
-        kept = [
-            term for term in terms if term.kind != PULSE and (not round_ or _has_evidence(term))
-        ]
-        wanted = found.are_kept if round_ == _LAST_ROUND else found.are_worth_trying
-        terms = kept + _pulses(found.synapses, wanted, options)
-        if problem is None or round_ == 1:
-            wanted_nodes = n_nodes if round_ else n_nodes // _FIRST_ROUND_SAVING
-            problem = _with_nodes(at_spikes, terms, wanted_nodes)
-        roughly = {} if round_ == _LAST_ROUND else {"tolerance": ROUGHLY}
-        fit = maximise(problem, terms, options.max_iter, **roughly)
-        terms = fit.terms
-        if round_ < _LAST_ROUND:
-            found = search.given(fit)
+    rounds = _for_chosen if options.searches or not inputs else _for_all
+    fit, found = rounds(at_spikes, terms, search, found, n_nodes, options)
+    terms = fit.terms
     synapses = list(found.synapses)
     pulses = {term.source: term for term in terms if term.kind == PULSE}
     for source, term in pulses.items():
@@ -130,14 +123,82 @@ def fit_neuron(observation: Observation, options: Options) -> NeuronFit:
     return NeuronFit(final, synapses, is_on, _collinear(fit), found.log_odds)
 
 
+def _for_all(
+    at_spikes: Design,
+    terms: list[Term],
+    search: PulseSearch,
+    found: Pulses,
+    n_nodes: int,
+    options: Options,
+) -> tuple[Fit, Pulses]:
+    """Among inputs of which any may have no pulse, each round unmasks some and drops others."""
+    terms = terms + _pulses(found.synapses, found.are_worth_trying, options)
+    problem = _with_nodes(at_spikes, terms, n_nodes // _FIRST_ROUND_SAVING, is_guess=True)
+    for round_ in track(range(_LAST_ROUND), "Fitting", _LAST_ROUND, options.verbose):
+        fit = maximise(problem, terms, options.max_iter, roughly=True)
+        found = search.given(fit)
+        wanted = found.are_kept if round_ == _LAST_ROUND - 1 else found.are_worth_trying
+        terms = _next_terms(fit, found, wanted, options)
+        problem = problem if round_ else _with_nodes(at_spikes, terms, n_nodes)
+    return maximise(problem, terms, options.max_iter), found
+
+
+def _for_chosen(
+    at_spikes: Design,
+    terms: list[Term],
+    search: PulseSearch,
+    found: Pulses,
+    n_nodes: int,
+    options: Options,
+) -> tuple[Fit, Pulses]:
+    """Inputs that were chosen for their pulses start near their end, so most need one round."""
+    terms = terms + _pulses(found.synapses, found.are_kept, options)
+    problem = _with_nodes(at_spikes, terms, n_nodes, is_guess=True)
+    fit = maximise(problem, terms, options.max_iter, roughly=bool(found.synapses))
+    if not found.synapses:
+        return _on_fitting_nodes(fit, n_nodes, options), found
+    for _ in range(_LAST_ROUND):
+        found = search.given(fit)
+        terms = _next_terms(fit, found, found.are_kept, options)
+        has_good_nodes = _has_good_nodes(fit, n_nodes)
+        problem = fit.problem if has_good_nodes else _with_nodes(at_spikes, terms, n_nodes)
+        fit = maximise(problem, terms, options.max_iter)
+        if has_good_nodes and fit.gain < _SETTLED * (len(found.synapses) + 1):
+            break
+    return fit, found
+
+
+def _next_terms(fit: Fit, found: Pulses, wanted: Bools, options: Options) -> list[Term]:
+    kept = [term for term in fit.terms if term.kind != PULSE and _has_evidence(term)]
+    return kept + _pulses(found.synapses, wanted, options)
+
+
+def _has_good_nodes(fit: Fit, n_nodes: int) -> bool:
+    at_best = len(fit.problem.observation.target) / n_nodes
+    return fit.dispersion - 1 < _MOST_OF_BEST_VARIANCE * at_best
+
+
+def _on_fitting_nodes(fit: Fit, n_nodes: int, options: Options) -> Fit:
+    """Fit once more on new nodes, if the rate has come out far from what placed the old ones."""
+    if _has_good_nodes(fit, n_nodes):
+        return fit
+    problem = _with_nodes(fit.problem.at_spikes, fit.terms, n_nodes)
+    return maximise(problem, fit.terms, options.max_iter)
+
+
 def n_nodes_for(n_spikes: int, fewest: int) -> int:
     enough = max(_PLENTY_OF_NODES, _FEWEST_NODES_FOR_SPIKE * n_spikes)
     return max(min(_NODES_FOR_SPIKE * n_spikes, enough), fewest)
 
 
-def _with_nodes(at_spikes: Design, terms: list[Term], n_nodes: int) -> Problem:
+def _with_nodes(
+    at_spikes: Design, terms: list[Term], n_nodes: int, is_guess: bool = False
+) -> Problem:
     observation = at_spikes.observation
     intensity = Intensity.of(terms, observation.n_sources, np.log(_HIGHEST_GUIDE_HZ))
+    if is_guess:  # Kernels that were measured one by one would multiply in a burst.
+        highest = np.log(observation.mean_rate) + intensity.kernels.max() + _HEADROOM_OF_GUESS
+        intensity = intensity._replace(ceiling=min(intensity.ceiling, highest))
     nodes = sample_nodes(observation, intensity, observation.drive(terms), n_nodes)
     return Problem.of(at_spikes, nodes)
 
@@ -210,11 +271,14 @@ def _with_shapes(fit: Fit, n_nodes: int, options: Options) -> Fit:
     ]
     if not shapes:
         return fit
-    shaped = maximise(fit.problem, fit.terms + shapes, options.max_iter, ROUGHLY)
+    shaped = maximise(fit.problem, fit.terms + shapes, options.max_iter, roughly=True)
     terms = [term for term in shaped.terms if term.kind != SHAPE or _has_evidence(term)]
     if len(terms) == len(fit.terms):
         return fit
-    return maximise(_with_nodes(fit.problem.at_spikes, terms, n_nodes), terms, options.max_iter)
+    problem = fit.problem
+    if not options.searches or not _has_good_nodes(shaped, n_nodes):
+        problem = _with_nodes(problem.at_spikes, terms, n_nodes)
+    return maximise(problem, terms, options.max_iter)
 
 
 def _has_misfit(fit: Fit, shape: Term, search: Search) -> bool:

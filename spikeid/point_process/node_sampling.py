@@ -18,7 +18,7 @@ from spikeid.point_process.observation import Observation
 from spikeid.point_process.steps import Steps
 
 # A step ends where its kernel has moved this far in log rate. That adds under 1 % to the variances.
-_STEP_HEIGHT = 0.7
+_STEP_HEIGHT = 1.0
 # Steps also end at these lags, since many inputs' slow kernels add up in a burst, however low each is.
 _SLOW_CUTS = np.searchsorted(LAGS, [0.02, 0.08])
 _CELL_WIDTHS = np.diff(LAGS)
@@ -33,6 +33,9 @@ _RATE_FLOOR = 0.5
 # A cell bursts if, between two of these lags after a spike, it fires at so many times its mean rate.
 _BURST_LAGS = 1e-3 * np.array([0, 2, 3.3, 5.5, 10, 20, 45, 120])
 _BURSTY = 10
+# Over this many intervals, a Poisson train passes so many times its mean rate once in two thousand.
+_INTERVALS_IN_SURGE = 7
+_SURGING = 4
 # A first guess can be far too high in places, and may ask for only this many times the nodes.
 _MOST_EXTRA_NODES = 3
 # Time is taken in runs of about this many steps, which bounds the memory.
@@ -91,16 +94,27 @@ def _kernel_steps(kernel: Floats) -> tuple[Floats, Ints]:
 
 def _slow_rates(observation: Observation, drive: Steps, ceiling: float) -> Steps:
     """The rate that the kernels multiply, its bounds, and the floor. All are 0 outside the bounds."""
-    bursts, bounds = _burst_hazard(observation), observation.bounds
-    edges = np.unique(np.r_[drive.edges, bursts.edges, bounds.ravel()].clip(*bounds.flat[[0, -1]]))
+    bursts, surges, bounds = _burst_hazard(observation), _surges(observation), observation.bounds
+    edges = np.r_[drive.edges, bursts.edges, surges.edges, bounds.ravel()]
+    edges = np.unique(edges.clip(*bounds.flat[[0, -1]]))
     is_observed = np.searchsorted(bounds.ravel(), edges, side="right") % 2
     rates = np.broadcast_arrays(
         np.exp(drive.at_sorted(edges).clip(max=ceiling)),
-        bursts.at_sorted(edges),
+        np.maximum(bursts.at_sorted(edges), surges.at_sorted(edges)),
         np.exp(ceiling),
         _RATE_FLOOR * observation.mean_rate,
     )
     return Steps(edges, np.column_stack(rates) * is_observed[:, None])
+
+
+def _surges(observation: Observation) -> Steps:
+    """The target's rate around each spike, where that is far above its mean, as when a network bursts."""
+    spikes, n = observation.target, _INTERVALS_IN_SURGE
+    rates = np.zeros(len(spikes) + 1)
+    rates[n // 2 + 1 :][: max(len(spikes) - n, 0)] = (n - 1) / (spikes[n:] - spikes[:-n])
+    rates *= rates > _SURGING * observation.mean_rate
+    is_edge = np.diff(rates, prepend=-1) != 0
+    return Steps(np.r_[-np.inf, spikes][is_edge], rates[is_edge])
 
 
 def _burst_hazard(observation: Observation) -> Steps:
@@ -111,10 +125,12 @@ def _burst_hazard(observation: Observation) -> Steps:
     """
     spikes = observation.target
     intervals = np.diff(spikes, append=np.inf)
-    exposure = (np.minimum(intervals[:, None], _BURST_LAGS[1:]) - _BURST_LAGS[:-1]).clip(min=0)
-    hazard = np.histogram(intervals, _BURST_LAGS)[0] / exposure.sum(axis=0)
+    exposure = np.diff([np.minimum(intervals, lag).sum() for lag in _BURST_LAGS])
+    hazard = np.diff([np.count_nonzero(intervals < lag) for lag in _BURST_LAGS]) / exposure
     hazard *= hazard > _BURSTY * observation.mean_rate
-    is_edge = (intervals[:, None] > _BURST_LAGS) & hazard.any()
+    if not hazard.any():
+        return Steps(np.array([-np.inf]), np.zeros(1))
+    is_edge = intervals[:, None] > _BURST_LAGS
     values = np.broadcast_to(np.r_[hazard, 0], is_edge.shape)[is_edge]
     return Steps(np.r_[-np.inf, (spikes[:, None] + _BURST_LAGS)[is_edge]], np.r_[0, values])
 

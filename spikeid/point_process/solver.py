@@ -16,7 +16,7 @@ from spikeid.point_process.terms import PLASTIC, Term, columns_of, with_coeffici
 # A Newton step that promises less than this many nats is the last. It leaves about a twentieth of them.
 _TOLERANCE = 0.5
 # A fit that only starts the next, or decides which terms that has, can stop at this many.
-ROUGHLY = 3.0
+_ROUGH_TOLERANCE = 3.0
 # A step that promises less than this changes no expected count that matters.
 _NO_CHANGE = 0.1
 # The priors are tuned in the first few steps only, and then held, so that the steps can converge.
@@ -50,6 +50,7 @@ class Fit:
     """`expected_counts` are the spikes expected at each of the nodes.
 
     `dispersion` is the factor on all variances: 1, plus the share that sampling the nodes adds.
+    `gain` is roughly by how many nats the fit is better than its start.
     """
 
     terms: list[Term]
@@ -58,15 +59,14 @@ class Fit:
     expected_counts: Floats
     dispersion: float
     converged: bool
+    gain: float
 
     @property
     def nodes(self) -> Nodes:
         return self.problem.nodes
 
 
-def maximise(
-    problem: Problem, terms: list[Term], max_iter: int, tolerance: float = _TOLERANCE
-) -> Fit:
+def maximise(problem: Problem, terms: list[Term], max_iter: int, roughly: bool = False) -> Fit:
     """Newton's method, which also moves each learnable prior towards the evidence's maximum."""
     design, prior, parts = problem.at_nodes, _Prior(terms), columns_of(terms)
     design.keep_only(terms)
@@ -78,8 +78,10 @@ def maximise(
     point = np.concatenate([term.coefficients for term in terms])
     here = Position.near(point, log_gains(point), problem.nodes.durations, at_spikes[0])
     sums = design.sums(terms, here.counts)
-    sample = SampledHessian(design, terms, here.counts, _unsigned(design, terms, here.counts, sums))
-    converged = False
+    sample = SampledHessian(
+        design, terms, here.counts, _unsigned(design, terms, here.counts, sums), roughly
+    )
+    converged, gain = False, 0.0
     for iteration in range(max_iter):
         at_nodes = np.concatenate(design.sums(terms, here.counts) if iteration else sums)
         score, hessian = at_spikes - at_nodes, sample.at(here.counts, at_nodes)
@@ -89,7 +91,8 @@ def maximise(
         covariance = _inverse(hessian + prior.penalty)
         step = covariance @ gradient
         promise = gradient @ step / 2
-        converged = bool(promise < tolerance)
+        gain += promise
+        converged = bool(promise < (_ROUGH_TOLERANCE if roughly else _TOLERANCE))
         if promise < _NO_CHANGE:
             here = replace(here, point=here.point + step)
             break
@@ -101,7 +104,7 @@ def maximise(
     dispersion = 1 + float(counts @ counts / counts.sum())
     covariance = dispersion * covariance
     terms = with_coefficients(prior.terms, here.point, covariance)
-    return Fit(terms, covariance, problem, counts, dispersion, converged)
+    return Fit(terms, covariance, problem, counts, dispersion, converged, gain)
 
 
 def log_bayes_factor(term: Term) -> float:

@@ -11,17 +11,6 @@ from spikeid._runtime.typing import Array, Floats, Ints
 _CELLS_FOR_TIME = 2
 
 
-class Runs(NamedTuple):
-    """The `spikes` that have any time within the lags, and their `indices` in their train.
-
-    ``ranks[s, k]`` is the index of the first time that is later than lag k after spike s.
-    """
-
-    indices: Ints
-    spikes: Floats
-    ranks: Array
-
-
 class Lags(NamedTuple):
     """An entry for each spike and each time that follows it: their indices, and the lag."""
 
@@ -38,8 +27,8 @@ class Timeline:
         self._origin, span = (times[0], np.ptp(times[[0, -1]])) if len(times) else (0.0, 0.0)
         self._scale = (n_cells - 1) / (span or 1.0)
         # No search passes the ends, so none needs a check.
-        self.padded = np.r_[times, np.inf, np.inf]
-        self.times = self.padded[:-2]
+        self.padded = np.r_[times, np.full(3, np.inf)]
+        self.times = self.padded[:-3]
         self._table = np.zeros(n_cells + 1, np.uint32)
         _fill_table(self._table, self.times, self._origin, self._scale)
         self._ends = np.r_[interval_starts, np.inf]
@@ -48,24 +37,20 @@ class Timeline:
     def __len__(self) -> int:
         return len(self.times)
 
-    def runs(self, train: Floats, lags: Floats) -> Runs:
-        """For a sorted train, and rising lags."""
-        indices, ranks = (
-            np.empty(len(train), np.int64),
-            np.empty((len(train), len(lags)), np.uint32),
-        )
-        spikes = train.copy()
+    def ranks(self, train: Floats, lags: Floats) -> Array:
+        """For each spike of a sorted train and each rising lag, the index of the first later time."""
+        ranks = np.empty((len(train), len(lags)), np.uint32)
         lookup = self.padded, self._table, self._origin, self._scale, self._ends, self._stops
-        n = _find_ranks(indices, ranks, spikes, np.array(lags, dtype=float), *lookup)
-        return Runs(indices[:n], spikes[:n], ranks[:n])
+        _find_ranks(ranks, train.copy(), np.array(lags, dtype=float), *lookup)
+        return ranks
 
     def lags_after(self, train: Floats, earliest: float, latest: float) -> Lags:
         """Every lag over `earliest` and up to `latest`."""
-        runs = self.runs(train, np.array([earliest, max(latest, earliest)]))
-        n = int(runs.ranks[:, 1].sum(dtype=np.int64) - runs.ranks[:, 0].sum(dtype=np.int64))
-        found = Lags(np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n))
-        _list_lags(*found, *runs, self.times)
-        return found
+        ranks = self.ranks(train, np.array([earliest, max(latest, earliest)]))
+        n = int((ranks[:, 1] - ranks[:, 0]).sum(dtype=np.int64))
+        spikes, times, lags = np.zeros(n + 1, np.int64), np.empty(n, np.int64), np.empty(n)
+        _list_lags(spikes, times, lags, train.copy(), ranks, self.times)
+        return Lags(spikes[:n], times, lags)
 
 
 @compiled
@@ -81,7 +66,6 @@ def _fill_table(table: Array, times: Floats, origin: float, scale: float) -> Non
 
 @compiled
 def _find_ranks(
-    indices: Ints,
     ranks: Array,
     spikes: Floats,
     lags: Floats,
@@ -91,21 +75,21 @@ def _find_ranks(
     scale: float,
     ends: Floats,
     stops: Array,
-) -> int:
-    """Unsigned indices spare the check for a negative one, and the two sure steps spare a branch."""
-    n_kept = interval = 0
+) -> None:
+    """Unsigned indices spare the check for a negative one, and the three sure steps spare a branch."""
+    interval = 0
     one, last_cell = np.uint64(1), len(table) - 1.0
     for index in range(len(spikes)):
         spike = spikes[index]
         while ends[interval] <= spike:
             interval += 1
-        stop, own = np.uint64(stops[interval]), ranks[n_kept]
+        stop, own = np.uint64(stops[interval]), ranks[index]
         for knot in range(len(lags)):
             time = spike + lags[knot]
             cell = np.uint32(min(max((time - origin) * scale + 1.0, 1.0), last_cell))
             rank = np.uint64(table[cell - one])
-            rank += np.uint64(padded[rank] <= time)
-            rank += np.uint64(padded[rank] <= time)
+            passed = np.uint64(padded[rank] <= time) + np.uint64(padded[rank + one] <= time)
+            rank += passed + np.uint64(padded[rank + one + one] <= time)
             if padded[rank] <= time:
                 beyond = np.uint64(table[cell])
                 while rank < beyond:
@@ -115,24 +99,24 @@ def _find_ranks(
                     else:
                         beyond = middle
             own[knot] = min(rank, stop)
-        indices[n_kept], spikes[n_kept] = index, spike
-        n_kept += own[len(lags) - 1] > own[0]
-    return n_kept
 
 
 @compiled
 def _list_lags(
-    of_spike: Ints,
-    of_time: Ints,
-    lags: Floats,
-    indices: Ints,
-    spikes: Floats,
-    ranks: Array,
-    times: Floats,
+    of_spike: Ints, of_time: Ints, lags: Floats, spikes: Floats, ranks: Array, times: Floats
 ) -> None:
-    entry = 0
-    for row in range(len(spikes)):
-        for index in range(ranks[row, 0], ranks[row, 1]):
-            of_spike[entry], of_time[entry] = indices[row], index
-            lags[entry] = times[index] - spikes[row]
-            entry += 1
+    """Each spike marks its first entry, so that no loop has a length that must be guessed."""
+    entry = np.uint64(0)
+    for spike in range(len(spikes)):
+        of_spike[entry] = spike
+        entry += np.uint64(ranks[spike, 1] - ranks[spike, 0])
+    latest = first = 0
+    for at in range(len(lags)):
+        first = at if of_spike[at] > latest else first
+        latest = max(latest, of_spike[at])
+        index = np.uint64(ranks[np.uint64(latest), 0] + at - first)
+        of_spike[at], of_time[at], lags[at] = (
+            latest,
+            index,
+            times[index] - spikes[np.uint64(latest)],
+        )

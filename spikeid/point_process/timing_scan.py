@@ -255,7 +255,7 @@ def lag_histogram(
     each time's own lag.
     """
     _, indices, lags = timeline.lags_after(train, 0.0, (n_bins + 0.5) * width)
-    own = None if counts is None else counts[indices]
+    own = None if counts is None else counts.take(indices)
     if without is not None and own is not None:
         heights = single_pulse(lags, *without.knots) * (lags > without.knots[0])
         own *= np.exp(np.float32(-without.coefficients[0]) * heights)

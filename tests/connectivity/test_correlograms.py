@@ -30,7 +30,9 @@ def test_counts_equal_those_of_all_differences_in_whole_ticks(pre, post, origin,
     expected = [np.sum(np.abs(lags - c * rate) < bins.width * rate / 2) for c in bins.centres]
     counted = counts_of(rec, bins)
     assert counted.of_pairs(np.array([0]), np.array([1]))[0].tolist() == expected
-    assert counted.at_zero(np.array([0]), np.array([1])) == np.sum(np.abs(lags) < bins.first_edge * rate)
+    assert counted.at_zero(np.array([0]), np.array([1])) == np.sum(
+        np.abs(lags) < bins.first_edge * rate
+    )
     assert count_pair(*map(rec.spike_times, rec), rec.intervals, bins).tolist() == expected
 
 

@@ -55,14 +55,21 @@ def quiet_correlograms(counted: Counted, responses: list[Bools], work: Work) -> 
     )
     bits = dict(zip(marked, (own for part in parts for own in part), strict=True))
     forward = PackedCounts.zeros(len(counted.correlograms.forward), trains.bins.n_side)
-    return _Quiet(trains.bins, forward, counted.wells, _Counter(counted, trains, filters, bits, work))
+    return _Quiet(
+        trains.bins, forward, counted.wells, _Counter(counted, trains, filters, bits, work)
+    )
 
 
 class _Counter:
     """Counts quiet time as it is asked for: pair by pair, or all at once where that is quicker."""
 
     def __init__(
-        self, counted: Counted, trains: Trains, filters: list[Filter], bits: dict[int, Array], work: Work
+        self,
+        counted: Counted,
+        trains: Trains,
+        filters: list[Filter],
+        bits: dict[int, Array],
+        work: Work,
     ) -> None:
         self._trains, self._wells, self._work = trains, counted.wells, work
         self._partners, self._bits = [own.partners.tolist() for own in filters], bits
@@ -85,7 +92,13 @@ class _Counter:
                 return
             # Most pairs have no say in each other's events, and are counted from the quiet spikes.
             kept = [self._without(unit, -1)[1] for unit in range(len(self._partners))]
-            count_tiles(forward, replace(self._trains, kept=kept), self._wells, self._work, "Counting quiet time")
+            count_tiles(
+                forward,
+                replace(self._trains, kept=kept),
+                self._wells,
+                self._work,
+                "Counting quiet time",
+            )
             ends = [(unit, other) for unit, own in enumerate(self._partners) for other in own]
             self._count_pairs(forward, np.array(ends, dtype=int).reshape(-1, 2))
             self._is_counted = None
@@ -101,7 +114,9 @@ class _Counter:
             return ([(self._without(i, j), self._without(j, i)) for i, j in ends[part].tolist()],)
 
         tasks = {index: partial(arguments, part) for index, part in enumerate(parts)}
-        for index, counts in replace(self._work, verbose=0).each(_count_pairs, self._trains, tasks, ""):
+        for index, counts in replace(self._work, verbose=0).each(
+            _count_pairs, self._trains, tasks, ""
+        ):
             forward.set(rows[parts[index]].ravel(), counts)
         return rows
 

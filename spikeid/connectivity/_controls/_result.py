@@ -49,5 +49,8 @@ class Controlled(Screened):
         changed[pairs] = records
         known_baselines = MappingProxyType({**self.known_baselines, **found})
         return replace(
-            self, records=changed, known_baselines=known_baselines, uncovered=self.uncovered | set(found)
+            self,
+            records=changed,
+            known_baselines=known_baselines,
+            uncovered=self.uncovered | set(found),
         )

@@ -130,7 +130,9 @@ def learn_model(
     shapes = learn_shape_priors(
         pairs.map(_evidence, (units, baselines), work), weights, templates, work
     )
-    return ScreenModel(bins, baselines, shapes, units, Baseline.of(probes[1]) if rhythms else loose_baseline(bins))
+    return ScreenModel(
+        bins, baselines, shapes, units, Baseline.of(probes[1]) if rhythms else loose_baseline(bins)
+    )
 
 
 def _stratified(

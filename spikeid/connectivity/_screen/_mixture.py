@@ -128,7 +128,15 @@ class Mixture:
         rows = np.column_stack(np.broadcast_arrays(pairs, members)).astype(np.int64)
         scratch = np.empty((2, self.values.shape[1]), np.float32)
         _loops.project(
-            match, precision, keys, rows, *seen, *self.tables(rows[:, 1]), standard, scratch, N_SYNAPSES
+            match,
+            precision,
+            keys,
+            rows,
+            *seen,
+            *self.tables(rows[:, 1]),
+            standard,
+            scratch,
+            N_SYNAPSES,
         )
         return Projection(match, precision, keys & _loops.TEMPLATE_BITS, keys.view(np.float32))
 
@@ -173,12 +181,16 @@ class Panel:
         ranks = np.count_nonzero(mixture.values[members], axis=1)
         self.members, self._mixture = members[np.argsort(ranks, kind="stable")], mixture
         # Members of like rank go together, so that little is padded.
-        self.groups = [_Group(mixture, self.members[own]) for own in slices(len(members), _MEMBERS_IN_GROUP)]
+        self.groups = [
+            _Group(mixture, self.members[own]) for own in slices(len(members), _MEMBERS_IN_GROUP)
+        ]
 
     def log_likelihoods(self, seen: Seen) -> tuple[Array, Array]:
         """By pair and member, up to each pair's constant: alone, and with its best likely template."""
         mixture, rows = self._mixture, np.arange(len(seen.mean))
-        likely = np.column_stack([mixture.project(seen, rows, one).best[:, 0] for one in mixture.probes])
+        likely = np.column_stack(
+            [mixture.project(seen, rows, one).best[:, 0] for one in mixture.probes]
+        )
         found = np.concatenate([group.weigh(seen, likely) for group in self.groups], axis=2)
         without = found[0, :, : len(self.members)] / 2
         return without, without + found[1, :, : len(self.members)] / 2
@@ -209,7 +221,9 @@ class _Group:
         for own in slices(len(likely), _VALUES_AT_ONCE // values.size + 1):
             mean, in_space, matches = seen.of(own)
             pairs = mean, in_space @ vectors.T, matches, likely[own]
-            _loops.weigh_members(*found[:, own], *pairs, values, shapes, self._mixture.norms, scratch)
+            _loops.weigh_members(
+                *found[:, own], *pairs, values, shapes, self._mixture.norms, scratch
+            )
         place = np.interp(np.log(seen.mean.clip(min=1e-9)), _LOG_MEANS, np.arange(len(_LOG_MEANS)))
         below = place.astype(int).clip(max=len(_LOG_MEANS) - 2)
         low, high = log_determinants[below], log_determinants[below + 1]

@@ -77,7 +77,9 @@ def learn_shared_drive(
     def learn(with_lags: bool) -> tuple[Array, LaggedDrive | None, Floats]:
         # A pair and its reverse are the same counts.
         weights = mean.clip(max=_HEAVIEST) * n_pairs / max(len(pre), 1)
-        lagged = learn_lagged_drive(shapes, weights, pre, post, n_units, bins) if with_lags else None
+        lagged = (
+            learn_lagged_drive(shapes, weights, pre, post, n_units, bins) if with_lags else None
+        )
         left = shapes - lagged.expected(pre, post) if lagged else shapes
         own, rest = _additive_parts((left @ basis).astype(float), mean, pre, post, n_units, *slow)
         return own, lagged, rest

@@ -112,7 +112,9 @@ def _screen_block(
     filled, has_hole = fill_dead_time(counts, at_zero, model.bins)
     found = model.evaluate(filled, pre, post)
     evidence = log_evidence(found.records)
-    surest = np.argsort(-evidence, kind="stable")[: min(_BASELINES_KEPT, np.sum(evidence > _LEAST_EVIDENCE))]
+    surest = np.argsort(-evidence, kind="stable")[
+        : min(_BASELINES_KEPT, np.sum(evidence > _LEAST_EVIDENCE))
+    ]
     return {
         "records": found.records,
         "surest": surest,
