@@ -134,7 +134,8 @@ def _spikes_added(fit: Fit, own: list[Term], weight: float, whole: Floats) -> tu
         sharp = [term for term in own if term.kind in (PULSE, SHAPE)]
         peak = design.log_gains(sharp, [term.coefficients for term in sharp])
     acts = np.flatnonzero((np.abs(peak) > _NO_GAIN))
-    pulse, peak, counts = pulse[acts], peak[acts], fit.expected_counts[acts]
+    pulse, peak, counts = (each.take(acts) for each in (pulse, peak, fit.expected_counts))
     net = whole[acts].clip(np.minimum(peak, 0), np.maximum(peak, 0))
     net *= np.abs(pulse) > _PULSE_EDGE * abs(weight)
-    return float(counts @ -np.expm1(-peak)), float(counts @ -np.expm1(-net))
+    added, net_added = (1 - np.exp(-gain, dtype=np.float32) for gain in (peak, net))
+    return float(counts @ added), float(counts @ net_added)

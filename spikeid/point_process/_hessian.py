@@ -16,6 +16,7 @@ _NODES_FOR_COEFFICIENT = 60
 # to about 2 %.
 _NODES_IN_COLUMN = 150
 _NODES_IN_PULSE = 600
+_LEAST_BOOST = 2.0
 # The Hessian is kept until some column's expected count has changed by this share.
 _STALE = 0.1
 _ROUGHLY_STALE = 0.3
@@ -37,6 +38,8 @@ class SampledHessian:
             np.where(own > 1e-9, n / own.clip(min=1e-9) - everywhere, 0).clip(min=0)
             for n, own in zip(wanted, sums, strict=True)
         ]
+        # A wide kernel's first tent is seen nearly well enough, and a boost costs a pass over its spikes.
+        boosts = [own * (own.max(initial=0) > _LEAST_BOOST * everywhere) for own in boosts]
         chances = design.log_gains(terms, boosts, absolute=True).clip(min=0) + everywhere
         # The counts will change, so a node that has few now must keep its chance.
         chances *= np.maximum(counts, counts.mean() / 2)

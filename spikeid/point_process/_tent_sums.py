@@ -7,7 +7,7 @@ a running sum of those bends, and the gradient comes from running sums of the co
 import numpy as np
 
 from spikeid._runtime.compiling import compiled
-from spikeid._runtime.typing import Array, Floats
+from spikeid._runtime.typing import Array, Floats, Ints
 from spikeid.point_process.timeline import Timeline
 
 # Slopes are rounded to multiples of this. Their sums are then exact, and no error of slope can add
@@ -47,11 +47,12 @@ class Tents:
         rising = (sums[:, 1] - knots[:-1] * sums[:, 0]) / (knots[1:] - knots[:-1])
         return rising[:-1] + (sums[:, 0] - rising)[1:]
 
-    def rows(self, places: Array, times: Floats) -> Array:
+    def add_rows(self, rows: Array, places: Array, times: Floats) -> None:
         """A row for each tent, at some of the times. `places` counts those before each rank."""
-        rows = np.zeros((len(self._all_knots), len(times)), np.float32)
-        _add_rows(rows[self._first :], self._spikes, self._ranks, self._knots, places, times)
-        return rows[1:-1]
+        reaches = np.flatnonzero(places.take(self._ranks[:, -1]) > places.take(self._ranks[:, 0]))
+        _add_rows(
+            rows, self._first - 1, reaches, self._spikes, self._ranks, self._knots, places, times
+        )
 
 
 @compiled
@@ -127,15 +128,26 @@ def _segment_sums(
 
 @compiled
 def _add_rows(
-    rows: Array, spikes: Floats, ranks: Array, knots: Floats, places: Array, times: Floats
+    rows: Array,
+    first_row: int,
+    reaches: Ints,
+    spikes: Floats,
+    ranks: Array,
+    knots: Floats,
+    places: Array,
+    times: Floats,
 ) -> None:
+    """`first_row` is that of the first knot. The outer two have none."""
     last, one = np.uint64(len(knots) - 1), np.uint64(1)
-    for row in range(len(spikes)):
+    for spike in reaches:
         above = one
-        for index in range(places[ranks[row, 0]], places[ranks[row, last]]):
-            lag = times[index] - spikes[row]
+        for index in range(places[ranks[spike, 0]], places[ranks[spike, last]]):
+            lag = times[index] - spikes[spike]
             while above < last and knots[above] < lag:
                 above += one
             share = (knots[above] - lag) / (knots[above] - knots[above - one])
-            rows[above - one, index] += share
-            rows[above, index] += 1 - share
+            row = first_row + np.int64(above)
+            if row > 0:
+                rows[np.uint64(row - 1), index] += share
+            if above < last:
+                rows[np.uint64(row), index] += 1 - share

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spikeid._runtime.compiling import compiled
+from spikeid._runtime.compiling import compiled, vectorised
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid.point_process._tent_sums import Tents, running_moments, sum_bends
-from spikeid.point_process.kernels import KERNEL_SPAN, PULSE_END, single_pulse
+from spikeid.point_process.kernels import KERNEL_SPAN, pulse_end, single_pulse
 from spikeid.point_process.observation import Observation
-from spikeid.point_process.terms import PLASTIC, PULSE, Term
+from spikeid.point_process.terms import PLASTIC, PULSE, Term, columns_of
 from spikeid.point_process.timeline import Timeline
 
 
@@ -26,8 +26,8 @@ class _Features(NamedTuple):
 class _Pulses(NamedTuple):
     """An entry for each time within each pulse. `values` has a row a coefficient."""
 
-    indices: Ints
-    values: Floats
+    indices: Array
+    values: Array
 
 
 class Design:
@@ -78,7 +78,7 @@ class Design:
                 continue
             values = np.abs(columns.values) if absolute else columns.values
             if isinstance(columns, _Pulses):
-                found.append(values @ counts.take(columns.indices))
+                found.append(np.array([_dot(row, columns.indices, counts) for row in values]))
             else:
                 found.append(np.add.reduceat(counts, columns.firsts) @ values)
         return found
@@ -91,25 +91,22 @@ class Design:
         self._kept.clear()
         return [found[id(term)] if term.source < 0 else self._totals[_key(term)] for term in terms]
 
-    def rows(self, terms: Sequence[Term], is_chosen: Bools) -> Array:
+    def rows(self, terms: list[Term], is_chosen: Bools) -> Array:
         """The dense design at the chosen times, of shape (n_coefficients, n_chosen)."""
         chosen = np.flatnonzero(is_chosen)
         places = np.zeros(len(is_chosen) + 1, np.uint32)
         np.cumsum(is_chosen, out=places[1:])
-        times, parts = self.timeline.times[chosen], []
-        for columns in self._columns(terms):
+        times, parts = self.timeline.times[chosen], columns_of(terms)
+        rows = np.zeros((parts[-1].stop, len(chosen)), np.float32)
+        for part, columns in zip(parts, self._columns(terms), strict=True):
+            own = rows[part]
             if isinstance(columns, Tents):
-                parts.append(columns.rows(places, times))
+                columns.add_rows(own, places, times)
             elif isinstance(columns, _Pulses):
-                entries = np.flatnonzero(is_chosen[columns.indices])
-                at = places[columns.indices[entries]]
-                parts += [
-                    np.bincount(at, row[entries], len(chosen))[None] for row in columns.values
-                ]
+                _add_chosen(own, columns.indices, columns.values, places)
             else:
-                steps = np.searchsorted(columns.firsts, chosen, side="right") - 1
-                parts.append(columns.values[steps].T)
-        return np.concatenate(parts, dtype=np.float32)
+                own[:] = columns.values[np.searchsorted(columns.firsts, chosen, side="right") - 1].T
+        return rows
 
     def _columns(self, terms: Sequence[Term]) -> list[_Features | Tents | _Pulses]:
         """The terms without a source have the observation's features, in their order."""
@@ -124,13 +121,12 @@ class Design:
         if term.kind not in (PULSE, PLASTIC):
             return Tents(self.timeline, train, term.knots, tie)
         delay, tau, order = term.knots
-        end = min(delay + PULSE_END * tau, KERNEL_SPAN)
+        end = min(delay + pulse_end(order) * tau, KERNEL_SPAN)
         spikes, indices, lags = self.timeline.lags_after(train, max(delay, tie), end)
-        heights = single_pulse(lags, delay, tau, order).astype(float)[None]
+        heights = single_pulse(lags, delay, tau, order)[None]
         if term.kind == PLASTIC:
-            heights = np.ascontiguousarray(
-                heights * self.observation.recent(term.source)[1][spikes].T
-            )
+            features = self.observation.recent(term.source)[1][spikes]
+            heights = np.ascontiguousarray(heights * features.T, dtype=np.float32)
         return _Pulses(indices, heights)
 
     @cached_property
@@ -152,7 +148,27 @@ def _key(term: Term) -> tuple[str, int, bytes]:
 
 
 @compiled
-def _add_entries(totals: Floats, indices: Ints, values: Floats, coefficients: Floats) -> None:
+def _add_entries(totals: Floats, indices: Array, values: Array, coefficients: Floats) -> None:
     for row in range(len(coefficients)):
+        own, coefficient = values[row], coefficients[row]
         for entry in range(len(indices)):
-            totals[np.uint64(indices[entry])] += coefficients[row] * values[row, entry]
+            totals[indices[entry]] += coefficient * own[entry]
+
+
+@vectorised
+def _dot(values: Array, indices: Array, counts: Floats) -> float:
+    total = 0.0
+    for entry in range(len(indices)):
+        total += values[entry] * counts[indices[entry]]
+    return total
+
+
+@compiled
+def _add_chosen(rows: Array, indices: Array, values: Array, places: Array) -> None:
+    """A time that is not chosen adds 0, which is quicker than asking."""
+    last = np.uint32(rows.shape[1] - 1)
+    for row in range(len(rows)):
+        own, heights = rows[row], values[row]
+        for entry in range(len(indices)):
+            place = places[indices[entry]]
+            own[min(place, last)] += heights[entry] * np.float32(places[indices[entry] + 1] - place)

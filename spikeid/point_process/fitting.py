@@ -44,8 +44,10 @@ _FEWEST_NODES_FOR_SPIKE = 5
 _PLENTY_OF_NODES = 300_000
 # The first round only has to find the rate's rough shape, so it has this many times fewer nodes.
 _FIRST_ROUND_SAVING = 3
-# A burst's spikes add their kernels, so a history starts at this share of the autocorrelogram's peaks.
+# A burst's spikes add their kernels. So a history starts at this share of the autocorrelogram's peaks,
+# or less if it would then raise any log rate by more than this.
 _SHARE_OF_PEAKS = 0.5
+_HIGHEST_FIRST_HISTORY = 3.0
 # No rate that guides the nodes is above this, far past any neuron's.
 _HIGHEST_GUIDE_HZ = 1e4
 # A first guess may pass its tallest kernel by this much, in log rate.
@@ -219,9 +221,11 @@ def _first_history(at_spikes: Design) -> Term:
     term = history_term(observation.n_sources - 1, observation.resolution)
     knots = term.knots.clip(min=observation.tie)
     by_chance = len(observation.target) * observation.mean_rate * (knots[2:] - knots[:-2]) / 2
-    (seen,) = at_spikes.totals([term])
+    (seen,) = at_spikes.sums([term], np.ones(len(observation.target)))
     ratios = np.log((seen + 1) / (by_chance + 1))
-    return replace(term, coefficients=np.minimum(ratios, _SHARE_OF_PEAKS * ratios))
+    in_burst = at_spikes.log_gains([term], [ratios.clip(min=0)]).max()
+    share = _HIGHEST_FIRST_HISTORY / max(in_burst, _HIGHEST_FIRST_HISTORY / _SHARE_OF_PEAKS)
+    return replace(term, coefficients=np.minimum(ratios, share * ratios))
 
 
 def _pulses(synapses: list[Synapse], wanted: Bools, options: Options) -> list[Term]:
@@ -271,13 +275,15 @@ def _with_shapes(fit: Fit, n_nodes: int, options: Options) -> Fit:
     ]
     if not shapes:
         return fit
-    shaped = maximise(fit.problem, fit.terms + shapes, options.max_iter, roughly=True)
+    shaped = maximise(fit.problem, fit.terms + shapes, options.max_iter)
     terms = [term for term in shaped.terms if term.kind != SHAPE or _has_evidence(term)]
     if len(terms) == len(fit.terms):
         return fit
     problem = fit.problem
     if not options.searches or not _has_good_nodes(shaped, n_nodes):
         problem = _with_nodes(problem.at_spikes, terms, n_nodes)
+    elif len(terms) == len(shaped.terms):
+        return shaped
     return maximise(problem, terms, options.max_iter)
 
 

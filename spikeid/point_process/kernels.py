@@ -35,6 +35,11 @@ def pulse(elapsed: Floats, tau: float | Floats, order: float | Floats) -> Floats
     return heights
 
 
+def pulse_end(order: float) -> float:
+    """In τ: from here on, a pulse of this order is under 4e-4 of its peak."""
+    return 8 + 2.5 * math.sqrt(order) + 1.3 * order
+
+
 def single_pulse(lags: Floats, delay: float, tau: float, order: float) -> Array:
     """`pulse` in float32, which is several times as fast, at lags that are past its onset."""
     scaled = np.maximum((lags - delay) / tau, 1e-30).astype(np.float32)

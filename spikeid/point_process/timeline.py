@@ -15,7 +15,7 @@ class Lags(NamedTuple):
     """An entry for each spike and each time that follows it: their indices, and the lag."""
 
     spikes: Ints
-    times: Ints
+    times: Array
     lags: Floats
 
 
@@ -48,7 +48,7 @@ class Timeline:
         """Every lag over `earliest` and up to `latest`."""
         ranks = self.ranks(train, np.array([earliest, max(latest, earliest)]))
         n = int((ranks[:, 1] - ranks[:, 0]).sum(dtype=np.int64))
-        spikes, times, lags = np.zeros(n + 1, np.int64), np.empty(n, np.int64), np.empty(n)
+        spikes, times, lags = np.zeros(n + 1, np.int64), np.empty(n, np.uint32), np.empty(n)
         _list_lags(spikes, times, lags, train.copy(), ranks, self.times)
         return Lags(spikes[:n], times, lags)
 
@@ -103,7 +103,7 @@ def _find_ranks(
 
 @compiled
 def _list_lags(
-    of_spike: Ints, of_time: Ints, lags: Floats, spikes: Floats, ranks: Array, times: Floats
+    of_spike: Ints, of_time: Array, lags: Floats, spikes: Floats, ranks: Array, times: Floats
 ) -> None:
     """Each spike marks its first entry, so that no loop has a length that must be guessed."""
     entry = np.uint64(0)

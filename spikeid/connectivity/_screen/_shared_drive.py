@@ -10,7 +10,7 @@ and the parts and their covariances are learned by expectation-maximisation. Whe
 differ by as much as the hump is wide, such parts no longer add up, and a `LaggedDrive` comes first.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import coo_array
