@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import os
 import subprocess
 import sys
 import time
@@ -22,15 +23,17 @@ class Cost:
         )
 
 
-def measure(prepare, *arguments):
+def measure(prepare, *arguments, repeats=1, package=None):
     """`prepare(*arguments)` warms up and returns the work to time, which may return a note.
 
-    The memory is the whole process's with its workers, imports and data included.
+    The time is the best of `repeats`. The memory is the peak of the whole process with its workers,
+    imports and data included. `package` is a folder with another version of spikeid.
     """
     script = sys.modules[prepare.__module__].__file__
     child = psutil.Popen(
-        [sys.executable, script, "--child", prepare.__name__, json.dumps(arguments)],
+        [sys.executable, script, "--child", prepare.__name__, json.dumps(arguments), str(repeats)],
         stdout=subprocess.PIPE,
+        env=os.environ | ({"PYTHONPATH": str(package)} if package else {}),
     )
     peak = 0
     while child.poll() is None:
@@ -67,9 +70,12 @@ def main(benchmarks, by_default=None):
     """Run the benchmarks named on the command line, or all that run `by_default`."""
     if sys.argv[1:2] == ["--child"]:
         work = getattr(sys.modules["__main__"], sys.argv[2])(*json.loads(sys.argv[3]))
-        started = time.perf_counter()
-        note = work()
-        print(json.dumps([time.perf_counter() - started, note if isinstance(note, str) else ""]))
+        times = []
+        for _ in range(int(sys.argv[4])):
+            started = time.perf_counter()
+            note = work()
+            times.append(time.perf_counter() - started)
+        print(json.dumps([min(times), note if isinstance(note, str) else ""]))
         return
     by_name = {benchmark.__name__: benchmark for benchmark in benchmarks}
     if unknown := set(sys.argv[1:]) - set(by_name):

@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -63,7 +63,7 @@ def run_on_cluster(
     client: Any,
     run: Callable[..., Any],
     shared: Any,
-    tasks: dict[int, Callable[[], tuple[Any, ...]]],
+    tasks: Mapping[int, Callable[[], tuple[Any, ...]]],
 ) -> Generator[tuple[int, Any], None, None]:
     """Yield each task's index with ``run(shared, *task())``, as it ends. Lost tasks run again."""
     from concurrent.futures import CancelledError

@@ -2,8 +2,9 @@
 
 import pickle
 import tempfile
+import threading
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import lru_cache, partial
 from itertools import islice
@@ -28,7 +29,7 @@ _TASKS_FOR_EACH_THREAD = 2
 
 
 def run_on_cores(
-    run: Callable[..., Any], shared: Any, tasks: dict[int, Task], n_cores: int, threads: bool
+    run: Callable[..., Any], shared: Any, tasks: Mapping[int, Task], n_cores: int, threads: bool
 ) -> Results:
     """Yield each task's index with ``run(shared, *task())``, as it ends."""
     left = dict(tasks)
@@ -42,11 +43,11 @@ def run_on_cores(
 
 def in_threads(
     run: Callable[..., Any],
-    tasks: dict[int, Task],
+    tasks: Mapping[int, Task],
     n_cores: int,
-    may_go_on: Callable[[], bool] = lambda: True,
+    stop: threading.Event | None = None,
 ) -> Results:
-    """No further task starts once `may_go_on` says no."""
+    """No further task starts once `stop` is set."""
     if n_cores == 1 or len(tasks) < 2:
         yield from ((index, run(*task())) for index, task in list(tasks.items()))
         return
@@ -54,9 +55,9 @@ def in_threads(
     running: dict[Future[Any], int] = {}
     try:
         while True:
-            room = may_go_on() * (_TASKS_FOR_EACH_THREAD * n_cores - len(running))
+            room = 0 if stop and stop.is_set() else _TASKS_FOR_EACH_THREAD * n_cores - len(running)
             for index, task in islice(waiting, room):
-                running[pool.submit(lambda task=task: run(*task()))] = index  # type: ignore[misc]
+                running[pool.submit(_run_task, run, task)] = index
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -65,20 +66,25 @@ def in_threads(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+def _run_task(run: Callable[..., Any], task: Task) -> Any:
+    return run(*task())
+
+
 def _while_threads_keep_up(run: Callable[..., Any], left: dict[int, Task], n_cores: int) -> Results:
     """Finished tasks are taken out of `left`. The first of them may have waited for the compiler."""
     since: tuple[float, float, int] | None = None
-    n_tasks, keeps_up = len(left), True
-    for index, result in in_threads(run, left, n_cores, lambda: keeps_up):
+    n_tasks, held_up = len(left), threading.Event()
+    for index, result in in_threads(run, left, n_cores, held_up):
         del left[index]
         yield index, result
         now = time.perf_counter(), time.process_time(), len(left)
         if since is None or n_tasks - len(left) <= n_cores:
             since = now
-        elif keeps_up and (seconds := now[0] - since[0]) > _SECONDS_TO_JUDGE:
+        elif (seconds := now[0] - since[0]) > _SECONDS_TO_JUDGE:
             use = (now[1] - since[1]) / seconds / min(n_cores, cpu_count())
-            saving = (1 - use) * seconds * len(left) / (since[2] - len(left))
-            keeps_up, since = use > _LEAST_USE or saving < _WORTH_PROCESSES, now
+            saving, since = (1 - use) * seconds * len(left) / (since[2] - len(left)), now
+            if use < _LEAST_USE and saving > _WORTH_PROCESSES:
+                held_up.set()
 
 
 def _while_brief(run: Callable[..., Any], left: dict[int, Task]) -> Results:

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -87,7 +87,7 @@ class Work:
                 self.store.save(label, unsaved)
 
     def each(
-        self, function: Callable[..., _Result], shared: Any, tasks: dict[int, Task], label: str
+        self, function: Callable[..., _Result], shared: Any, tasks: Mapping[int, Task], label: str
     ) -> Generator[tuple[int, _Result], None, None]:
         """As `map`, but yield each task's index and result as it ends, and keep none."""
         client, run = active_client(), partial(_run, function, not self.threads)

@@ -11,7 +11,7 @@ from spikeid.point_process.observation import COARSEST_USABLE_STEP
 
 # So many spikes leave no doubt whether a train lies on a clock.
 _SPIKES_CHECKED = 500
-# Rounding spreads an interval of a coarser clock over up to three ticks, and its neighbour lies beyond a gap.
+# Rounding spreads an interval of a coarser clock over up to three ticks, and then comes a gap.
 _TICKS_IN_A_ROW = 4
 _SPIKES_FOR_QUICK_LOOK = 2000
 # A bin that is this near a whole number of ticks holds that number.

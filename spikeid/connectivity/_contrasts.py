@@ -4,7 +4,7 @@ import numpy as np
 
 from spikeid._runtime.typing import Array, Floats
 from spikeid.connectivity._screen import Screened
-from spikeid.connectivity._screen._estimates import pulse_shapes
+from spikeid.connectivity._screen._estimates import distinct_pulses, pulse_shapes
 
 # Every correlogram gets the baseline of one with this mean count. With fewer it could not bend, and
 # with more it would leave only the pulse's edges.
@@ -14,10 +14,11 @@ _MEAN_COUNT = 25.0
 def peak_contrasts(screened: Screened, records: Array) -> Floats:
     """A row for each record: weights that give its pulse a height of 1, and any baseline about 0."""
     assert screened.model  # There are no records without one.
-    shapes = pulse_shapes(screened.model.bins, records)
+    distinct, which = distinct_pulses(records)
+    shapes = pulse_shapes(screened.model.bins, distinct)
     sharp = shapes - screened.model.loose.smooth(shapes, np.full(len(shapes), _MEAN_COUNT))
     sharp -= sharp.mean(axis=1, keepdims=True)
-    return sharp / heights(sharp, shapes)[:, None]
+    return (sharp / heights(sharp, shapes)[:, None])[which]
 
 
 def heights(contrasts: Floats, counts: Array) -> Floats:

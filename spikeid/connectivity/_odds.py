@@ -108,7 +108,7 @@ class _Block:
         self._density = np.ones((len(groups), len(top)), np.float32)
         self.prior = np.empty((2, 0), np.float32)
 
-    def votes(self, by_type: Array, decoy_share: float, n_units: int) -> Floats:
+    def votes(self, by_type: Array, decoy_share: float, n_units: int) -> Array:
         """By source, the log odds that it excites. `by_type` has each sign's chance for each type."""
         return np.bincount(self.groups[1], np.log(self._ratios(by_type, decoy_share)[1]), n_units)
 
@@ -147,7 +147,7 @@ class _Block:
         )
 
     def _ratios(self, by_type: Array, decoy_share: float) -> tuple[Array, Array, Array]:
-        """Each sign's Bayes factor against no synapse, that of the source's type, and the former's divisor."""
+        """Each sign's Bayes factor, that of the source's type, and the likelihood of no synapse."""
         of_none = decoy_share * self._likelihoods[2] + (1 - decoy_share) * self._likelihoods[3]
         factors = self._likelihoods[:2] / of_none
         likelihoods = by_type @ factors + (1 - by_type.sum(axis=1, keepdims=True))
@@ -174,7 +174,7 @@ def _learn_priors(blocks: list[_Block], sizes: list[int], given: Ints) -> tuple[
         p_excitatory = expit(type_odds)
         pairs_by_type = np.array([p_excitatory, 1 - p_excitatory]) @ n_pairs
         shares = shrunk_share(n_synapses, pairs_by_type, start).clip(max=_DENSEST)
-        next_share = float(shrunk_share(sums[4], np.sum(n_pairs), STARTING_SHARES[2]))
+        next_share = float(shrunk_share(sums[4], float(np.sum(n_pairs)), STARTING_SHARES[2]))
     return p_excitatory, decoy_share
 
 

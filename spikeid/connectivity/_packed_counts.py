@@ -43,6 +43,13 @@ class PackedCounts:
     def __len__(self) -> int:
         return len(self.lowest)
 
+    def grow(self, n_rows: int) -> None:
+        """To at least so many rows. The new ones are empty."""
+        if (n_new := n_rows - len(self)) > 0:
+            for name in ("at_zero", "totals", "lowest", "above"):
+                old = getattr(self, name)
+                setattr(self, name, np.pad(old, [(0, n_new), (0, 0)][: old.ndim]))
+
     def set(self, rows: Ints, other: "PackedCounts") -> None:
         self.at_zero[rows], self.totals[rows] = other.at_zero, other.totals
         self.lowest[rows] = other.lowest - len(self.wide) * (other.lowest < 0)

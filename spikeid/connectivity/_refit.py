@@ -49,7 +49,7 @@ class Refitted(Frozen):
     records: Array
     odds: Odds
     screen_odds: Odds
-    share_left: Floats
+    share_left: Array
     candidates: Mapping[int, Ints]
     fits: Mapping[int, TargetFit]
 

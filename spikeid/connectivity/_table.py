@@ -18,7 +18,7 @@ from spikeid.data.parts import partly_observed
 
 @dataclass(frozen=True)
 class Rows:
-    """All that the table needs, by pair. It is the largest thing that a fit makes, so the rest goes first."""
+    """All that the table needs, by pair, so that the rest can be freed before it is made."""
 
     recording: Recording
     ranked: Ints

@@ -133,7 +133,7 @@ def _spikes_added(fit: Fit, own: list[Term], weight: float, whole: Floats) -> tu
     if weight >= _WEIGHT_WITH_OWN_SHAPE:
         sharp = [term for term in own if term.kind in (PULSE, SHAPE)]
         peak = design.log_gains(sharp, [term.coefficients for term in sharp])
-    acts = np.flatnonzero((np.abs(peak) > _NO_GAIN))
+    acts = np.flatnonzero(np.abs(peak) > _NO_GAIN)
     pulse, peak, counts = (each.take(acts) for each in (pulse, peak, fit.expected_counts))
     net = whole[acts].clip(np.minimum(peak, 0), np.maximum(peak, 0))
     net *= np.abs(pulse) > _PULSE_EDGE * abs(weight)

@@ -123,7 +123,7 @@ def _chunk_edges(leaders: list[Floats], followers: list[Floats], bins: LagBins) 
 def _steps(
     trains: list[Floats], first: Ints, last: Ints, origin: float, n_bins: int, width: float
 ) -> Ints:
-    """These spikes' times since `n_bins` after the origin, with room for a unit. No tile rounds its own way."""
+    """These spikes' times since `n_bins` after the origin, with room for a unit. All tiles round alike."""
     each = zip(trains, first.tolist(), last.tolist(), strict=True)
     times = np.concatenate([own[begin:end] for own, begin, end in each])
     times -= origin

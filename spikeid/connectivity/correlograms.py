@@ -79,7 +79,7 @@ class Correlograms:
     wells: Wells
 
     def prepare(self, pre: Ints, post: Ints) -> None:
-        """Say which pairs will be read. Correlograms that are counted on demand then count them together."""
+        """Say which pairs will be read. Those that are counted on demand are then counted together."""
 
     def summed(self, pre: Ints, post: Ints, first: int, stop: int | None = None) -> Array:
         """These pairs' counts in the bins from `first` up to `stop`, by direction: there, and back."""
@@ -152,7 +152,10 @@ def _near(
     arrays = [np.ascontiguousarray(each, dtype=float).view() for each in (own, other, weights)]
     for each in arrays:  # One type, which is compiled once.
         each.flags.writeable = False
-    _sum_near(by_lag, by_spike, *arrays, padded, values is None, bins.first_edge, bins.width)
+    own, other, weights = arrays
+    _sum_near(
+        by_lag, by_spike, own, other, weights, padded, values is None, bins.first_edge, bins.width
+    )
     return by_lag[1:-1], by_spike
 
 

@@ -83,7 +83,7 @@ def sum_bends(totals: Floats, changes: Floats, times: Floats) -> None:
 @compiled
 def running_moments(moments: Floats, counts: Floats, times: Floats) -> None:
     """Within each block, the sums of the counts before each time, and of count times time."""
-    size = 1 << _BLOCK_BITS
+    size = 1 << int(_BLOCK_BITS)
     for first in range(0, len(times) + 1, size):
         total = moment = 0.0
         origin, stop = times[min(first, len(times) - 1)], min(first + size, len(times))

@@ -34,7 +34,7 @@ from spikeid.point_process.timing_scan import Search, Synapse
 FEWEST_TARGET_SPIKES = 10
 # Two rounds move the timing, and the last only fits the coefficients.
 _LAST_ROUND = 2
-# A round after which the coefficients gain under this many nats an input has left the timing nothing to follow.
+# If the coefficients gain under this many nats an input, the timing has nothing more to follow.
 _SETTLED = 4.0
 # Nodes are kept while they add at most this many times the variance that the best placed would.
 _MOST_OF_BEST_VARIANCE = 1.6

@@ -90,7 +90,7 @@ def maximise(problem: Problem, terms: list[Term], max_iter: int, roughly: bool =
         gradient = score - prior.penalty @ here.point
         covariance = _inverse(hessian + prior.penalty)
         step = covariance @ gradient
-        promise = gradient @ step / 2
+        promise = float(gradient @ step) / 2
         gain += promise
         converged = bool(promise < (_ROUGH_TOLERANCE if roughly else _TOLERANCE))
         if promise < _NO_CHANGE:

@@ -24,7 +24,8 @@ class Timeline:
 
     def __init__(self, times: Floats, interval_starts: Floats) -> None:
         n_cells = _CELLS_FOR_TIME * len(times) + 1
-        self._origin, span = (times[0], np.ptp(times[[0, -1]])) if len(times) else (0.0, 0.0)
+        self._origin: float = times[0] if len(times) else 0.0
+        span = times[-1] - times[0] if len(times) else 0.0
         self._scale = (n_cells - 1) / (span or 1.0)
         # No search passes the ends, so none needs a check.
         self.padded = np.r_[times, np.full(3, np.inf)]
@@ -32,7 +33,7 @@ class Timeline:
         self._table = np.zeros(n_cells + 1, np.uint32)
         _fill_table(self._table, self.times, self._origin, self._scale)
         self._ends = np.r_[interval_starts, np.inf]
-        self._stops = np.searchsorted(self.times, self._ends).astype(np.uint32)
+        self._stops: Array = np.searchsorted(self.times, self._ends).astype(np.uint32)
 
     def __len__(self) -> int:
         return len(self.times)

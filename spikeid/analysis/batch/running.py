@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from spikeid._runtime.work import Task, Work
+from spikeid._runtime.cores import Task
+from spikeid._runtime.work import Work
 from spikeid.analysis.batch.one_row import MODEL, Outcome, Plan, Read, fit_row, keep, kept
 from spikeid.analysis.batch.rows import CURATION, Row
 from spikeid.analysis.settings import check_classes

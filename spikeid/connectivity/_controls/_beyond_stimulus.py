@@ -1,12 +1,14 @@
 """Screen the pairs that the events touch once more, on what the shift predictor leaves."""
 
 from dataclasses import replace
+from functools import partial
 from types import MappingProxyType
 
 import numpy as np
 
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
 from spikeid._runtime.work import Work
+from spikeid.connectivity._by_pair import by_correlogram
 from spikeid.connectivity._competition import peak_chances
 from spikeid.connectivity._contrasts import heights, peak_contrasts
 from spikeid.connectivity._controls._result import Controlled
@@ -38,7 +40,8 @@ def without_stimulus(
     Also returns which pairs have a synapse that wavering responses cannot account for.
     """
     counted, is_plain = seen.counted, np.zeros(len(seen.records), dtype=bool)
-    touched = _touched_pairs(seen)
+    touched = seen.favour_synapse
+    touched = touched[by_correlogram(partial(_is_touched, seen), touched)]
     units = np.argsort(-in_responses, kind="stable")[:_MOST_ANSWERING]
     pairs = np.union1d(touched, _pairs_among(seen, units[in_responses[units] > 0]))
     if not pairs.size:
@@ -90,9 +93,9 @@ def _reverse_rows(seen: Controlled, pairs: Ints) -> Ints:
     return np.where(np.isin(reverse, pairs), pairs.searchsorted(reverse), np.arange(len(pairs)))
 
 
-def _touched_pairs(seen: Controlled) -> Ints:
-    """Those with a peak of which the events give a part: of its edges, or of the spikes in its bulk."""
-    pairs, bins = seen.favour_synapse, seen.counted.correlograms.bins
+def _is_touched(seen: Controlled, pairs: Ints) -> Bools:
+    """Whether the events give a part of each peak: of its edges, or of the spikes in its bulk."""
+    bins = seen.counted.correlograms.bins
     counts, predicted, records = seen.counts(pairs), _predicted(seen, pairs), seen.records[pairs]
     shapes = pulse_shapes(bins, records)
     signs, found = np.sign(records["weight"]), np.zeros(len(records), dtype=bool)
@@ -100,7 +103,7 @@ def _touched_pairs(seen: Controlled) -> Ints:
         own, whole = signs * heights(contrasts, predicted), signs * heights(contrasts, counts)
         error = np.sqrt(heights(contrasts**2, predicted) / (FEWEST_TRIALS - 1))
         found |= own > np.maximum(_SHARE_FROM_STIMULUS * whole, _Z_SCORE * error)
-    return pairs[found]
+    return found
 
 
 def _is_left(seen: Controlled, counts: Array, predicted: Floats, records: Array) -> Bools:

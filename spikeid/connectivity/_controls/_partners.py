@@ -5,7 +5,6 @@ is the product of a factor for each. So for partners k and l, h(i, j) h(k, l) = 
 Spearman's tetrad.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +70,7 @@ class Partners:
             np.hstack([own[..., ::stride] for own, stride in zip(each, strides, strict=True)])
             for each in (self._sharp / np.sqrt(self._norms)[:, None], self._wide)
         ]
-        self._of_unit = cache(self._find)
+        self._found: dict[int, Ints] = {}
 
     def predict(self, pre: int, post: int, peak_lag: float, baseline: Floats) -> Prediction:
         none = Prediction(np.nan, np.nan, np.nan)
@@ -119,6 +118,11 @@ class Partners:
         z_score = seen @ due / np.linalg.norm(due)
         is_one_input = z_score > max(_Z_SCORE, _LEAST_AGREEMENT * np.linalg.norm(seen))
         return due @ due / (seen @ due) if is_one_input else np.nan
+
+    def _of_unit(self, unit: int) -> Ints:
+        if unit not in self._found:
+            self._found[unit] = self._find(unit)
+        return self._found[unit]
 
     def _find(self, unit: int) -> Ints:
         others = self._correlograms.wells.others(unit)

@@ -36,6 +36,9 @@ _COINCIDENCES_FOR_SPIKE = 6
 _SPIKES_FOR_CALL = 4000
 # About this many more pairs are asked for at the end, to be shown.
 _PAIRS_SHOWN = 300
+# All pairs are kept only if they take little memory, or are at most so many for each that is wanted.
+_FEW_ROWS = 2**21
+_ROWS_FOR_WANTED = 8
 # A unit, and the bits of its spikes that are quiet.
 _End = tuple[int, Array | None]
 
@@ -54,14 +57,17 @@ def quiet_correlograms(counted: Counted, responses: list[Bools], work: Work) -> 
         _mark_units, trains, (units[own] for own in slices(len(units), _UNITS_IN_TASK))
     )
     bits = dict(zip(marked, (own for part in parts for own in part), strict=True))
-    forward = PackedCounts.zeros(len(counted.correlograms.forward), trains.bins.n_side)
+    forward = PackedCounts.zeros(0, trains.bins.n_side)
     return _Quiet(
         trains.bins, forward, counted.wells, _Counter(counted, trains, filters, bits, work)
     )
 
 
 class _Counter:
-    """Counts quiet time as it is asked for: pair by pair, or all at once where that is quicker."""
+    """Counts quiet time as it is asked for: pair by pair, or all at once where that is quicker.
+
+    `places` has the row in which each pair's counts are kept, or -1.
+    """
 
     def __init__(
         self,
@@ -77,38 +83,35 @@ class _Counter:
         n_merged = self._n_spikes[np.concatenate([own.partners for own in filters])].sum()
         self._cost_of_all = counted.totals.sum() / 2 / _COINCIDENCES_FOR_SPIKE + n_merged
         self._cost_of_all -= _PAIRS_SHOWN * (self._n_spikes.mean() + _SPIKES_FOR_CALL)
-        self._is_counted: Bools | None = np.zeros(len(counted.correlograms.forward), dtype=bool)
+        self.places = np.full(len(counted.correlograms.forward), -1)
         self._lock = threading.Lock()
 
     def count(self, forward: PackedCounts, pre: Ints, post: Ints) -> None:
         with self._lock:
-            if self._is_counted is None:
+            if not (is_new := self.places[self._wells.rows(pre, post)] < 0).any():
                 return
-            is_new = ~self._is_counted[self._wells.rows(pre, post)]
-            pre, post = pre[is_new], post[is_new]
-            self._cost_of_all -= self._n_spikes[pre].sum() + _SPIKES_FOR_CALL * len(pre)
-            if self._cost_of_all > 0:
-                self._is_counted[self._count_pairs(forward, np.column_stack([pre, post]))] = True
-                return
-            # Most pairs have no say in each other's events, and are counted from the quiet spikes.
-            kept = [self._without(unit, -1)[1] for unit in range(len(self._partners))]
-            count_tiles(
-                forward,
-                replace(self._trains, kept=kept),
-                self._wells,
-                self._work,
-                "Counting quiet time",
-            )
-            ends = [(unit, other) for unit, own in enumerate(self._partners) for other in own]
-            self._count_pairs(forward, np.array(ends, dtype=int).reshape(-1, 2))
-            self._is_counted = None
+            ends, n_rows = np.column_stack([pre[is_new], post[is_new]]), len(self.places)
+            self._cost_of_all -= self._n_spikes[ends[:, 0]].sum() + _SPIKES_FOR_CALL * len(ends)
+            if self._cost_of_all < 0 and n_rows < max(_FEW_ROWS, _ROWS_FOR_WANTED * len(ends)):
+                ends = self._count_all(forward)
+            self._count_pairs(forward, np.unique(np.sort(ends, axis=1), axis=0))
 
-    def _count_pairs(self, forward: PackedCounts, ends: Ints) -> Ints:
-        """Both directions of each. Returns their rows."""
-        if not len(ends):
-            return np.empty(0, int)
-        ends = np.unique(np.sort(ends, axis=1), axis=0)
+    def _count_all(self, forward: PackedCounts) -> Ints:
+        """From the quiet spikes. Returns the few pairs that have a say in each other's events."""
+        kept = [self._without(unit, -1)[1] for unit in range(len(self._partners))]
+        forward.grow(len(self.places))
+        trains = replace(self._trains, kept=kept)
+        count_tiles(forward, trains, self._wells, self._work, "Counting quiet time")
+        self.places = np.arange(len(self.places))
+        ends = [(unit, other) for unit, own in enumerate(self._partners) for other in own]
+        return np.array(ends, dtype=int).reshape(-1, 2)
+
+    def _count_pairs(self, forward: PackedCounts, ends: Ints) -> None:
+        """Both directions of each."""
         rows, parts = self._wells.rows(ends, ends[:, ::-1]), slices(len(ends), _PAIRS_IN_TASK)
+        new = np.unique(rows[self.places[rows] < 0])
+        self.places[new] = len(forward) + np.arange(len(new))
+        forward.grow(len(forward) + len(new))
 
         def arguments(part: slice) -> tuple[list[tuple[_End, _End]]]:
             return ([(self._without(i, j), self._without(j, i)) for i, j in ends[part].tolist()],)
@@ -117,8 +120,7 @@ class _Counter:
         for index, counts in replace(self._work, verbose=0).each(
             _count_pairs, self._trains, tasks, ""
         ):
-            forward.set(rows[parts[index]].ravel(), counts)
-        return rows
+            forward.set(self.places[rows[parts[index]].ravel()], counts)
 
     def _without(self, unit: int, partner: int) -> _End:
         if unit not in self._bits:
@@ -133,6 +135,10 @@ class _Quiet(Correlograms):
 
     def prepare(self, pre: Ints, post: Ints) -> None:
         self.counter.count(self.forward, pre, post)
+
+    def _rows(self, pre: Ints, post: Ints) -> tuple[Ints, Ints]:
+        there, back = super()._rows(pre, post)
+        return self.counter.places[there], self.counter.places[back]
 
 
 def _mark_units(trains: Trains, units: list[tuple[int, Filter, Array]]) -> list[Array]:

@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from spikeid._runtime.indexing import slices
 from spikeid._runtime.typing import Array, Bools, Ints
 from spikeid._runtime.work import Work
+from spikeid.connectivity._by_pair import CORRELOGRAMS_AT_ONCE
 from spikeid.connectivity._competition import peak_chances
 from spikeid.connectivity._contrasts import heights, peak_contrasts
 from spikeid.connectivity._controls._beyond_stimulus import without_stimulus
@@ -47,7 +49,14 @@ def _in_quiet_time(
     if (quiet := quiet_correlograms(counted, responses, work)) is None:
         return seen
 
-    def survival(pairs: Ints, records: Array, is_in_quiet: Bools | bool = False) -> Survival:
+    def survival(pairs: Ints, records: Array, is_in_quiet: Bools) -> Survival:
+        quiet.prepare(counted.pre[pairs], counted.post[pairs])
+        parts = slices(len(pairs), CORRELOGRAMS_AT_ONCE) or [slice(0)]
+        return Survival.joined(
+            work.here(lambda at: of_part(pairs[at], records[at], is_in_quiet[at]), parts)
+        )
+
+    def of_part(pairs: Ints, records: Array, is_in_quiet: Bools) -> Survival:
         counts, explained = seen.counts(pairs), seen.from_stimulus(pairs)
         in_quiet = filled_counts(quiet, counted.pre[pairs], counted.post[pairs])
         n_source = counted.recording.spike_counts[counted.pre[pairs]]
@@ -61,7 +70,7 @@ def _in_quiet_time(
 
     pairs = seen.favour_synapse
     pairs = pairs[~seen.is_locked[pairs]]
-    peaks = survival(pairs, seen.records[pairs])
+    peaks = survival(pairs, seen.records[pairs], np.zeros(len(pairs), dtype=bool))
     model = EventModel.learn(peaks, work)
     log_odds = seen.event_log_odds.copy()
     log_odds[pairs] = model.log_odds(peaks)

@@ -105,6 +105,10 @@ class Survival:
             peak_chances(records),
         )
 
+    @classmethod
+    def joined(cls, parts: "list[Survival]") -> "Survival":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
     def log_likelihoods(self, exponents: Floats) -> tuple[Floats, Floats]:
         """Under a synapse with each peak's γ, and under an event with each of the fractions."""
         expected = self.all_time * self.kept ** (1 - exponents)

@@ -44,7 +44,15 @@ def pulse_widths(records: Array) -> Floats:
 
 
 def pulse_shapes(bins: LagBins, records: Array) -> Floats:
-    return pulse_in_bins(bins, records["delay"], records["tau"], records["order"])
+    distinct, which = distinct_pulses(records)
+    return pulse_in_bins(bins, distinct["delay"], distinct["tau"], distinct["order"])[which]
+
+
+def distinct_pulses(records: Array) -> tuple[Array, Ints]:
+    """A record for each timing, of which the screen has only a few hundred, and which each has."""
+    keys = records["delay"] + 1j * (records["tau"] + records["order"])
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    return records[first], which
 
 
 def pulse_spans(shapes: Floats, edge: float) -> Bools:

@@ -37,14 +37,14 @@ _Result = TypeVar("_Result")
 _PARTNERS_FOR_DRIVE = 40
 _PAIRS_FOR_BASELINES = 600
 _HIGHEST_FOR_SHAPES = 1000
-_OTHERS_FOR_SHAPES = 400
+_OTHERS_FOR_SHAPES = 1000
 _PAIRS_SEARCHED_FOR_SHAPES = 40_000
 # A narrower null finds more in an even recording, and makes false calls in an uneven one. Connected
 # pairs are named only in a recording that has proved even.
 _NARROWEST_NULL = 0.95
 _NARROWEST_CLEAN_NULL = 0.9
 # A block of the sample takes some milliseconds.
-_PAIRS_IN_BLOCK = 350
+_PAIRS_IN_BLOCK = 500
 
 
 class _Block(NamedTuple):
@@ -138,7 +138,7 @@ def learn_model(
 def _stratified(
     pairs: _Pairs, units: UnitEffects, baselines: Baselines, work: Work
 ) -> tuple[_Pairs, Floats]:
-    """A sample, and how many pairs each stands for. Synapses are rare, so most are the highest."""
+    """A sample, and how many pairs each stands for. Synapses are rare, so half are the highest."""
     if len(pairs) <= _HIGHEST_FOR_SHAPES + _OTHERS_FOR_SHAPES:
         return pairs, np.ones(len(pairs))
     squares = np.concatenate(pairs.map(_best_squares, (units, baselines), work))

@@ -6,10 +6,11 @@ eigenvectors, C⁻¹ = I - U diag(shrinkage) Uᵀ is the inverse of a pair's cov
 
 import math
 import mmap
+import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,7 +73,7 @@ class Mixture:
         work: Work,
     ) -> "Mixture":
         """A member for every combination of the blocks' choices."""
-        space = Baseline.of(sum(choice for block in blocks for choice in block), smallest).vectors
+        space = Baseline.of(np.sum([*chain(*blocks)], axis=0), smallest).vectors
         within = [[space.T @ choice @ space for choice in block] for block in blocks]
         members = [*product(*within), *((space.T @ probe @ space,) for probe in probes)]
         parts = work.spread(_decompose, members, slices(len(members), _MEMBERS_IN_TASK))
@@ -150,7 +151,7 @@ class Mixture:
     def norms(self) -> Array:
         return (self.shapes**2).sum(axis=0)
 
-    def tables(self, members: Ints) -> tuple[Array, ...]:
+    def tables(self, members: Ints) -> tuple[Ints, Array, Array, Array, Array]:
         """As the loops take them. The fourth has each template in each member's eigenvectors.
 
         Few members are ever a pair's likeliest, so each one's part is made when it is first wanted.
@@ -171,7 +172,8 @@ class Mixture:
 
     @cached_property
     def whole(self) -> "Panel":
-        return Panel(self, np.arange(len(self)))
+        # Without a cycle, the tables are freed with the mixture.
+        return Panel(weakref.proxy(self), np.arange(len(self)))
 
 
 class Panel:
@@ -222,7 +224,7 @@ class _Group:
             mean, in_space, matches = seen.of(own)
             pairs = mean, in_space @ vectors.T, matches, likely[own]
             _loops.weigh_members(
-                *found[:, own], *pairs, values, shapes, self._mixture.norms, scratch
+                found[0, own], found[1, own], *pairs, values, shapes, self._mixture.norms, scratch
             )
         place = np.interp(np.log(seen.mean.clip(min=1e-9)), _LOG_MEANS, np.arange(len(_LOG_MEANS)))
         below = place.astype(int).clip(max=len(_LOG_MEANS) - 2)
@@ -232,7 +234,7 @@ class _Group:
 
 
 def _decompose(members: list[tuple[Floats, ...]], part: slice) -> tuple[Array, Array]:
-    values, vectors = np.linalg.eigh([sum(choices) for choices in members[part]])
+    values, vectors = np.linalg.eigh(np.array([sum(choices) for choices in members[part]]))
     rows = vectors.transpose(0, 2, 1)
     return values[:, ::-1].astype(np.float32), rows[:, ::-1].astype(np.float32, order="C")
 

@@ -32,7 +32,7 @@ class Evaluation:
     """Each correlogram's `RECORD`, and the counts that its baseline accounts for."""
 
     records: Array
-    baselines: Floats
+    baselines: Array
 
     def with_rows(self, rows: Ints, other: "Evaluation") -> "Evaluation":
         records, baselines = self.records.copy(), self.baselines.copy()
@@ -109,7 +109,7 @@ class ScreenModel:
     ) -> Evaluation:
         """A pair has one sign, the likelier unless `signs` gives it, and no evidence for the other."""
         records = np.empty(len(counts), RECORD)
-        baselines = np.empty(counts.shape, np.float32)
+        baselines: Array = np.empty(counts.shape, np.float32)
         for part in slices(len(counts), _PAIRS_IN_BATCH):
             data = anscombe_transform(counts[part], None if expected is None else expected[part])
             parts = self.units.parts(data, pre[part], post[part])

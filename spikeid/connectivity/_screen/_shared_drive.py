@@ -27,7 +27,7 @@ _PRIOR_PAIRS = 5
 # No pair counts for more than one with this mean count, so that none can set a unit's shape alone.
 _HEAVIEST = 100.0
 # So many pairs fix the covariance of the rest well enough.
-_PAIRS_FOR_REST = 2000
+_PAIRS_FOR_REST = 4000
 # Each step goes only half the way, so it takes this many to settle.
 _N_ITERATIONS = 40
 # Before anything is learned, the drive has these two parts: (size as a share of the mean count,

@@ -23,7 +23,9 @@ _FEWEST_PAIRS_IN_BLOCK = 128
 _FEWEST_BLOCKS = 8
 # In nats. With less, a pair is called only where most pairs like it are connected.
 _LEAST_EVIDENCE = 1.0
-# A block keeps at most this many baselines, which is 20 bytes a pair. The others are worked out again.
+# A block keeps the baselines of its peaks with this much evidence, up to so many. The others are
+# worked out again if they are wanted.
+_EVIDENCE_TO_KEEP = 4.0
 _BASELINES_KEPT = 64
 
 
@@ -56,7 +58,7 @@ class Screened(Frozen):
         counted = self.counted
         return filled_counts(counted.correlograms, counted.pre[pairs], counted.post[pairs])
 
-    def baselines(self, pairs: Ints) -> Floats:
+    def baselines(self, pairs: Ints) -> Array:
         """The counts that these pairs would have without a synapse."""
         if self.model is None:
             return np.empty((0, len(self.counted.correlograms.bins.centres)))
@@ -113,7 +115,7 @@ def _screen_block(
     found = model.evaluate(filled, pre, post)
     evidence = log_evidence(found.records)
     surest = np.argsort(-evidence, kind="stable")[
-        : min(_BASELINES_KEPT, np.sum(evidence > _LEAST_EVIDENCE))
+        : min(_BASELINES_KEPT, np.sum(evidence > _EVIDENCE_TO_KEEP))
     ]
     return {
         "records": found.records,

@@ -3,11 +3,14 @@
 Where each of its spikes moves few of them, quiet time cannot tell, and the pairs' partners can.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.special import expit, gammaincc
 
 from spikeid._runtime.indexing import slices
 from spikeid._runtime.typing import Floats, Ints
+from spikeid.connectivity._by_pair import by_correlogram
 from spikeid.connectivity._competition import peak_chances
 from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._controls._partners import Partners
@@ -52,7 +55,9 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
     chances, found = peak_chances(screened.records), np.full(len(screened.records), -np.inf)
     if _are_seldom_predicted(screened, partners, left, chances[left]):
         return found
-    fits, others_fit = (_fits(screened, partners, each) for each in (left, explained))
+    fits, others_fit = (
+        by_correlogram(partial(_fits, screened, partners), each) for each in (left, explained)
+    )
     n_left = chances[left] @ expit(fits)
     n_taller = chances[left] @ (expit(-fits) * np.isfinite(fits))
     n_predicted = n_left + stride * chances[explained] @ expit(others_fit)

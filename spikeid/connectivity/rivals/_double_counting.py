@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from spikeid._runtime.typing import Array, Bools, Floats, Ints
-from spikeid.connectivity._by_pair import by_pair
+from spikeid._runtime.typing import Bools, Floats, Ints
+from spikeid.connectivity._by_pair import by_correlogram, by_pair
 from spikeid.connectivity._competition import beyond_doubt, peak_chances
 from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._count import Counted
@@ -13,7 +13,6 @@ from spikeid.connectivity._flags import Flags
 from spikeid.connectivity.correlograms import (
     BEYOND_CHANCE,
     EARLIEST_SYNAPSE,
-    LagBins,
     poisson_z_score,
 )
 
@@ -36,8 +35,7 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
     explained &= ~_is_beside_synapse(screened, np.flatnonzero(explained))
     early = screened.favour_synapse
     early = early[screened.records["delay"][early] < _LATEST_ONSET]
-    counts = counted.correlograms.of_pairs(counted.pre[early], counted.post[early])
-    explained[early] |= _has_needle_in_first_bin(counts, counted.correlograms.bins)
+    explained[early] |= by_correlogram(partial(_has_needle_in_first_bin, counted), early)
     return beyond_doubt(explained)
 
 
@@ -73,8 +71,9 @@ def _has_needle_at_zero(counted: Counted, pairs: slice) -> Bools:
     )
 
 
-def _has_needle_in_first_bin(counts: Array, bins: LagBins) -> Bools:
-    n = bins.n_side
+def _has_needle_in_first_bin(counted: Counted, pairs: Ints) -> Bools:
+    bins = counted.correlograms.bins
+    counts, n = counted.correlograms.of_pairs(counted.pre[pairs], counted.post[pairs]), bins.n_side
     beside = np.maximum(counts[:, n + 1 : n + 3].mean(axis=1), counts.mean(axis=1))
     is_needle = counts[:, n] > _EARLY_NEEDLE_HEIGHT * beside
     is_needle &= poisson_z_score(counts[:, n], beside) > _EARLY_NEEDLE_Z_SCORE

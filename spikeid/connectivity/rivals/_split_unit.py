@@ -5,12 +5,14 @@ refractory period, and then a jump and a slow fall. A synapse between units of o
 sooner, is over sooner, and has only the sorter's dead time beside it.
 """
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 from scipy.special import xlogy
 
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
+from spikeid.connectivity._by_pair import by_correlogram
 from spikeid.connectivity._competition import beyond_doubt, peak_chances, rival_odds
 from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._count import Counted
@@ -74,9 +76,9 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
     sites = _site_ratios(counted, pairs)
     applies = (records["weight"] > 0) & (rise > _ONSETS[0]) & (rise < _ONSETS[1]) & (sites > 0)
     pairs, records, sites, rise = pairs[applies], records[applies], sites[applies], rise[applies]
-    by_hole = _hole_ratios(counted, counted.correlograms, pairs, rise)
+    by_hole = by_correlogram(partial(_hole_ratios, counted, counted.correlograms), pairs, rise)
     if screened.quiet is not None:  # On one electrode an artefact may fill the hole, but not then.
-        in_quiet = _hole_ratios(counted, screened.quiet, pairs, rise)
+        in_quiet = by_correlogram(partial(_hole_ratios, counted, screened.quiet), pairs, rise)
         by_hole = np.where(sites == 1, np.maximum(by_hole, in_quiet), by_hole)
     is_slow = pulse_widths(records) > _SLOW
     has_twin = (sites == 1) & _has_twin(screened, pairs)
@@ -94,10 +96,11 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
     found[pairs] = rival_odds(ratios, peak_chances(records) * sites, _STARTING_ODDS)
     troughs = screened.favour_synapse[screened.records["weight"][screened.favour_synapse] < 0]
     troughs = troughs[_site_ratios(counted, troughs) > _OTHER_CHANNEL]
-    found[troughs] = beyond_doubt(_is_refractory(counted, troughs))
+    found[troughs] = beyond_doubt(by_correlogram(partial(_is_refractory, counted), troughs))
     # One cell is one cell in both directions.
-    of_reverse = found[counted.reverse()]
-    return np.where(of_reverse > 0, np.maximum(found, of_reverse), found)
+    split = np.flatnonzero(found > 0)
+    np.maximum.at(found, counted.reverse(split), found[split])
+    return found
 
 
 def _is_refractory(counted: Counted, pairs: Ints) -> Bools:

@@ -4,9 +4,12 @@ Either half then has a twin on the other side. Two units that excite each other 
 between those the counts return to their usual level.
 """
 
+from functools import partial
+
 import numpy as np
 
-from spikeid._runtime.typing import Floats
+from spikeid._runtime.typing import Floats, Ints
+from spikeid.connectivity._by_pair import by_correlogram
 from spikeid.connectivity._competition import log_normal, peak_chances, rival_odds
 from spikeid.connectivity._controls import Controlled
 from spikeid.connectivity._flags import Flags
@@ -46,16 +49,25 @@ _STARTING_ODDS = 0.1
 
 def log_odds(screened: Controlled, flags: Flags) -> Floats:
     counted, pairs = screened.counted, screened.favour_synapse
-    bins, records = counted.correlograms.bins, screened.records[pairs]
-    peaks = peak_lags(records)
-    applies = (records["weight"] > 0) & (peaks < _LATEST_PEAK)
+    records = screened.records[pairs]
+    applies = (records["weight"] > 0) & (peak_lags(records) < _LATEST_PEAK)
     # A twin that the controls have explained is no sign of synchrony.
     is_explained = (screened.event_log_odds > 0) | screened.is_locked
     applies &= ~is_explained[counted.reverse(pairs)]
-    pairs, records, lags = pairs[applies], records[applies], bins.centres
+    pairs, weights = pairs[applies], peak_chances(records[applies])
+    ratios = by_correlogram(partial(_log_ratios, screened), pairs)
+    found = np.full(len(counted.pre), -np.inf)
+    found[pairs] = rival_odds(ratios, weights * flags.shows_excitation[pairs], _STARTING_ODDS)
+    return found
+
+
+def _log_ratios(screened: Controlled, pairs: Ints) -> Floats:
+    """The log likelihood ratio of synchrony against a synapse."""
+    counted, records = screened.counted, screened.records[pairs]
+    bins, lags = counted.correlograms.bins, counted.correlograms.bins.centres
     counts = counted.correlograms.of_pairs(counted.pre[pairs], counted.post[pairs])
     ends = records["delay"] + 2 * pulse_widths(records)
-    begin = np.maximum(ends, peaks[applies] + _PAST_PEAK).clip(max=_LATEST_FLANK)[:, None]
+    begin = np.maximum(ends, peak_lags(records) + _PAST_PEAK).clip(max=_LATEST_FLANK)[:, None]
     flank = (lags > begin) & (lags < begin + _FLANK)
     n_flank = flank.sum(axis=1)
     level = (
@@ -94,7 +106,4 @@ def log_odds(screened: Controlled, flags: Flags) -> Floats:
         of_twin(*_OF_SYNCHRONY), np.log(_LOWER_HALF) + of_twin(*_OF_LOWER_HALF)
     )
     synchrony += disturbed - np.log(_TALL_RATIO) * (own > _TALL * level)
-    found = np.full(len(counted.pre), -np.inf)
-    weights = peak_chances(records) * flags.shows_excitation[pairs]
-    found[pairs] = rival_odds(synchrony - synapse, weights, _STARTING_ODDS)
-    return found
+    return synchrony - synapse
