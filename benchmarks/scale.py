@@ -4,12 +4,14 @@
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
 import tempfile
 import threading
 import time
+import warnings
 from collections import Counter
 from functools import cache, wraps
 from io import BytesIO
@@ -48,11 +50,12 @@ def _data(*parts):
     return path
 
 
-def _warm_up(refit):
+def _warm_up(recording, refit):
+    """A part of the recording loads the compiled loops."""
     from spikeid.estimators import NetworkSRM
-    from spikeid.synthetic import noisy_network
 
-    NetworkSRM(refit=refit).fit(noisy_network(12, 300.0, in_degree=4, random_state=0).recording)
+    warnings.simplefilter("ignore", spikeid.DataWarning)
+    NetworkSRM(refit=refit).fit(recording.select(recording.unit_ids[:20]).between(stop=600))
 
 
 def _fit(folder, refit, n_jobs, trains=None):
@@ -68,7 +71,7 @@ def _fit(folder, refit, n_jobs, trains=None):
         Path(folder, "truth.csv"), usecols=["pre", "post", "weight"], dtype="float32"
     )
     true = set(true.query("weight != 0").set_index(["pre", "post"]).index)
-    _warm_up(refit)
+    _warm_up(recording, refit)
 
     def work():
         table = NetworkSRM(refit=refit, n_jobs=n_jobs).fit(recording).connections_
@@ -163,7 +166,7 @@ def _stages(path):
 
         return run
 
-    _warm_up(True)
+    _warm_up(spikeid.read(path), True)
     stages = {"check_rivals": "rivals", "without_refit": "odds", "draw_synapses": "screen"}
     for function in ("count", "screen", "control", "refit", *stages):
         setattr(method, function, timed(stages.get(function, function), getattr(method, function)))
@@ -201,6 +204,32 @@ def thousand():
     np.savez(old / "trains.npz", **{str(unit): recording.spike_times(unit) for unit in recording})
     peer = measure(_fit, folder, True, -1, str(old / "trains.npz"), package=old)
     compare("1,000 units, whole fit", ours, "the first release", peer)
+
+
+def report():
+    """The time until the page has drawn its table and every figure."""
+    from playwright.sync_api import sync_playwright
+
+    spikes, folder = (
+        Path(_network(1000, 3600.0, 5.0, 10), "spikes.npz"),
+        Path(_folder().name, "fit"),
+    )
+    fit = ["-m", "spikeid", "fit", spikes, "-o", folder, "--no-refit"]
+    subprocess.run([sys.executable, *fit], check=True, capture_output=True)
+    times, path = [], folder / "report.html"
+    with sync_playwright() as playwright:
+        for _ in range(BEST_OF):
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+            page, started = browser.new_page(), time.perf_counter()
+            page.goto(path.as_uri())
+            page.wait_for_selector("body[data-ready]")
+            page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
+            times.append(time.perf_counter() - started)
+            browser.close()
+    size = path.stat().st_size / 1e6
+    print(
+        f"A report of 1,000 units has {size:.0f} MB, and opens in {min(times):.2g} to {max(times):.2g} s"
+    )
 
 
 def four_thousand():
@@ -247,4 +276,4 @@ def cluster():
 
 if __name__ == "__main__":
     usual = [fifty, four_hundred, growth, events, allen]
-    main([*usual, thousand, four_thousand, cores, cluster], by_default=len(usual))
+    main([*usual, thousand, report, four_thousand, cores, cluster], by_default=len(usual))

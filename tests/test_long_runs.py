@@ -1,11 +1,13 @@
 """A cluster of real processes on this machine, and runs that are stopped."""
 
+import os
 import signal
 import socket
 import subprocess
 import sys
 import threading
 import time
+import warnings
 from pathlib import Path
 
 import joblib
@@ -14,10 +16,12 @@ import pytest
 from sklearn.model_selection import cross_val_score
 
 import spikeid
+from spikeid._runtime.work import Work
 from spikeid.connectivity import _refit
 from spikeid.estimators import ClosedFormIF, NetworkSRM
 from spikeid.synthetic import if_witness, noisy_network
 from spikeid.validation import sweep
+from spikeid.validation.repeats import collected_warnings
 
 # The command line with slow refits, so that on any machine there is a run to stop.
 SLOWED = """
@@ -152,6 +156,42 @@ def test_a_cluster_gives_the_local_result_even_when_a_worker_is_killed(
     pd.testing.assert_frame_equal(
         spikeid.load("out/model.npz").connections_, local, check_dtype=False, check_exact=True
     )
+
+
+@pytest.mark.slow
+def test_folds_that_fill_every_worker_do_not_wait_for_tasks_of_their_own(network, cluster):
+    windows, scores = network.recording.windows(100.0), []
+
+    def run():
+        with joblib.parallel_config(backend="dask"):
+            scores.extend(cross_val_score(NetworkSRM(n_jobs=-1), windows, cv=3, n_jobs=-1))
+
+    threading.Thread(target=run, daemon=True).start()
+    wait_until(lambda: scores)
+    assert scores == cross_val_score(NetworkSRM(), windows, cv=3).tolist()
+
+
+@pytest.mark.slow
+def test_workers_of_several_threads_keep_warnings_apart_and_one_that_dies_is_explained():
+    distributed = pytest.importorskip("distributed")
+
+    def warn(_, item):
+        with collected_warnings() as caught:
+            time.sleep(0.02)
+            warnings.warn(str(item), stacklevel=1)
+            time.sleep(0.02)
+        return [str(each.message) for each in caught]
+
+    settings = {"n_workers": 1, "threads_per_worker": 4, "dashboard_address": None}
+    with (
+        pytest.importorskip("dask").config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(**settings, silence_logs=50) as workers,
+        distributed.Client(workers),
+        joblib.parallel_config(backend="dask"),
+    ):
+        assert Work(threads=False).spread(warn, None, range(12)) == [[str(n)] for n in range(12)]
+        with pytest.raises(spikeid.SpikeIdError, match="more memory"):
+            Work().spread(lambda *_: os._exit(1), None, [0])
 
 
 def test_an_unreachable_scheduler_gets_a_clear_error(cli, tmp_path, network):

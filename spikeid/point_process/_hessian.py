@@ -6,6 +6,7 @@ where the fit ends, is summed over all the nodes.
 
 import numpy as np
 
+from spikeid._runtime.indexing import slices
 from spikeid._runtime.typing import Floats
 from spikeid.point_process.design import Design
 from spikeid.point_process.terms import PULSE, Term
@@ -15,11 +16,11 @@ _NODES_FOR_COEFFICIENT = 60
 # A narrow column gets more, up to this many of its own. A pulse's give its weight's standard error,
 # to about 2 %.
 _NODES_IN_COLUMN = 150
-_NODES_IN_PULSE = 600
+_NODES_IN_PULSE = 900
+# A boost costs a pass over a source's spikes, so a term must need this many times its share for one.
 _LEAST_BOOST = 2.0
-# The Hessian is kept until some column's expected count has changed by this share.
-_STALE = 0.1
-_ROUGHLY_STALE = 0.3
+# For the steps, the Hessian is kept until some column's expected count has changed by this share.
+_STALE = 0.25
 # A block of this many nodes stays in the processor's cache.
 _NODES_IN_BLOCK = 2048
 
@@ -38,7 +39,6 @@ class SampledHessian:
             np.where(own > 1e-9, n / own.clip(min=1e-9) - everywhere, 0).clip(min=0)
             for n, own in zip(wanted, sums, strict=True)
         ]
-        # A wide kernel's first tent is seen nearly well enough, and a boost costs a pass over its spikes.
         boosts = [own * (own.max(initial=0) > _LEAST_BOOST * everywhere) for own in boosts]
         chances = design.log_gains(terms, boosts, absolute=True).clip(min=0) + everywhere
         # The counts will change, so a node that has few now must keep its chance.
@@ -48,18 +48,23 @@ class SampledHessian:
         self._chosen = np.flatnonzero(is_chosen)
         self._weights = 1 / chances[self._chosen]
         self._rows = design.rows(terms, is_chosen)
-        self._stale = _ROUGHLY_STALE if roughly else _STALE
         self._at = np.full(n_coefficients, np.inf)
-        self._hessian = np.empty((0, 0))
+        self._hessian = np.zeros((n_coefficients, n_coefficients))
+        self._counts = np.empty(0)
 
-    def at(self, counts: Floats, gradient: Floats) -> Floats:
-        """`gradient` has each column's sum of the `counts`."""
-        scale = np.maximum(np.abs(gradient), self._hessian.diagonal() if self._hessian.size else 0)
-        if (np.abs(gradient - self._at) > self._stale * scale + _STALE**2).any():
+    def near(self, counts: Floats, gradient: Floats) -> Floats:
+        """Good enough for a step. `gradient` has each column's sum of the `counts`."""
+        scale = np.maximum(np.abs(gradient), self._hessian.diagonal())
+        if (np.abs(gradient - self._at) > _STALE * scale + _STALE**2).any():
+            self._at = gradient
+            return self.at(counts)
+        return self._hessian
+
+    def at(self, counts: Floats) -> Floats:
+        if counts is not self._counts:
             roots = np.sqrt(counts[self._chosen] * self._weights).astype(np.float32)
-            self._at, self._hessian = gradient, np.zeros((len(gradient), len(gradient)))
-            for start in range(0, len(roots), _NODES_IN_BLOCK):
-                block = slice(start, start + _NODES_IN_BLOCK)
+            self._counts, self._hessian = counts, np.zeros(self._hessian.shape)
+            for block in slices(len(roots), _NODES_IN_BLOCK):
                 scaled = self._rows[:, block] * roots[block]
                 self._hessian += scaled @ scaled.T
         return self._hessian

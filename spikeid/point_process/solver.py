@@ -38,7 +38,8 @@ class Problem:
 
     @classmethod
     def of(cls, at_spikes: Design, nodes: Nodes) -> "Problem":
-        return cls(at_spikes, nodes, Design(at_spikes.observation, nodes.times))
+        design = Design(at_spikes.observation, nodes.times)
+        return cls(at_spikes, Nodes(design.timeline.times, nodes.durations), design)
 
     @property
     def observation(self) -> Observation:
@@ -84,7 +85,7 @@ def maximise(problem: Problem, terms: list[Term], max_iter: int, roughly: bool =
     converged, gain = False, 0.0
     for iteration in range(max_iter):
         at_nodes = np.concatenate(design.sums(terms, here.counts) if iteration else sums)
-        score, hessian = at_spikes - at_nodes, sample.at(here.counts, at_nodes)
+        score, hessian = at_spikes - at_nodes, sample.near(here.counts, at_nodes)
         if iteration < _STEPS_THAT_TUNE:
             prior.tune(hessian, score + hessian @ here.point)
         gradient = score - prior.penalty @ here.point
@@ -101,6 +102,8 @@ def maximise(problem: Problem, terms: list[Term], max_iter: int, roughly: bool =
         if converged or not there:
             break
     counts = here.counts
+    if not roughly:
+        covariance = _inverse(sample.at(counts) + prior.penalty)
     dispersion = 1 + float(counts @ counts / counts.sum())
     covariance = dispersion * covariance
     terms = with_coefficients(prior.terms, here.point, covariance)

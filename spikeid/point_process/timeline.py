@@ -33,7 +33,7 @@ class Timeline:
         self._table = np.zeros(n_cells + 1, np.uint32)
         _fill_table(self._table, self.times, self._origin, self._scale)
         self._ends = np.r_[interval_starts, np.inf]
-        self._stops: Array = np.searchsorted(self.times, self._ends).astype(np.uint32)
+        self._stops = np.array(np.searchsorted(self.times, self._ends), np.uint32)
 
     def __len__(self) -> int:
         return len(self.times)

@@ -1,5 +1,6 @@
 """What the page's script draws: the pairs that a reader may look at, and their correlograms."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from spikeid.report.table import with_name
 
 # This keeps the page under 20 MB.
 _MOST_CALLS = 20_000
+_READ_AT_ONCE = ("autocorrelograms", "curveUnits")
 _FIGURES = [
     "score",
     "q_value",
@@ -58,8 +60,14 @@ def page_data(model: Any, recording: Recording, by: str | None) -> dict[str, Any
         "areNumbers": [isinstance(unit, int) for unit in recording],
         "pairs": pairs.to_dict("records"),
         "lags": (1e3 * curves.pop("lags")).round(3).tolist(),
-        **{name: values.tolist() for name, values in curves.items()},
+        **{name: curves.pop(name).tolist() for name in _READ_AT_ONCE if name in curves},
+        # As text, which the page reads only for the pair that is chosen.
+        **{name: [_as_text(row) for row in values] for name, values in curves.items()},
     }
+
+
+def _as_text(row: Array) -> str:
+    return json.dumps(row.tolist(), separators=(",", ":"))
 
 
 def _classes(recording: Recording, column: str) -> list[str | None]:

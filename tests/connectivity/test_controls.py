@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import spikeid
 from spikeid import Recording
 from spikeid._runtime.work import Work
+from spikeid.connectivity._controls import _quiet_time
 from spikeid.connectivity._controls._quiet_time import quiet_correlograms
 from spikeid.connectivity._controls._stimulus import stimulus_correlograms
 from spikeid.connectivity._count import count
@@ -90,6 +91,18 @@ def test_quiet_time_drops_an_events_peak_and_keeps_a_synapses():
     assert np.all((in_quiet >= 0) & (in_quiet <= in_all))
     assert share_of_peak_kept(6, 3) < 0.2
     assert share_of_peak_kept(0, 1) > 0.9
+
+
+def test_quiet_time_is_the_same_pair_by_pair_and_all_at_once(monkeypatch):
+    counted, found = count(with_events(), Work()), []
+    for cost_of_call in (-1e9, 1e9):
+        monkeypatch.setattr(_quiet_time, "_SPIKES_FOR_CALL", cost_of_call)
+        quiet = quiet_time(counted)
+        first = quiet.of_pairs(counted.pre[:3], counted.post[:3])
+        found.append((len(quiet.forward), first, quiet.of_pairs(counted.pre, counted.post)))
+    assert [n_rows for n_rows, *_ in found] == [6, len(counted.recording) ** 2]
+    assert np.array_equal(found[0][1], found[1][1])
+    assert np.array_equal(found[0][2], found[1][2])
 
 
 def test_two_units_are_no_population():

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import spikeid
+from spikeid.report import _page
 from spikeid.synthetic import if_witness, noisy_network, poisson_inputs
 
 NAMES = ["=1+1", "</script><img src=x onerror=alert(1)>", "<b>$\\x$</b>", "d", "e", "f"]
@@ -98,7 +99,7 @@ def test_sorts_filters_and_chooses_with_names_as_text(report_of):
         page.locator("#connections tbody tr").nth(1).click()
         assert page.text_content("#chosen") == pairs[1]
         assert page.locator("#correlogram .scatterlayer .trace").count() == 2
-        for marks, index in (("#matrix .point", 2), ("#graph .trace:nth-child(2) .point", 1)):
+        for marks, index in (("#matrix .point", 2), ("#graph .trace:nth-child(3) .point", 1)):
             page.locator(marks).nth(index).hover(force=True)
             page.wait_for_timeout(400)
             page.locator(marks).nth(index).click(force=True)
@@ -118,6 +119,50 @@ def test_sorts_filters_and_chooses_with_names_as_text(report_of):
             == (called[["pre", "post"]] == "=1+1").any(axis=1).sum()
             < len(called)
         )
+
+
+@pytest.mark.slow
+def test_many_calls_are_one_picture_until_a_zoom_and_can_be_chosen_in_both(report_of, monkeypatch):
+    text = _page.template_text
+    monkeypatch.setattr(
+        _page, "template_text", lambda name: text(name).replace("SQUARES = 1500", "SQUARES = 8")
+    )
+    with report_of(noisy_network(12, 900.0, random_state=0).recording, "--no-refit") as page:
+        called = spikeid.load("out/model.npz").connections_.query("sign != 0")
+        pre, post = called.iloc[-1][["pre", "post"]]
+
+        def click_on_pair():
+            page.click("#connections tbody tr")
+            page.locator("#matrix").scroll_into_view_if_needed()
+            place = page.evaluate(
+                """([pre, post]) => {
+                    const plot = document.getElementById("matrix"), box = plot.getBoundingClientRect();
+                    const { xaxis: x, yaxis: y } = plot._fullLayout;
+                    return [box.x + x._offset + x.l2p(post), box.y + y._offset + y.l2p(pre)];
+                }""",
+                [int(pre), int(post)],
+            )
+            page.mouse.move(*place)
+            page.wait_for_timeout(500)
+            page.mouse.click(*place)
+            page.wait_for_selector(f"#chosen:text-is('{pre} → {post}')")
+
+        assert (page.locator("#matrix .hm").count(), page.locator("#matrix .point").count()) == (
+            1,
+            0,
+        )
+        click_on_pair()
+        zoom = {"xaxis.range": [post - 1.5, post + 0.5], "yaxis.range": [pre + 0.5, pre - 1.5]}
+        page.evaluate(
+            "zoom => { Plotly.relayout('matrix', zoom); }",
+            {k: list(map(float, v)) for k, v in zoom.items()},
+        )
+        page.wait_for_selector("#matrix .point")
+        in_view = called["pre"].between(pre - 1, pre) & called["post"].between(post - 1, post)
+        assert page.locator("#matrix .point").count() == in_view.sum()
+        click_on_pair()
+        page.dblclick("#matrix .nsewdrag", position={"x": 3, "y": 3}, delay=30)
+        page.wait_for_selector("#matrix .hm", state="attached")
 
 
 def test_without_a_connection_it_says_what_could_have_been_found(report_of):

@@ -85,5 +85,5 @@ def _root_moments() -> tuple[Floats, Floats, Floats]:
 
 _MOMENTS = _root_moments()
 _RESPONSES = np.gradient(_MOMENTS[1], _MOMENTS[0]) ** 2 * _MOMENTS[0]
-_ROOTS = np.linspace(*_MOMENTS[1][[0, -1]], _N_ROOTS)
+_ROOTS = np.linspace(_MOMENTS[1][0], _MOMENTS[1][-1], _N_ROOTS)
 _CORRECTIONS = (np.interp(_ROOTS, _MOMENTS[1], _MOMENTS[0]) - _ROOTS**2 / 4).astype(np.float32)

@@ -3,7 +3,7 @@
 
 const COLOURS = { "1": "#D55E00", "-1": "#0072B2", "0": "#009E73" };
 const GREY = "#9a9a9a", STIMULUS = "#CC79A7";
-const MOST_ARROWS = 1500, MOST_LABELS = 40;
+const MOST_ARROWS = 1000, MOST_SQUARES = 1500, SMALLEST_SQUARE = 3, MOST_LABELS = 40;
 const CLASS_STYLES = [["#222", "triangle-up"], ["#009E73", "circle"], ["#CC79A7", "square"], ["#E69F00", "diamond"], ["#56B4E9", "cross"], ["#888", "x"], ["#009E73", "star"], ["#222", "circle-open"]];
 const CONFIG = { responsive: true, displayModeBar: false };
 
@@ -22,34 +22,73 @@ function choosable(data, pairs) {
   return { mode: "markers", hoverinfo: "text", text: pairs.map((pair) => literal(pairName(data, pair))), customdata: pairs.map((pair) => pair.index) };
 }
 
-function drawMatrix(data, calls, units) {
+async function drawMatrix(data, calls, units) {
   const n = units.length, step = Math.ceil(n / 20), places = new Map(units.map((unit, at) => [unit, at]));
   const tickvals = units.map((_, index) => index).filter((index) => index % step === 0);
   const ticks = { tickvals, ticktext: tickvals.map((index) => shortened(data.units[units[index]])), showline: true, mirror: true, linecolor: GREY };
   const sizes = calls.map((pair) => Math.abs(pair.weight)).sort((a, b) => a - b);
   const limit = sizes[Math.floor(0.95 * (sizes.length - 1))] ?? 1;
   const side = Math.min(document.getElementById("matrix").clientWidth - 130, 400);
-  const marker = {
-    symbol: "square", size: Math.min(Math.max(side / n - 1, 3), 40), color: calls.map((pair) => pair.weight), cmin: -limit, cmax: limit,
-    colorscale: [[0, "#004a75"], [0.499, "#9fd0ee"], [0.501, "#f6c9a3"], [1, "#a84300"]], colorbar: { title: { text: "weight" }, thickness: 12 },
+  const colours = { colorscale: [[0, "#004a75"], [0.499, "#9fd0ee"], [0.501, "#f6c9a3"], [1, "#a84300"]], colorbar: { title: { text: "weight" }, thickness: 12 } };
+  const whole = [[-0.5, n - 0.5], [n - 0.5, -0.5]], plot = document.getElementById("matrix");
+  const placeOf = (pair) => [places.get(pair.post), places.get(pair.pre)];
+  const squares = (pairs, span) => ({
+    ...choosable(data, pairs), x: pairs.map((pair) => placeOf(pair)[0]), y: pairs.map((pair) => placeOf(pair)[1]),
+    marker: { symbol: "square", size: Math.min(Math.max(side / span - 1, SMALLEST_SQUARE), 40), color: pairs.map((pair) => pair.weight), cmin: -limit, cmax: limit, ...colours },
+  });
+  const inView = (ranges) => {
+    const bounds = ranges.map((range) => [Math.min(...range), Math.max(...range)]);
+    const pairs = calls.filter((pair) => placeOf(pair).every((place, k) => place >= bounds[k][0] && place <= bounds[k][1]));
+    if (pairs.length <= MOST_SQUARES) return squares(pairs, Math.max(...bounds.map(([low, high]) => high - low)));
+    return { ...strongestInCells(data, pairs, placeOf, bounds, Math.floor(side / SMALLEST_SQUARE)), zmin: -limit, zmax: limit, ...colours };
   };
-  const squares = { ...choosable(data, calls), x: calls.map((pair) => places.get(pair.post)), y: calls.map((pair) => places.get(pair.pre)), marker };
-  return draw("matrix", [squares], { xaxis: axis("target", { ...ticks, range: [-0.5, n - 0.5] }), yaxis: axis("source", { ...ticks, range: [n - 0.5, -0.5] }) });
+  const show = (ranges) => {
+    const [x, y] = ranges.map((range) => ({ ...ticks, range: [...range] }));
+    return draw("matrix", [calls.length > MOST_SQUARES ? inView(ranges) : squares(calls, n)], { xaxis: axis("target", x), yaxis: axis("source", y) });
+  };
+  await show(whole);
+  plot.removeAllListeners("plotly_relayout");
+  if (calls.length > MOST_SQUARES) {
+    plot.on("plotly_relayout", (change) => {
+      if (change["xaxis.autorange"]) show(whole);
+      else if (Object.keys(change).some((key) => key.includes(".range"))) show([plot.layout.xaxis.range, plot.layout.yaxis.range]);
+    });
+  }
+  return plot;
+}
+
+// A square for each of many thousand calls takes seconds to draw, so until a zoom they are one picture.
+function strongestInCells(data, pairs, placeOf, bounds, mostCells) {
+  const firsts = bounds.map(([low]) => Math.ceil(low)), counts = bounds.map(([, high], k) => Math.floor(high) - firsts[k] + 1);
+  const sizes = counts.map((count) => Math.ceil(count / Math.max(mostCells, 1)));
+  const cells = Array.from({ length: Math.ceil(counts[1] / sizes[1]) }, () => Array(Math.ceil(counts[0] / sizes[0])).fill(null));
+  for (const pair of pairs) {
+    const [column, row] = placeOf(pair).map((place, k) => Math.floor((place - firsts[k]) / sizes[k]));
+    if (Math.abs(pair.weight) >= Math.abs(cells[row][column]?.weight ?? 0)) cells[row][column] = pair;
+  }
+  const each = (value) => cells.map((row) => row.map((pair) => pair && value(pair)));
+  return {
+    type: "heatmap", x0: firsts[0] + (sizes[0] - 1) / 2, dx: sizes[0], y0: firsts[1] + (sizes[1] - 1) / 2, dy: sizes[1], hoverinfo: "text", hoverongaps: false,
+    z: each((pair) => pair.weight), text: each((pair) => literal(pairName(data, pair))), customdata: each((pair) => pair.index),
+  };
 }
 
 function arrowTraces(data, pairs, colour) {
-  // Each arrow is four points: its source, its head, its target and a gap.
-  const along = (k) => pairs.flatMap(({ pre, post }) => {
+  const along = (k, shares) => pairs.flatMap(({ pre, post }) => {
     const [from, to] = [data.places[pre][k], data.places[post][k]];
-    return [from, from + 0.7 * (to - from), to, null];
+    return shares.map((share) => (share === null ? null : from + share * (to - from)));
   });
-  const atHeads = (values, blank) => values.flatMap((value) => [blank, value, blank, blank]);
+  const points = (...shares) => ({ x: along(0, shares), y: along(1, shares), showlegend: false });
+  // A head takes its direction from an unseen point at its source.
+  const atHeads = (values, blank) => values.flatMap((value) => [blank, value]);
   const { text, customdata } = choosable(data, pairs), size = pairs.length > 200 ? 6 : 11;
-  return {
-    x: along(0), y: along(1), mode: "lines+markers", line: { color: colour, width: pairs.length > 200 ? 0.4 : 1 },
-    hoverinfo: atHeads(pairs.map(() => "text"), "skip"), text: atHeads(text, ""), customdata: atHeads(customdata, null),
-    marker: { symbol: "arrow", angleref: "previous", size: atHeads(pairs.map(() => size), 0), color: colour, opacity: 1, line: { width: 0 } },
-  };
+  return [
+    { ...points(0, 1, null), mode: "lines", hoverinfo: "skip", line: { color: colour, width: pairs.length > 200 ? 0.4 : 1 } },
+    {
+      ...points(0, 0.7), mode: "markers", hoverinfo: atHeads(pairs.map(() => "text"), "skip"), text: atHeads(text, ""), customdata: atHeads(customdata, null),
+      marker: { symbol: "arrow", angleref: "previous", size: atHeads(pairs.map(() => size), 0), color: colour, opacity: 1, line: { width: 0 } },
+    },
+  ];
 }
 
 function nodeTraces(data, units) {
@@ -67,7 +106,7 @@ function nodeTraces(data, units) {
 
 function drawGraph(data, calls, units) {
   const shown = calls.slice(0, MOST_ARROWS), titles = units.length === data.units.length ? data.titles : [];
-  const arrows = [1, -1].map((sign) => ({ ...arrowTraces(data, shown.filter((pair) => pair.sign === sign), COLOURS[sign]), showlegend: false }));
+  const arrows = [1, -1].flatMap((sign) => arrowTraces(data, shown.filter((pair) => pair.sign === sign), COLOURS[sign]));
   document.getElementById("graph-caption").textContent =
     (data.isMeasured ? "Units at their electrodes." : "Units on a circle: their positions are not known.") +
     (shown.length < calls.length ? ` The ${MOST_ARROWS} surest connections.` : "");
@@ -88,17 +127,18 @@ function summed(steps, unit) {
 
 function drawCorrelograms(data, pair) {
   const bars = (x, y) => ({ type: "bar", x, y, marker: { color: GREY, line: { width: 0 } }, name: "counts", showlegend: false });
-  const traces = [bars(data.lags, data.counts[pair.index])];
+  const curve = (name) => JSON.parse(data[name][pair.index]), synapse = data.isNetwork && curve("synapses");
+  const traces = [bars(data.lags, curve("counts"))];
   if (data.isNetwork) {
-    const unit = data.curveUnits[pair.index], baseline = summed(data.baselineSteps[pair.index], unit);
-    const fitted = baseline.map((value, bin) => value + unit * data.synapses[pair.index][bin]);
+    const unit = data.curveUnits[pair.index], baseline = summed(curve("baselineSteps"), unit);
+    const fitted = baseline.map((value, bin) => value + unit * synapse[bin]);
     const line = (y, name, color, width) => ({ x: data.lags, y, name, mode: "lines", line: { color, width } });
     traces.push(line(fitted, pair.sign ? "with the synapse" : "best kernel, not called", COLOURS[pair.sign], 2), line(baseline, "baseline", "#000", 1));
-    if (data.stimulusSteps) traces.push(line(summed(data.stimulusSteps[pair.index], unit), "the stimulus alone", STIMULUS, 2));
+    if (data.stimulusSteps) traces.push(line(summed(curve("stimulusSteps"), unit), "the stimulus alone", STIMULUS, 2));
     document.getElementById("by-events").hidden = !data.quiet;
     document.getElementById("no-events").hidden = Boolean(data.quiet);
     if (data.quiet) {
-      const outside = data.quiet[pair.index], inside = data.counts[pair.index].map((count, bin) => count - outside[bin]);
+      const outside = curve("quiet"), inside = curve("counts").map((count, bin) => count - outside[bin]);
       for (const [id, counts] of [["outside-events", outside], ["inside-events", inside]]) {
         draw(id, [bars(data.lags, counts)], { bargap: 0, xaxis: axis("lag (ms)", { range: [-30, 30] }), yaxis: axis("", { rangemode: "nonnegative" }) });
       }

@@ -116,7 +116,8 @@ class PairTable {
 }
 
 async function start() {
-  const bytes = Uint8Array.from(atob(byId("data").textContent), (character) => character.charCodeAt(0));
+  const text = atob(byId("data").textContent), bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
   const data = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
   data.pairs.forEach((pair, index) => (pair.index = index));
   const table = new PairTable(data), [first] = table.rows();

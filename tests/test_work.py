@@ -1,0 +1,62 @@
+"""Where tasks run on one machine, and how much memory there is for them."""
+
+import os
+import time
+
+import joblib
+import pytest
+
+from spikeid._runtime import cores, memory
+from spikeid._runtime.work import Work
+from spikeid.estimators import NetworkSRM
+from spikeid.synthetic import noisy_network
+
+CONFIGURATIONS = [{"backend": "multiprocessing"}, {"prefer": "processes"}, {"backend": "threading"}]
+
+
+def place(shared, item):
+    time.sleep(shared)
+    return item, os.getpid()
+
+
+@pytest.mark.parametrize("configuration", CONFIGURATIONS)
+def test_a_fit_is_the_same_under_any_joblib_configuration(configuration):
+    recording = noisy_network(5, 120.0, random_state=0).recording
+    with joblib.parallel_config(**configuration):
+        table = NetworkSRM(n_jobs=2).fit(recording).connections_
+    assert table.equals(NetworkSRM().fit(recording).connections_)
+
+
+@pytest.mark.parametrize("configuration", CONFIGURATIONS[:2])
+def test_processes_are_used_whichever_kind_joblib_is_set_to(configuration):
+    with joblib.parallel_config(**configuration):
+        items, pids = zip(*Work(2, threads=False).spread(place, 0, range(3)), strict=True)
+    assert items == (0, 1, 2)
+    assert os.getpid() not in pids
+
+
+def test_threads_that_leave_their_cores_idle_hand_over_to_processes(monkeypatch):
+    monkeypatch.setattr(cores, "_SECONDS_TO_JUDGE", 0.0)
+    monkeypatch.setattr(cores, "_WORTH_PROCESSES", 0.0)
+    items, pids = zip(*Work(2).spread(place, 0.02, range(30)), strict=True)
+    assert items == tuple(range(30))
+    assert pids[0] == os.getpid() != pids[-1]
+
+
+@pytest.mark.parametrize(
+    ("own", "limited"),
+    [
+        ("0::/slurm/job_7/step_0/task_0", "slurm/job_7/memory.max"),
+        ("3:cpu:/\n2:memory:/slurm/job_7/step_0", "memory/slurm/job_7/memory.limit_in_bytes"),
+        ("0::/unseen/from/a/container", "memory.max"),
+    ],
+)
+def test_the_limit_of_a_group_above_the_process_is_found(own, limited, tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    (tmp_path / "own").write_text(own)
+    (tmp_path / limited).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / limited).write_text("max\n")
+    assert memory.available_memory() > 1e6
+    (tmp_path / limited).write_text("1000000\n")
+    assert memory.available_memory() == 0
