@@ -1,6 +1,8 @@
 """Where tasks run on one machine, and how much memory there is for them."""
 
 import os
+import subprocess
+import sys
 import time
 
 import joblib
@@ -60,3 +62,22 @@ def test_the_limit_of_a_group_above_the_process_is_found(own, limited, tmp_path,
     assert memory.available_memory() > 1e6
     (tmp_path / limited).write_text("1000000\n")
     assert memory.available_memory() == 0
+
+
+@pytest.mark.slow
+def test_the_warm_up_leaves_a_refit_nothing_of_the_neuron_to_compile(tmp_path):
+    script = """
+from spikeid._runtime.compiling import event
+from spikeid.estimators import NetworkSRM
+from spikeid.synthetic import noisy_network
+
+recording = noisy_network(4, 200.0, in_degree=1, random_state=0).recording
+with event.install_recorder("numba:compile") as seen:
+    NetworkSRM().fit(recording).score(recording)
+print(*{each.data["dispatcher"].py_func.__module__ for _, each in seen.buffer})
+"""
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "text": True}
+    subprocess.check_output([sys.executable, "-m", "spikeid.point_process.warm_up"], **options)
+    compiled = subprocess.check_output([sys.executable, "-c", script], **options)
+    assert "spikeid.connectivity" in compiled
+    assert "spikeid.point_process" not in compiled

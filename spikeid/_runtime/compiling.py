@@ -1,10 +1,13 @@
 """The one set of numba options that every hot loop is compiled with."""
 
 import os
+import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -50,22 +53,45 @@ def _private_folder() -> str:
     return str(folder) if status.st_uid == os.getuid() and not status.st_mode & 0o077 else ""
 
 
-@contextmanager
-def announced(tell: Callable[[str], None]) -> Iterator[None]:
+def announced(tell: Callable[[str], None]) -> AbstractContextManager[None]:
     """Say so, once, if anything has to be compiled within the block."""
+    message = "Compiling the inner loops for this machine. It takes about ten seconds, once."
+    return _on_first_compile(partial(tell, message))
 
-    class Announcer(event.Listener):
-        has_told = False
+
+def compiling_ahead(module: str) -> AbstractContextManager[None]:
+    """If anything has to be compiled within the block, run this module in another process meanwhile.
+
+    Numba compiles on one core. The module's loops are then on disk by the time that they are wanted.
+    """
+    return _on_first_compile(partial(_start, module))
+
+
+def _start(module: str) -> None:
+    if getattr(sys, "frozen", False) or not sys.executable:  # That is no Python to run.
+        return
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+    command, nowhere = [sys.executable, "-P", "-m", module], subprocess.DEVNULL
+    # If it fails, this process compiles those loops itself.
+    with suppress(OSError):
+        helper = subprocess.Popen(
+            command, env=environment, stdin=nowhere, stdout=nowhere, stderr=nowhere
+        )
+        threading.Thread(target=helper.wait, daemon=True).start()
+
+
+@contextmanager
+def _on_first_compile(action: Callable[[], None]) -> Iterator[None]:
+    class Listener(event.Listener):
+        has_acted = False
 
         def on_start(self, _: Any) -> None:
-            if not self.has_told:
-                self.has_told = True
-                tell(
-                    "Compiling the inner loops for this machine. It takes up to half a minute, once."
-                )
+            if not self.has_acted:
+                self.has_acted = True
+                action()
 
         def on_end(self, _: Any) -> None:
-            """Nothing more needs saying."""
+            """Nothing more needs doing."""
 
-    with event.install_listener("numba:compile", Announcer()):
+    with event.install_listener("numba:compile", Listener()):
         yield

@@ -1,11 +1,13 @@
 """From a recording to its connections. Each stage takes frozen results, and returns one."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spikeid._runtime.compiling import compiling_ahead
 from spikeid._runtime.typing import Array, UnitId
 from spikeid._runtime.wording import listed
 from spikeid._runtime.work import Work
@@ -96,7 +98,9 @@ def find_connections(
 def _called(
     recording: Recording, fdr: float, with_refit: bool, max_delay: float | None, work: Work
 ) -> Called:
-    counted = count(recording, work, max_delay)
+    has_spare_core = with_refit and work.n_cores > 1
+    with compiling_ahead("spikeid.point_process.warm_up") if has_spare_core else nullcontext():
+        counted = count(recording, work, max_delay)
     untested = check_rivals(counted)
     weighed, flags = _weighed(screen(counted, untested.is_clear, work), untested, work)
     if (connected := draw_synapses(weighed, flags, work)) is not None:
