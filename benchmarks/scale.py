@@ -244,7 +244,7 @@ def cluster():
 
     from spikeid.estimators import NetworkSRM
 
-    folder, limit = _network(2000, 600.0), 0.8e9
+    folder, limit = _network(1500, 600.0), 0.9e9
     alone = measure(_fit, folder, True, 1)
     print(f"One process: {alone}")
     recording = spikeid.read(Path(folder, "spikes.npz"))

@@ -17,16 +17,17 @@ from spikeid.connectivity._screen._learning import learn_model
 from spikeid.connectivity._screen._model import RECORD, ScreenModel, log_evidence
 from spikeid.connectivity._screen._reverse import beside_reverse_synapses, inhibit_each_other
 
-# A block takes a fraction of a second. A small recording gets smaller ones, to use several cores.
-_MOST_PAIRS_IN_BLOCK = 2048
-_FEWEST_PAIRS_IN_BLOCK = 128
-_FEWEST_BLOCKS = 8
+# A block takes up to a third of a second, which repays sending it to a worker. A small recording gets
+# smaller ones, to use several cores: their size goes with the square root of the number of pairs.
+_BLOCK_SIZES = (256, 16_384)
+_SIZE_FOR_ROOT = 6
 # In nats. With less, a pair is called only where most pairs like it are connected.
 _LEAST_EVIDENCE = 1.0
-# A block keeps the baselines of its peaks with this much evidence, up to so many. The others are
-# worked out again if they are wanted.
+# A block keeps the baselines of its peaks with this much evidence, up to so many, or one for so many
+# pairs. The others are worked out again if they are wanted.
 _EVIDENCE_TO_KEEP = 4.0
 _BASELINES_KEPT = 64
+_PAIRS_FOR_BASELINE = 32
 
 
 @dataclass(frozen=True)
@@ -86,12 +87,13 @@ def screen(
     if not (tested := np.flatnonzero(chosen)).size:
         return Screened(counted, None, records, has_hole, MappingProxyType({}))
     model = learn_model(counted, tested, work, connected)
-    size = min(_MOST_PAIRS_IN_BLOCK, max(len(tested) // _FEWEST_BLOCKS, _FEWEST_PAIRS_IN_BLOCK))
+    size = int(np.clip(_SIZE_FOR_ROOT * np.sqrt(len(tested)), *_BLOCK_SIZES))
     blocks = np.split(tested, np.arange(size, len(tested), size))
 
     def arguments(block: Ints) -> tuple[Array, ...]:
         ends = pre[block], post[block]
-        return correlograms.of_pairs(*ends), correlograms.at_zero(*ends), *ends
+        counts = correlograms.of_pairs(*ends)
+        return counts.astype(np.min_scalar_type(counts.max())), correlograms.at_zero(*ends), *ends
 
     known: dict[int, Floats] = {}
     tasks = [partial(arguments, block) for block in blocks]
@@ -111,11 +113,14 @@ def _screen_block(
     model: ScreenModel, counts: Array, at_zero: Array, pre: Ints, post: Ints
 ) -> dict[str, Any]:
     """The result is plain values, which a checkpoint can hold."""
-    filled, has_hole = fill_dead_time(counts, at_zero, model.bins)
+    filled, has_hole = fill_dead_time(counts.astype(np.int32), at_zero, model.bins)
     found = model.evaluate(filled, pre, post)
     evidence = log_evidence(found.records)
     surest = np.argsort(-evidence, kind="stable")[
-        : min(_BASELINES_KEPT, np.sum(evidence > _EVIDENCE_TO_KEEP))
+        : min(
+            max(_BASELINES_KEPT, len(pre) // _PAIRS_FOR_BASELINE),
+            np.sum(evidence > _EVIDENCE_TO_KEEP),
+        )
     ]
     return {
         "records": found.records,
