@@ -122,7 +122,7 @@ def _options(seen: Array, order: float, resolution: float) -> Options:
     latest = max(seen["delay"], default=0.0) + _DELAY_LEEWAY
     widest = Search((0.0, latest), (_TAU_RANGE[0], _LONGEST_TAU), order, resolution)
     fewest_nodes = _FEWEST_NODES if searches else _FEWEST_NODES_WITHOUT_INPUTS
-    return Options(widest, searches=searches, fewest_nodes=fewest_nodes)
+    return Options(widest, searches=searches, fewest_nodes=fewest_nodes, starts_near=True)
 
 
 def _spikes_added(fit: Fit, own: list[Term], weight: float, whole: Floats) -> tuple[float, float]:

@@ -69,7 +69,7 @@ class Options:
 
     With `searches`, each input has its own narrower search, and none is switched off.
     `fewest_nodes` keeps a slow target's lag histograms smooth. With `plasticity`, a weight may depend on
-    its source's recent spikes.
+    its source's recent spikes. If each search `starts_near` its pulse, one round may settle the timing.
     """
 
     search: Search
@@ -80,6 +80,7 @@ class Options:
     searches: list[Search] | None = None
     fewest_nodes: int = 60_000
     plasticity: bool = False
+    starts_near: bool = False
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,7 @@ def _for_chosen(
     n_nodes: int,
     options: Options,
 ) -> tuple[Fit, Pulses]:
-    """Inputs that were chosen for their pulses start near their end, so most need one round."""
+    """Inputs that were chosen for their pulses all stay, so the first nodes mostly serve to the end."""
     terms = terms + _pulses(found.synapses, found.are_kept, options)
     problem = _with_nodes(at_spikes, terms, n_nodes, is_guess=True)
     fit = maximise(problem, terms, options.max_iter, roughly=bool(found.synapses))
@@ -165,7 +166,11 @@ def _for_chosen(
         has_good_nodes = _has_good_nodes(fit, n_nodes)
         problem = fit.problem if has_good_nodes else _with_nodes(at_spikes, terms, n_nodes)
         fit = maximise(problem, terms, options.max_iter)
-        if has_good_nodes and fit.gain < _SETTLED * (len(found.synapses) + 1):
+        if (
+            options.starts_near
+            and has_good_nodes
+            and fit.gain < _SETTLED * (len(found.synapses) + 1)
+        ):
             break
     return fit, found
 

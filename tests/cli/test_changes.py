@@ -65,7 +65,7 @@ def test_compare_writes_its_files_and_keeps_users_text_as_text(cli, files, tmp_p
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert not re.search("<img src=x|<i>|<b>|<script", page)
     figures = words_in_figures(page)
-    assert len(figures) == 7
+    assert len(figures) == 6 + pd.read_csv("out/population.csv")["ratio"].notna().any()
     assert all(label in words for words in figures for label in LABELS.values())
 
 
