@@ -55,7 +55,8 @@ def _warm_up(recording, refit):
     from spikeid.estimators import NetworkSRM
 
     warnings.simplefilter("ignore", spikeid.DataWarning)
-    NetworkSRM(refit=refit).fit(recording.select(recording.unit_ids[:20]).between(stop=600))
+    part = recording.select(recording.unit_ids[:20]).between(stop=recording.intervals[0, 0] + 600)
+    NetworkSRM(refit=refit).fit(part)
 
 
 def _fit(folder, refit, n_jobs, trains=None):
