@@ -90,7 +90,7 @@ def static_target(recording: Recording, target: TargetCalls) -> StaticTarget | N
     observation, neuron = _observed_and_fitted(samples, target)
     drive = observation.drive(neuron.terms)
     n_nodes = n_nodes_for(len(observation.target), _FEWEST_NODES)
-    nodes = sample_nodes(observation, neuron.intensity, drive, n_nodes)
+    nodes = sample_nodes(observation, neuron.intensity, drive, n_nodes, closely=True)
     rates = np.exp(observation.log_rate(neuron.intensity, drive, nodes.times))
     times = np.r_[nodes.times, observation.target]
     order, none = np.argsort(times, kind="stable"), np.zeros(len(observation.target))

@@ -17,8 +17,9 @@ from spikeid.point_process.likelihood import Nodes
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.steps import Steps
 
-# A step ends where its kernel has moved this far in log rate. That adds under 1 % to the variances.
+# A step ends where its kernel has moved this far in log rate. That adds about 1 % to the variances.
 _STEP_HEIGHT = 1.0
+_CLOSE_STEP_HEIGHT = 0.25
 # Steps also end at these lags, since many inputs' slow kernels add up in a burst, however low each is.
 _SLOW_CUTS = np.searchsorted(LAGS, [0.02, 0.08])
 _CELL_WIDTHS = np.diff(LAGS)
@@ -48,15 +49,23 @@ _N_DRAWS = 2**16
 
 
 def sample_nodes(
-    observation: Observation, intensity: Intensity, drive: Steps, n_nodes: int
+    observation: Observation,
+    intensity: Intensity,
+    drive: Steps,
+    n_nodes: int,
+    closely: bool = False,
 ) -> Nodes:
     """Place about `n_nodes` in proportion to the rate, by stratified importance sampling.
 
     Ten nodes a spike then add a tenth to the estimates' variance, however long the recording and
-    however sharp the kernels. The seed is fixed, so that a fit is the same every time.
+    however sharp the kernels. The seed is fixed, so that a fit is the same every time. Nodes that follow
+    the kernels `closely` take longer to place, and are more even within a pulse.
     """
     slow = _slow_rates(observation, drive, intensity.ceiling)
-    kernels = [_kernel_steps(kernel) for kernel in intensity.kernels]
+    kernels = [
+        _kernel_steps(kernel, _CLOSE_STEP_HEIGHT if closely else _STEP_HEIGHT)
+        for kernel in intensity.kernels
+    ]
     sources = [
         (train, *steps)
         for train, steps in zip(observation.trains, kernels, strict=True)
@@ -80,10 +89,10 @@ def sample_nodes(
     return Nodes(times, durations)
 
 
-def _kernel_steps(kernel: Floats) -> tuple[Floats, Ints]:
+def _kernel_steps(kernel: Floats, step_height: float) -> tuple[Floats, Ints]:
     """The lags at which a kernel's level changes, and by how much."""
     heights = np.maximum(kernel[1:], kernel[:-1]).clip(*_KERNEL_RANGE)
-    is_first = np.diff(np.rint(heights / _STEP_HEIGHT), prepend=np.inf) != 0
+    is_first = np.diff(np.rint(heights / step_height), prepend=np.inf) != 0
     is_first[_SLOW_CUTS] = True
     firsts = np.flatnonzero(is_first)
     lags = LAGS[np.r_[firsts, -1]]
