@@ -6,8 +6,9 @@ from spikeid._runtime.typing import Floats, Ints
 from spikeid.connectivity._screen import Screened
 from spikeid.connectivity._target_fit import search_near
 from spikeid.connectivity.correlograms import MAX_LAG
+from spikeid.point_process.lag_histogram import LagHistogram
 from spikeid.point_process.timeline import Timeline
-from spikeid.point_process.timing_scan import lag_histogram, scan
+from spikeid.point_process.timing_scan import scan
 
 # From a pulse that jumps and decays to a nearly symmetric one.
 _ORDERS = (0.0, 0.5, 1.0, 2.0, 4.0)
@@ -34,7 +35,7 @@ def _evidence_by_order(screened: Screened, pair: int, baseline: Floats) -> Float
     )
     searches = [search_near(delay, order, recording.resolution) for order in _ORDERS]
     lags, width = searches[0].lags, searches[0].bin_width
-    counts = lag_histogram(Timeline(target, recording.intervals[:, 0]), source, width, len(lags))
+    counts = LagHistogram(Timeline(target, recording.intervals[:, 0]), source)(width, len(lags))
     has_baseline = lags < MAX_LAG
     expected = np.interp(lags, counted.correlograms.bins.centres, baseline) * has_baseline + 1e-9
     return np.array([scan(counts * has_baseline, expected, each).log_evidence for each in searches])

@@ -19,6 +19,7 @@ _NODES_IN_COLUMN = 150
 _NODES_IN_PULSE = 900
 # A boost costs a pass over a source's spikes, so a term must need this many times its share for one.
 _LEAST_BOOST = 2.0
+_MOST_BOOST = 8.0
 # For the steps, the Hessian is kept until some column's expected count has changed by this share.
 _STALE = 0.25
 # A block of this many nodes stays in the processor's cache.
@@ -35,8 +36,10 @@ class SampledHessian:
         everywhere = _NODES_FOR_COEFFICIENT * n_coefficients / counts.sum()
         in_pulse = _NODES_IN_COLUMN if roughly else _NODES_IN_PULSE
         wanted = (in_pulse if term.kind == PULSE else _NODES_IN_COLUMN for term in terms)
+        # This takes all but the edges of a column. More would swamp the running sums with rounding.
+        most = _MOST_BOOST / counts.mean()
         boosts = [
-            np.where(own > 1e-9, n / own.clip(min=1e-9) - everywhere, 0).clip(min=0)
+            np.where(own > 1e-9, n / own.clip(min=1e-9) - everywhere, 0).clip(0, most)
             for n, own in zip(wanted, sums, strict=True)
         ]
         boosts = [own * (own.max(initial=0) > _LEAST_BOOST * everywhere) for own in boosts]

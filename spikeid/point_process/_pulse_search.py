@@ -11,8 +11,8 @@ from spikeid.point_process.design import Design
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.solver import Fit
 from spikeid.point_process.synapse_prior import SynapsePrior, learn_prior, log_odds_of_synapses
-from spikeid.point_process.terms import PULSE, Term
-from spikeid.point_process.timing_scan import Search, Synapse, first_grid, lag_histogram, scan
+from spikeid.point_process.terms import PULSE
+from spikeid.point_process.timing_scan import Search, Synapse, first_grid, scan
 
 # With this log Bayes factor, 20 to 1, a term counts as shown.
 EVIDENCE_TO_STAY = 3.0
@@ -114,21 +114,8 @@ class PulseSearch:
         return Pulses(synapses, log_odds, prior.kind is not None)
 
 
-def by_lag(
-    design: Design,
-    source: int,
-    width: float,
-    n_bins: int,
-    counts: Floats | None = None,
-    without: Term | None = None,
-) -> Floats:
-    """`lag_histogram` of the design's times after this source's spikes."""
-    train = design.observation.trains[source]
-    return lag_histogram(design.timeline, train, width, n_bins, counts, without)
-
-
 def _counts(at_spikes: Design, source: int, search: Search) -> Floats:
-    return by_lag(at_spikes, source, search.bin_width, len(search.lags))
+    return at_spikes.by_lag(source)(search.bin_width, len(search.lags))
 
 
 def _allowing_for_misfit(observation: Observation, fit: Fit) -> Fit:
@@ -156,7 +143,7 @@ def _expected(fit: Fit, source: int, search: Search) -> Floats:
     """By lag, the spikes that the fit expects once this source's pulse is taken out."""
     pulse = next((term for term in fit.terms if (term.kind, term.source) == (PULSE, source)), None)
     bins = search.bin_width, len(search.lags)
-    expected = by_lag(fit.problem.at_nodes, source, *bins, fit.expected_counts, pulse)
+    expected = fit.problem.at_nodes.by_lag(source)(*bins, fit.expected_counts, pulse)
     return expected + _EMPTY_BIN_SHARE * expected.mean()
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from spikeid._runtime.compiling import compiled, vectorised
 from spikeid._runtime.typing import Array, Bools, Floats, Ints
-from spikeid.point_process._tent_sums import Tents, running_moments, sum_bends
+from spikeid.point_process._tent_sums import Tents, add_kernels, counts_under
 from spikeid.point_process.kernels import KERNEL_SPAN, pulse_end, single_pulse
+from spikeid.point_process.lag_histogram import LagHistogram
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.terms import PLASTIC, PULSE, Term, columns_of
 from spikeid.point_process.timeline import Timeline
@@ -38,6 +39,12 @@ class Design:
         self.timeline = Timeline(times, observation.inputs.intervals[:, 0])
         self._kept: dict[Any, Tents | _Pulses] = {}
         self._totals: dict[Any, Floats] = {}
+        self._histograms: dict[int, LagHistogram] = {}
+
+    def by_lag(self, source: int) -> LagHistogram:
+        if source not in self._histograms:
+            self._histograms[source] = LagHistogram(self.timeline, self.observation.trains[source])
+        return self._histograms[source]
 
     def keep_only(self, terms: Sequence[Term]) -> None:
         keys = set(map(_key, terms))
@@ -47,34 +54,29 @@ class Design:
         self, terms: Sequence[Term], coefficients: Sequence[Floats], absolute: bool = False
     ) -> Floats:
         """What these terms add to the log rate at each time; if `absolute`, with no feature's sign."""
-        times, has_bends = self.timeline.times, False
-        totals = np.zeros(len(times))
+        totals, kernels = np.zeros(len(self.timeline)), []
         for own, columns in zip(coefficients, self._columns(terms), strict=True):
             if not own.any():
                 continue
             if isinstance(columns, Tents):
-                columns.add_bends(self._changes, own)
-                has_bends = len(times) > 0
+                kernels.append((columns, own))
                 continue
             values = np.abs(columns.values) if absolute else columns.values
             if isinstance(columns, _Pulses):
                 _add_entries(totals, columns.indices, values, own.copy())
             else:
                 totals += np.repeat(values @ own, columns.lengths)
-        if has_bends:
-            sum_bends(totals, self._changes, times)
+        add_kernels(totals, self.timeline, kernels)
         return totals
 
     def sums(self, terms: Sequence[Term], counts: Floats, absolute: bool = False) -> list[Floats]:
         """For each term, its columns times the `counts`; if `absolute`, with no feature's sign."""
-        times, found = self.timeline.times, []
-        moments = np.empty((len(times) + 1, 2))
-        each = self._columns(terms)
-        if any(isinstance(columns, Tents) for columns in each):
-            running_moments(moments, counts, times)
+        each, found = self._columns(terms), []
+        tents = [columns for columns in each if isinstance(columns, Tents)]
+        under_tents = iter(counts_under(tents, self.timeline, counts))
         for columns in each:
             if isinstance(columns, Tents):
-                found.append(columns.sums(counts, moments))
+                found.append(next(under_tents))
                 continue
             values = np.abs(columns.values) if absolute else columns.values
             if isinstance(columns, _Pulses):
@@ -137,10 +139,6 @@ class Design:
             lengths, values = lengths[lengths > 0], feature.values[lengths > 0]
             found.append(_Features(np.cumsum(lengths) - lengths, lengths, values))
         return found
-
-    @cached_property
-    def _changes(self) -> Floats:
-        return np.zeros((len(self.timeline) + 1, 2))
 
 
 def _key(term: Term) -> tuple[str, int, bytes]:

@@ -7,7 +7,7 @@ from scipy.special import chdtrc
 
 from spikeid._runtime.progress import track
 from spikeid._runtime.typing import Bools, Floats
-from spikeid.point_process._pulse_search import EVIDENCE_TO_STAY, Pulses, PulseSearch, by_lag
+from spikeid.point_process._pulse_search import EVIDENCE_TO_STAY, Pulses, PulseSearch
 from spikeid.point_process.design import Design
 from spikeid.point_process.intensity import Intensity
 from spikeid.point_process.node_sampling import sample_nodes
@@ -294,9 +294,9 @@ def _with_shapes(fit: Fit, n_nodes: int, options: Options) -> Fit:
 
 def _has_misfit(fit: Fit, shape: Term, search: Search) -> bool:
     lags = search.lags[: np.searchsorted(search.lags, shape.knots[-1]) + 1]
-    bins = shape.source, search.bin_width, len(lags)
-    basis, counts = shape.basis(lags), by_lag(fit.problem.at_spikes, *bins)
-    expected = by_lag(fit.problem.at_nodes, *bins, fit.expected_counts)
+    bins = search.bin_width, len(lags)
+    basis, counts = shape.basis(lags), fit.problem.at_spikes.by_lag(shape.source)(*bins)
+    expected = fit.problem.at_nodes.by_lag(shape.source)(*bins, fit.expected_counts)
     score = basis.T @ (counts - expected)
     variance = fit.dispersion * basis.T * expected @ basis + np.eye(len(score))
     return bool(chdtrc(len(score), score @ np.linalg.solve(variance, score)) < _MISFIT_P_VALUE)

@@ -11,8 +11,8 @@ from spikeid.data.stream import SpikeStream
 from spikeid.point_process.kernels import (
     KERNEL_SPAN,
     LAGS,
-    PULSE_END,
     pulse_at,
+    pulse_end,
     table_position,
     table_spans,
 )
@@ -101,7 +101,7 @@ def summed_pulses(
     `spikes` are those of the term's source alone, and `features` has a row for each.
     """
     delay, tau, order = term.knots
-    spans = np.array([min(delay + PULSE_END * tau, KERNEL_SPAN)])
+    spans = np.array([min(delay + pulse_end(order) * tau, KERNEL_SPAN)])
     runs = followers(spikes, spans, times, tie)
     return _add_pulses(delay, tau, order, spikes.times, features, runs, times)
 

@@ -10,8 +10,6 @@ from spikeid._runtime.typing import Array, Floats
 
 # A spike has no effect after this long, which is past any PSP or burst. The baseline takes the rest.
 KERNEL_SPAN = 0.25
-# After this many τ, even the most rounded pulse is under 4e-4 of its peak.
-PULSE_END = 18.0
 # With this many cells, a table resolves the narrowest pulse that a fit looks for.
 _N_CELLS = 2048
 # The lags at which kernels are tabulated: 0.02 ms apart at 2 ms, and 0.15 ms apart at 100 ms.

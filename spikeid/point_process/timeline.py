@@ -1,5 +1,6 @@
 """Sorted times, such as a fit's nodes, and which of them lie at given lags after a source's spikes."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from spikeid._runtime.typing import Array, Floats, Ints
 
 # With this many cells for each time, the table mostly points at the very time that is sought.
 _CELLS_FOR_TIME = 2
+# Times as integers are exact to 60 ns, a hundredth of the least gap between two knots.
+TICKS_IN_SECOND = 2.0**24
 
 
 class Lags(NamedTuple):
@@ -37,6 +40,18 @@ class Timeline:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    def in_ticks(self, times: Floats) -> Ints:
+        return np.rint((times - self._origin) * TICKS_IN_SECOND).astype(np.int64)
+
+    @cached_property
+    def ticks(self) -> Ints:
+        return self.in_ticks(self.times)
+
+    @cached_property
+    def scratch(self) -> Ints:
+        """Two integers for each time, and for one after."""
+        return np.empty((len(self) + 1, 2), np.int64)
 
     def ranks(self, train: Floats, lags: Floats) -> Array:
         """For each spike of a sorted train and each rising lag, the index of the first later time."""

@@ -13,9 +13,8 @@ import numpy as np
 
 from spikeid._runtime.typing import Floats
 from spikeid.point_process._best_weights import best_weights
-from spikeid.point_process.kernels import single_pulse, table_step
-from spikeid.point_process.terms import WEIGHT_SD, Term
-from spikeid.point_process.timeline import Timeline
+from spikeid.point_process.kernels import table_step
+from spikeid.point_process.terms import WEIGHT_SD
 from spikeid.point_process.timing_grid import Grid, Kind
 
 # The lags are binned at about this width, that of the narrowest pulse.
@@ -239,26 +238,3 @@ def _share_of(centres: Floats, span: tuple[float, float]) -> float:
     if span[1] <= span[0]:
         return 1.0
     return (span[1] - span[0]) / (np.ptp(centres) * len(centres) / (len(centres) - 1))
-
-
-def lag_histogram(
-    timeline: Timeline,
-    train: Floats,
-    width: float,
-    n_bins: int,
-    counts: Floats | None = None,
-    without: Term | None = None,
-) -> Floats:
-    """The timeline's times, or the `counts` at them, summed by their lag after the train's spikes.
-
-    `without` is a pulse to divide them by. A bin can be wider than the pulse, so that is done at
-    each time's own lag.
-    """
-    _, indices, lags = timeline.lags_after(train, 0.0, (n_bins + 0.5) * width)
-    own = None if counts is None else counts.take(indices)
-    if without is not None and own is not None:
-        heights = single_pulse(lags, *without.knots) * (lags > without.knots[0])
-        own *= np.exp(np.float32(-without.coefficients[0]) * heights)
-    # The nudge keeps a tick that lies on a bin's edge from falling either way.
-    bins = (lags / width + 0.501).astype(np.int64)
-    return np.bincount(bins, own, n_bins + 2)[1 : n_bins + 1].astype(float)

@@ -87,7 +87,8 @@ def test_products_with_the_design_are_those_of_the_dense_matrix(resolution, orig
 
 def test_running_sums_keep_their_digits_over_a_day():
     rng = np.random.default_rng(0)
-    train, times = (np.sort(rng.uniform(0, 86_400, n)) for n in (200_000, 400_000))
+    # On the ticks of the sums, so that any error is one that has added up.
+    train, times = (np.unique(rng.integers(0, 86_400 << 24, n)) / 2**24 for n in (200_000, 400_000))
     samples = Samples.of_unit(Recording({0: train, 1: train}).windows(None), 1, [0])
     term, last = history_term(1, 0.0), times[-3000:]
     coefficients = rng.normal(0, 3, len(term.coefficients))
