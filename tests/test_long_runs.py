@@ -194,6 +194,39 @@ def test_workers_of_several_threads_keep_warnings_apart_and_one_that_dies_is_exp
             Work().spread(lambda *_: os._exit(1), None, [0])
 
 
+@pytest.mark.slow
+def test_work_outlives_the_only_holder_of_its_input_and_goes_to_a_worker_that_joins_late(tmp_path):
+    distributed = pytest.importorskip("distributed")
+
+    def task(folder, item):
+        if item == 2 and not (folder / "died").exists():
+            (folder / "died").touch()
+            os._exit(1)
+        (folder / f"{os.getpid()}.pid").touch()
+        # Slow until the first worker, its successor and the late one have each had a task.
+        time.sleep(0.3 * (len(list(folder.glob("*.pid"))) < 3))
+        return item
+
+    def join_late():
+        wait_until(lambda: len(list(tmp_path.glob("*.pid"))) == 2)
+        workers.scale(2)
+
+    settings = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with (
+        distributed.LocalCluster(**settings, silence_logs=50) as workers,
+        distributed.Client(workers),
+        joblib.parallel_config(backend="dask"),
+    ):
+        threading.Thread(target=join_late, daemon=True).start()
+        assert Work().spread(task, tmp_path, range(150)) == list(range(150))
+        assert [Work(n).n_cores for n in (None, 3, -joblib.cpu_count())] == [
+            joblib.cpu_count(),
+            3,
+            1,
+        ]
+    assert len(list(tmp_path.glob("*.pid"))) == 3
+
+
 def test_an_unreachable_scheduler_gets_a_clear_error(cli, tmp_path, network):
     pytest.importorskip("distributed")
     network.save(tmp_path)

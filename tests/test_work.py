@@ -7,6 +7,7 @@ import time
 
 import joblib
 import pytest
+from threadpoolctl import threadpool_info
 
 from spikeid._runtime import cores, memory
 from spikeid._runtime.work import Work
@@ -35,6 +36,15 @@ def test_processes_are_used_whichever_kind_joblib_is_set_to(configuration):
         items, pids = zip(*Work(2, threads=False).spread(place, 0, range(3)), strict=True)
     assert items == (0, 1, 2)
     assert os.getpid() not in pids
+
+
+def test_each_thread_has_one_of_blas_and_openmp_and_the_limits_end_with_the_work():
+    def limits(*_):
+        return [library["num_threads"] for library in threadpool_info()]
+
+    before = limits()
+    assert Work(2).spread(limits, None, range(4)) == 4 * [len(before) * [1]]
+    assert limits() == before
 
 
 def test_threads_that_leave_their_cores_idle_hand_over_to_processes(monkeypatch):

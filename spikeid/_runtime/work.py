@@ -47,8 +47,9 @@ class Work:
         """Those of this machine. A task on a cluster has its own core, and no other."""
         if is_on_worker():
             return 1
-        if active_client():
-            return cpu_count() if (self.n_jobs or -1) < 0 else self.n_jobs or 1
+        if active_client():  # Then joblib would count the cluster's.
+            n_jobs = self.n_jobs or -1
+            return n_jobs if n_jobs > 0 else max(int(cpu_count()) + 1 + n_jobs, 1)
         return int(effective_n_jobs(self.n_jobs))
 
     @property
@@ -56,6 +57,11 @@ class Work:
         """How many tasks can run at once."""
         client = active_client()
         return max(sum(client.nthreads().values()), 1) if client else self.n_cores
+
+    @property
+    def unseen(self) -> "Work":
+        """For tasks that are too brief to be shown or kept."""
+        return replace(self, verbose=0, store=None)
 
     def map(
         self, function: Callable[..., _Result], shared: Any, tasks: Sequence[Task], label: str
@@ -102,9 +108,9 @@ class Work:
     def spread(
         self, function: Callable[[Any, _Item], _Result], shared: Any, items: Iterable[_Item]
     ) -> list[_Result]:
-        """``function(shared, item)`` for each item, too brief to be shown or kept."""
+        """``function(shared, item)`` for each item, `unseen`."""
         tasks = [partial(tuple, [item]) for item in items]
-        return replace(self, verbose=0, store=None).map(function, shared, tasks, "")
+        return self.unseen.map(function, shared, tasks, "")
 
     def here(self, function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
         """On this machine's cores even if there is a cluster, for work that reads what only it holds."""
@@ -125,10 +131,12 @@ def one_blas_thread() -> Iterator[None]:
     """Sums in BLAS depend on its number of threads, which would also compete with the tasks."""
     with _BlasLimit.lock:
         if not _BlasLimit.n_inside:
-            _BlasLimit.limiter = _controller().limit(limits=1)
+            _BlasLimit.limiter = _libraries("blas").limit(limits=1)
         _BlasLimit.n_inside += 1
     try:
-        yield
+        # A BLAS that is built on OpenMP follows that one's limit, which is each thread's own.
+        with _libraries("openmp").limit(limits=1):
+            yield
     finally:
         with _BlasLimit.lock:
             _BlasLimit.n_inside -= 1
@@ -137,10 +145,10 @@ def one_blas_thread() -> Iterator[None]:
 
 
 @cache
-def _controller() -> Any:
+def _libraries(kind: str) -> Any:
     import scipy.linalg  # noqa: F401  It brings its own BLAS, which must be loaded to be found.
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api=kind)
 
 
 def _run(function: Callable[..., _Result], is_alone: bool, shared: Any, *arguments: Any) -> _Result:

@@ -10,9 +10,10 @@ from spikeid.analysis._connections import Call, TargetCalls
 from spikeid.data import Recording
 from spikeid.data.samples import Samples
 from spikeid.estimators import StochasticSRM
-from spikeid.point_process.fitting import FEWEST_TARGET_SPIKES, Options, fit_neuron, n_nodes_for
+from spikeid.point_process.fitting import FEWEST_TARGET_SPIKES, Options, fit_neuron
 from spikeid.point_process.kernels import LAGS
 from spikeid.point_process.neuron import StochasticNeuron
+from spikeid.point_process.node_choice import n_nodes_for
 from spikeid.point_process.node_sampling import sample_nodes
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.steps import Steps

@@ -19,7 +19,7 @@ from spikeid.data import Recording
 from spikeid.data.presence import time_present
 
 # Peak memory of the whole method, as measured by ``benchmarks/scale.py``.
-_BYTES_FOR_PAIR = 400
+_BYTES_FOR_PAIR = 300
 _BYTES_FOR_SPIKE = 16
 
 

@@ -11,8 +11,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.stats import median_abs_deviation
 
 from spikeid._runtime.typing import Floats, Ints
+from spikeid.connectivity._by_pair import by_correlogram
 from spikeid.connectivity._screen import Screened
-from spikeid.connectivity._screen._model import batches
 from spikeid.connectivity._screen._stabilised import anscombe_transform
 
 # A sample of this many pairs is enough.
@@ -65,8 +65,8 @@ def heights_at_usual_peak(screened: Screened) -> Floats:
     """For each tested pair, at the lag where the recording's pairs peak."""
     lags = screened.counted.correlograms.bins.centres
     peak = _usual_peak(_sharpened(screened, _sample(screened)), lags)
-    parts = batches(np.flatnonzero(screened.tested))
-    return np.concatenate([_sharpened(screened, part)[:, peak] for part in parts])
+    tested = np.flatnonzero(screened.tested)
+    return by_correlogram(lambda own: _sharpened(screened, own)[:, peak], tested)
 
 
 def _sample(screened: Screened) -> Ints:

@@ -4,7 +4,7 @@ A tile needs only its own units' spikes and counts. Its time follows its near-co
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 
@@ -75,7 +75,7 @@ def count_tiles(
         for targets in even_slices(len(members), _MOST_TARGETS)
     ]
     tasks = {index: partial(tuple, tile) for index, tile in enumerate(tiles)}
-    for index, counts in replace(work, store=None).each(_count_tile, trains, tasks, label):
+    for index, counts in work.each(_count_tile, trains, tasks, label):
         sources, targets = tiles[index]
         forward.set(wells.rows(sources[:, None], targets).ravel(), counts)
 

@@ -38,11 +38,11 @@ class Tents:
 
     def add_bends(self, changes: Ints, coefficients: Floats, scale: float) -> None:
         """Of the kernel times `scale`, which is 0 at the outer knots."""
-        knots = self._knots * TICKS_IN_SECOND
+        knots = np.rint(self._knots * TICKS_IN_SECOND).astype(np.int64)
         values = scale * np.concatenate([[0], coefficients, [0]])[self._first :]
         lines = np.zeros((len(knots) + 1, 2), np.int64)
-        lines[1:-1, 1] = np.rint((values[1:] - values[:-1]) / (knots[1:] - knots[:-1]))
-        lines[1:-1, 0] = values[:-1] - lines[1:-1, 1] * knots[:-1]
+        lines[1:-1, 1] = np.rint((values[1:] - values[:-1]) / np.maximum(knots[1:] - knots[:-1], 1))
+        lines[1:-1, 0] = values[:-1].astype(np.int64) - lines[1:-1, 1] * knots[:-1]
         _add_bends(changes, self._ticks, self._ranks, lines[1:] - lines[:-1])
 
     def sums(self, moments: Ints) -> Floats:
@@ -65,7 +65,8 @@ def add_kernels(
     totals: Floats, timeline: Timeline, kernels: Sequence[tuple[Tents, Floats]]
 ) -> None:
     """Add these tents, times their coefficients, to the `totals` at the timeline's times."""
-    if height := sum(np.abs(coefficients).max() for _, coefficients in kernels):
+    if kernels:
+        height = sum((np.abs(coefficients).max() for _, coefficients in kernels), 1e-30)
         scale, changes = 2.0**62 / _MOST_OVERLAPPING / height, timeline.scratch
         changes.fill(0)
         for tents, coefficients in kernels:
@@ -107,7 +108,7 @@ def _sum_bends(totals: Floats, changes: Ints, times: Ints, unit: float) -> None:
 @compiled
 def _running_moments(moments: Ints, counts: Floats, times: Ints, scale: float) -> None:
     """The sums of the counts before each time, and of count times time."""
-    exact, total, moment = 0.0, 0, 0
+    exact, total, moment = 0.0, np.int64(0), np.int64(0)
     moments[0, 0] = moments[0, 1] = 0
     for index in range(len(times)):
         # The sum is rounded, and not each count, so that many small ones are not all lost.

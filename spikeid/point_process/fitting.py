@@ -9,10 +9,9 @@ from spikeid._runtime.progress import track
 from spikeid._runtime.typing import Bools, Floats
 from spikeid.point_process._pulse_search import EVIDENCE_TO_STAY, Pulses, PulseSearch
 from spikeid.point_process.design import Design
-from spikeid.point_process.intensity import Intensity
-from spikeid.point_process.node_sampling import sample_nodes
+from spikeid.point_process.node_choice import n_nodes_for, with_good_nodes, with_nodes
 from spikeid.point_process.observation import Observation
-from spikeid.point_process.solver import Fit, Problem, log_bayes_factor, maximise
+from spikeid.point_process.solver import Fit, log_bayes_factor, maximise
 from spikeid.point_process.terms import (
     PLASTIC,
     PULSE,
@@ -36,22 +35,12 @@ FEWEST_TARGET_SPIKES = 10
 _LAST_ROUND = 2
 # If the coefficients gain under this many nats an input, the timing has nothing more to follow.
 _SETTLED = 4.0
-# Nodes are kept while they add at most this many times the variance that the best placed would.
-_MOST_OF_BEST_VARIANCE = 1.6
-# Ten nodes a spike add a tenth to the variances. A busy target can do with five, once it has plenty.
-_NODES_FOR_SPIKE = 10
-_FEWEST_NODES_FOR_SPIKE = 5
-_PLENTY_OF_NODES = 300_000
 # The first round only has to find the rate's rough shape, so it has this many times fewer nodes.
 _FIRST_ROUND_SAVING = 3
 # A burst's spikes add their kernels. So a history starts at this share of the autocorrelogram's peaks,
 # or less if it would then raise any log rate by more than this.
 _SHARE_OF_PEAKS = 0.5
 _HIGHEST_FIRST_HISTORY = 3.0
-# No rate that guides the nodes is above this, far past any neuron's.
-_HIGHEST_GUIDE_HZ = 1e4
-# A first guess may pass its tallest kernel by this much, in log rate.
-_HEADROOM_OF_GUESS = 0.7
 # The p-value at which a pulse's misfit counts as real, so that a correction is tried.
 _MISFIT_P_VALUE = 1e-3
 # A plastic term stays from this log Bayes factor on. Its learned prior shrinks a weak one, which then
@@ -136,13 +125,13 @@ def _for_all(
 ) -> tuple[Fit, Pulses]:
     """Among inputs of which any may have no pulse, each round unmasks some and drops others."""
     terms = terms + _pulses(found.synapses, found.are_worth_trying, options)
-    problem = _with_nodes(at_spikes, terms, n_nodes // _FIRST_ROUND_SAVING, is_guess=True)
+    problem = with_nodes(at_spikes, terms, n_nodes // _FIRST_ROUND_SAVING, is_guess=True)
     for round_ in track(range(_LAST_ROUND), "Fitting", _LAST_ROUND, options.verbose):
         fit = maximise(problem, terms, options.max_iter, roughly=True)
         found = search.given(fit)
         wanted = found.are_kept if round_ == _LAST_ROUND - 1 else found.are_worth_trying
         terms = _next_terms(fit, found, wanted, options)
-        problem = problem if round_ else _with_nodes(at_spikes, terms, n_nodes)
+        problem = problem if round_ else with_nodes(at_spikes, terms, n_nodes)
     return maximise(problem, terms, options.max_iter), found
 
 
@@ -156,21 +145,19 @@ def _for_chosen(
 ) -> tuple[Fit, Pulses]:
     """Inputs that were chosen for their pulses all stay, so the first nodes mostly serve to the end."""
     terms = terms + _pulses(found.synapses, found.are_kept, options)
-    problem = _with_nodes(at_spikes, terms, n_nodes, is_guess=True)
+    problem = with_nodes(at_spikes, terms, n_nodes, is_guess=True)
     fit = maximise(problem, terms, options.max_iter, roughly=bool(found.synapses))
     if not found.synapses:
-        return _on_fitting_nodes(fit, n_nodes, options), found
+        if (problem := with_good_nodes(fit, fit.terms, n_nodes)) is not fit.problem:
+            fit = maximise(problem, fit.terms, options.max_iter)
+        return fit, found
     for _ in range(_LAST_ROUND):
         found = search.given(fit)
         terms = _next_terms(fit, found, found.are_kept, options)
-        has_good_nodes = _has_good_nodes(fit, n_nodes)
-        problem = fit.problem if has_good_nodes else _with_nodes(at_spikes, terms, n_nodes)
+        before, problem = problem, with_good_nodes(fit, terms, n_nodes)
         fit = maximise(problem, terms, options.max_iter)
-        if (
-            options.starts_near
-            and has_good_nodes
-            and fit.gain < _SETTLED * (len(found.synapses) + 1)
-        ):
+        is_settled = problem is before and fit.gain < _SETTLED * (len(found.synapses) + 1)
+        if options.starts_near and is_settled:
             break
     return fit, found
 
@@ -178,36 +165,6 @@ def _for_chosen(
 def _next_terms(fit: Fit, found: Pulses, wanted: Bools, options: Options) -> list[Term]:
     kept = [term for term in fit.terms if term.kind != PULSE and _has_evidence(term)]
     return kept + _pulses(found.synapses, wanted, options)
-
-
-def _has_good_nodes(fit: Fit, n_nodes: int) -> bool:
-    at_best = len(fit.problem.observation.target) / n_nodes
-    return fit.dispersion - 1 < _MOST_OF_BEST_VARIANCE * at_best
-
-
-def _on_fitting_nodes(fit: Fit, n_nodes: int, options: Options) -> Fit:
-    """Fit once more on new nodes, if the rate has come out far from what placed the old ones."""
-    if _has_good_nodes(fit, n_nodes):
-        return fit
-    problem = _with_nodes(fit.problem.at_spikes, fit.terms, n_nodes)
-    return maximise(problem, fit.terms, options.max_iter)
-
-
-def n_nodes_for(n_spikes: int, fewest: int) -> int:
-    enough = max(_PLENTY_OF_NODES, _FEWEST_NODES_FOR_SPIKE * n_spikes)
-    return max(min(_NODES_FOR_SPIKE * n_spikes, enough), fewest)
-
-
-def _with_nodes(
-    at_spikes: Design, terms: list[Term], n_nodes: int, is_guess: bool = False
-) -> Problem:
-    observation = at_spikes.observation
-    intensity = Intensity.of(terms, observation.n_sources, np.log(_HIGHEST_GUIDE_HZ))
-    if is_guess:  # Kernels that were measured one by one would multiply in a burst.
-        highest = np.log(observation.mean_rate) + intensity.kernels.max() + _HEADROOM_OF_GUESS
-        intensity = intensity._replace(ceiling=min(intensity.ceiling, highest))
-    nodes = sample_nodes(observation, intensity, observation.drive(terms), n_nodes)
-    return Problem.of(at_spikes, nodes)
 
 
 def _first_terms(at_spikes: Design, options: Options, with_slow: list[int]) -> list[Term]:
@@ -284,10 +241,11 @@ def _with_shapes(fit: Fit, n_nodes: int, options: Options) -> Fit:
     terms = [term for term in shaped.terms if term.kind != SHAPE or _has_evidence(term)]
     if len(terms) == len(fit.terms):
         return fit
-    problem = fit.problem
-    if not options.searches or not _has_good_nodes(shaped, n_nodes):
-        problem = _with_nodes(problem.at_spikes, terms, n_nodes)
-    elif len(terms) == len(shaped.terms):
+    if options.searches:
+        problem = with_good_nodes(shaped, terms, n_nodes)
+    else:
+        problem = with_nodes(fit.problem.at_spikes, terms, n_nodes)
+    if problem is fit.problem and len(terms) == len(shaped.terms):
         return shaped
     return maximise(problem, terms, options.max_iter)
 

@@ -90,12 +90,38 @@ def test_running_sums_keep_their_digits_over_a_day():
     # On the ticks of the sums, so that any error is one that has added up.
     train, times = (np.unique(rng.integers(0, 86_400 << 24, n)) / 2**24 for n in (200_000, 400_000))
     samples = Samples.of_unit(Recording({0: train, 1: train}).windows(None), 1, [0])
-    term, last = history_term(1, 0.0), times[-3000:]
+    term, last = history_term(1, 2.0**-15), times[-3000:]
     coefficients = rng.normal(0, 3, len(term.coefficients))
     gains = Design(Observation.for_fitting(samples, []), times).log_gains([term], [coefficients])
     lags = np.subtract.outer(last, train[train > last[0] - 1])
     exact = (replace(term, coefficients=coefficients).kernel(lags) * (lags > 0)).sum(axis=1)
     assert gains[-3000:] == pytest.approx(exact, abs=1e-5)
+
+
+@pytest.mark.parametrize("size", [1e-12, 1.0, 1e9])
+def test_sums_in_integers_hold_for_any_size_and_for_knots_that_all_but_meet(size):
+    observation, rng = observed(3, 12.0), np.random.default_rng(0)
+    term = replace(slow_term(0), knots=np.array([0, 1e-13, 0.1, 0.10002, 0.2, 0.25 - 1e-11, 0.25]))
+    terms = [baseline_term(1.0), replace(term, coefficients=size * rng.normal(size=5))]
+    times = np.sort(rng.uniform(0, 13, 5000))
+    design, matrix = Design(observation, times), dense(observation, terms, times)[:, -5:]
+    gains = design.log_gains(terms[1:], [terms[1].coefficients])
+    assert gains == pytest.approx(matrix @ terms[1].coefficients, abs=0.01 * size)
+    counts = size * rng.lognormal(0, 3, len(times))
+    assert design.sums(terms[1:], counts)[0] == pytest.approx(counts @ matrix, 1e-4, 1e-3 * size)
+
+
+@pytest.mark.parametrize(("resolution", "width"), [(0, 1e-4), (0, 1e-3), (5e-5, 1e-4)])
+def test_a_lag_histogram_without_a_pulse_divides_each_count_by_its_own_height(resolution, width):
+    observation, synapse = observed(4, 40.0, resolution), pulse_term(0, 2.5, 1.13e-3, 4e-4, 1.0)
+    source, times = observation.trains
+    counts = np.random.default_rng(0).exponential(size=len(times))
+    lags = np.subtract.outer(times, source)
+    edges, histogram = width * (np.arange(41) + 0.499), Design(observation, times).by_lag(0)
+    assert histogram(width, 40).tolist() == np.histogram(lags, edges)[0].tolist()
+    weights = counts[:, None] * np.exp(-2.5 * pulse(lags - 1.13e-3, 4e-4, 1.0))
+    exact = np.histogram(lags, edges, weights=weights)[0]
+    assert histogram(width, 40, counts, synapse) == pytest.approx(exact, 0.01, 1e-6)
 
 
 ticks = st.lists(st.integers(-20, 300), max_size=60).map(lambda own: np.sort(np.array(own, float)))

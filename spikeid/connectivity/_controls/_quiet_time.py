@@ -117,9 +117,7 @@ class _Counter:
             return ([(self._without(i, j), self._without(j, i)) for i, j in ends[part].tolist()],)
 
         tasks = {index: partial(arguments, part) for index, part in enumerate(parts)}
-        for index, counts in replace(self._work, verbose=0).each(
-            _count_pairs, self._trains, tasks, ""
-        ):
+        for index, counts in self._work.unseen.each(_count_pairs, self._trains, tasks, ""):
             forward.set(self.places[rows[parts[index]].ravel()], counts)
 
     def _without(self, unit: int, partner: int) -> _End:

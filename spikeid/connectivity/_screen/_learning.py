@@ -1,7 +1,7 @@
 """Learn a recording's `ScreenModel` from a sample of its pairs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -84,7 +84,7 @@ class _Pairs:
         """``function(shared, block)`` for one block after another, on the workers."""
         blocks = (self[part] for part in slices(len(self), _PAIRS_IN_BLOCK))
         tasks = [partial(lambda own: (own.block(),), block) for block in blocks]
-        return replace(work, verbose=0, store=None).map(function, shared, tasks, "")
+        return work.unseen.map(function, shared, tasks, "")
 
 
 def learn_model(

@@ -138,7 +138,3 @@ def log_evidence(records: Array) -> Array:
     """Each pair's log Bayes factor for its likelier sign."""
     factors = records["log_bayes_factors"]
     return np.maximum(factors[:, 0], factors[:, 1])
-
-
-def batches(indices: Array) -> list[Array]:
-    return [indices[at : at + _PAIRS_IN_BATCH] for at in range(0, len(indices), _PAIRS_IN_BATCH)]
