@@ -11,7 +11,6 @@ import sys
 import tempfile
 import time
 import warnings
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -57,15 +56,14 @@ def true_factors(row, recording):
     )
 
 
-def true_efficacies(target, weights):
+def true_efficacies(target, weights, counted):
     """Up to a factor that does not depend on the weight."""
     if target == "stochastic":
         scaled = np.linspace(0, 20, 2000)
         return np.expm1(weights[..., None] * scaled * np.exp(1 - scaled)).sum(axis=-1)
-    return weights.clip(max=1) if target == "planted" else weights * counted_efficacies()(weights)
+    return weights.clip(max=1) if target == "planted" else weights * counted(weights)
 
 
-@cache
 def counted_efficacies():
     """The spikes that a mV adds to a typical integrate-and-fire witness, against the step in mV.
 
@@ -91,7 +89,7 @@ def covers(table, name, true):
     return (table[f"{name}_low"] <= true) & (true <= table[f"{name}_high"])
 
 
-def one_run(change, target, folder, seed):
+def one_run(change, target, folder, seed, counted):
     warnings.simplefilter("ignore", spikeid.SpikeIdWarning)
     made = changing_synapses(
         change, target, n_pairs=24, recording=folder and recorded(folder, 1800), changed_share=1 / 2,
@@ -123,7 +121,8 @@ def one_run(change, target, folder, seed):
     if "ratio" in table:
         factors = np.array([true_factors(row, recording) for row in table.itertuples()])
         table["factor"] = factors[:, 1] / factors[:, 0]
-        first, second = true_efficacies(target, factors.T * table["true_weight"].to_numpy())
+        both = factors.T * table["true_weight"].to_numpy()
+        first, second = true_efficacies(target, both, counted)
         table["ratio_covered"] = covers(table, "ratio", table["factor"])
         table["efficacy_covered"] = covers(table, "efficacy_ratio", second / first)
     analysis = "time course" if change in ("step", "ramp") else change
@@ -141,7 +140,9 @@ def witnesses(folders, seed, runs):
         for place, target in enumerate(TARGETS)
         for run in range(runs)
     ]  # fmt: skip
-    table = pd.concat(Parallel(-1)(delayed(one_run)(*task) for task in tasks), ignore_index=True)
+    counted = counted_efficacies()
+    tables = Parallel(-1)(delayed(one_run)(*task, counted) for task in tasks)
+    table = pd.concat(tables, ignore_index=True)
     table = table.assign(
         called=table["call"] != 0,
         right=table["call"] == np.sign(table["factor"] - 1),
