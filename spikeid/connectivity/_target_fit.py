@@ -56,13 +56,14 @@ class TargetFit(Frozen):
 
 
 def search_near(
-    delay: float, order: float, resolution: float, width: float | None = None
+    delay: float, order: float, resolution: float, width: float | None = None, weight: float = 0.0
 ) -> Search:
-    """`width` is the mean lag of the screen's pulse after its onset."""
+    """`width` is the mean lag of the screen's pulse after its onset, and `weight` its log gain."""
     taus = _TAU_RANGE
     if width is not None:
-        tau = width / (order + 1)
-        taus = max(tau / _MOST_NARROWING, taus[0]), min(tau * _MOST_WIDENING, _LONGEST_TAU)
+        # The correlogram shows a pulse's exponential, which is up to `weight` times narrower.
+        tau, widening = width / (order + 1), max(_MOST_WIDENING, weight)
+        taus = max(tau / _MOST_NARROWING, taus[0]), min(tau * widening, _LONGEST_TAU)
     return Search((max(delay - _DELAY_LEEWAY, 0.0), delay + _DELAY_LEEWAY), taus, order, resolution)
 
 
@@ -116,8 +117,8 @@ def fit_target(
 def _options(seen: Array, order: float, resolution: float) -> Options:
     widths = pulse_widths(seen)
     searches = [
-        search_near(delay, order, resolution, width)
-        for delay, width in zip(seen["delay"], widths, strict=True)
+        search_near(delay, order, resolution, width, weight)
+        for delay, width, weight in zip(seen["delay"], widths, seen["weight"], strict=True)
     ]
     latest = max(seen["delay"], default=0.0) + _DELAY_LEEWAY
     widest = Search((0.0, latest), (_TAU_RANGE[0], _LONGEST_TAU), order, resolution)

@@ -19,6 +19,7 @@ from spikeid.connectivity._odds import Odds
 from spikeid.connectivity._refit import refit, without_refit
 from spikeid.connectivity._screen import screen
 from spikeid.connectivity.rivals import RIVALS, UNIT_FLAGS, Rival, check_rivals
+from spikeid.estimators import NetworkSRM
 from spikeid.synthetic import plant_synapses, poisson_inputs
 
 
@@ -136,3 +137,16 @@ def test_the_manual_has_each_flag_with_its_sentence():
         *UNIT_FLAGS.items(),
     ):
         assert f"| `{flag}` | {sentence} |" in page
+
+
+def test_a_very_strong_pulse_is_found_as_slow_as_it_is_although_its_peak_is_narrow():
+    rng, weight, tau, lags = np.random.default_rng(10), 6.0, 6e-3, np.arange(0.5e-6, 0.05, 1e-6)
+    source = np.cumsum(0.06 + rng.exponential(0.3, 1500))
+    added = 1e-6 * np.expm1(weight * np.exp(-lags / tau))  # To a target at 1 Hz.
+    causes = np.repeat(source, rng.poisson(added.sum(), len(source)))
+    evoked = causes + 1.5e-3 + rng.choice(lags, len(causes), p=added / added.sum())
+    target = np.r_[evoked, rng.uniform(0, source[-1], round(source[-1]))]
+    found = NetworkSRM().fit(Recording({0: source, 1: np.sort(target)})).connections_
+    row = found.set_index(["pre", "post"]).loc[0, 1]
+    assert row["weight"] == pytest.approx(weight, abs=0.4)
+    assert row["tau_ms"] == pytest.approx(1e3 * tau, rel=0.25)
