@@ -63,6 +63,7 @@ def compiling_ahead(module: str) -> AbstractContextManager[None]:
     """If anything has to be compiled within the block, run this module in another process meanwhile.
 
     Numba compiles on one core. The module's loops are then on disk by the time that they are wanted.
+    If the block fails, that process still runs its few seconds out, so that the next try has them.
     """
     return _on_first_compile(partial(_start, module))
 

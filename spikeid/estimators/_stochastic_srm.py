@@ -13,6 +13,7 @@ from spikeid._runtime.parameters import as_generator, check_choice, check_count,
 from spikeid._runtime.statistics import Z_95
 from spikeid._runtime.typing import Floats, Ints, Seed, Time
 from spikeid._runtime.wording import listed
+from spikeid._runtime.work import one_blas_thread
 from spikeid.data import Windows
 from spikeid.data.intervals import inside
 from spikeid.data.samples import Inputs, Samples, Target, too_few_spikes
@@ -193,7 +194,8 @@ class StochasticSRM(NeuronEstimator):
         scales = CovariateScales.learn(self.covariates, samples.stretches.bounds)
         self._covariate_scales_, self._covariate_units_ = scales.moments, scales.units
         observation = Observation.for_fitting(samples, self._covariate_features(samples.stretches))
-        fit = fit_neuron(observation, self._options(observation.resolution))
+        with one_blas_thread():
+            fit = fit_neuron(observation, self._options(observation.resolution))
         self._keep(fit, StochasticNeuron.of(observation, fit.final))
         self._warn(fit, samples)
         return self

@@ -86,7 +86,7 @@ class Design:
         return found
 
     def totals(self, terms: Sequence[Term]) -> list[Floats]:
-        """For each term, its columns' sums over the times."""
+        """For each term, its columns' sums over the times. Only the sums are kept, not the columns."""
         new = [term for term in terms if term.source < 0 or _key(term) not in self._totals]
         found = dict(zip(map(id, new), self.sums(new, np.ones(len(self.timeline))), strict=True))
         self._totals |= {_key(term): found[id(term)] for term in new}

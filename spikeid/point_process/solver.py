@@ -173,6 +173,8 @@ def _inverse(matrix: Floats) -> Floats:
         factor, failed = dpotrf(scaled.T, lower=True, overwrite_a=True)
         if not failed:
             break
+    else:
+        raise np.linalg.LinAlgError("The likelihood's Hessian is not positive definite.")
     half = dpotri(factor, lower=True, overwrite_c=True)[0]
     whole = half + half.T
     whole.flat[:: len(matrix) + 1] /= 2

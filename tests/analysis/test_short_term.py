@@ -89,7 +89,7 @@ def test_summation_raises_both_curves_and_is_no_plasticity():
     overlaps = (curve["efficacy_low"] < curve["static_high"]) & (
         curve["efficacy_high"] > curve["static_low"]
     )
-    assert overlaps[curve["interval_ms"] > 40].sum() >= 4  # Of five.
+    assert overlaps[curve["interval_ms"] > 40].all()
     assert curve["static_high"].iloc[1] > 1.2 * curve["static_high"].iloc[-3]
 
 

@@ -301,14 +301,16 @@ def test_a_halved_density_is_found_with_six_a_group_and_twice_the_rate_is_not(cl
         6 * [("usual", 4, 3), ("fast", 8, 3), ("sparse", 4, 1.5)]
     ):
         recording = noisy_network(
-            20, 400.0, rate_hz=rate_hz, in_degree=in_degree, random_state=at
+            20, 400.0, rate_hz=rate_hz, in_degree=in_degree, random_state=100 + at
         ).recording
         spikeid.io.write(recording, f"{at}.npz")
         rows.append({"path": f"{at}.npz", "group": group})
     groups = fit_batch(pd.DataFrame(rows), refit=False).groups.set_index(["first", "second"])
-    assert groups["differs"]["usual"].to_dict() == {"fast": False, "sparse": True}
-    # Where the rates differ too, the test has less power, and may not outlast Holm's correction.
-    assert groups["p_value"]["fast", "sparse"] < 0.05
+    assert groups["differs"].to_dict() == {
+        ("usual", "fast"): False,
+        ("usual", "sparse"): True,
+        ("fast", "sparse"): True,
+    }
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ import neo
 import numpy as np
 import pytest
 import quantities as pq
+from threadpoolctl import threadpool_limits
 
 import spikeid
 from spikeid import Recording, SpikeIdError
@@ -26,6 +27,14 @@ def joined(trains):
     return np.concatenate([train.magnitude for train in trains])
 
 
+def bits_over_ticks(model, X, y, step):
+    ticks = step * np.concatenate([np.arange(*np.round(bounds / step)) for bounds in X.bounds])
+    spikes = joined(y)
+    at_spikes = np.log(model.conditional_intensity(X, y, spikes) / model.mean_rate_).sum()
+    integral = step * (model.conditional_intensity(X, y, ticks) - model.mean_rate_).sum()
+    return (at_spikes - integral) / len(spikes) / np.log(2)
+
+
 @pytest.fixture(scope="module")
 def witness():
     return witness_of(600.0)
@@ -45,13 +54,7 @@ def test_on_a_clock_the_score_is_the_sum_over_its_ticks(witness, kernel, step):
     X, y = round_to_clock(witness, step).to_xy()
     model = StochasticSRM(kernel).fit(X, y)
     X, y = X[[3, 5]], y[[3, 5]]
-    ticks = step * np.concatenate([np.arange(*np.round(bounds / step)) for bounds in X.bounds])
-    spikes = joined(y)
-    at_spikes = np.log(model.conditional_intensity(X, y, spikes) / model.mean_rate_).sum()
-    integral = step * (model.conditional_intensity(X, y, ticks) - model.mean_rate_).sum()
-    assert model.score(X, y) == pytest.approx(
-        (at_spikes - integral) / len(spikes) / np.log(2), abs=0.01
-    )
+    assert model.score(X, y) == pytest.approx(bits_over_ticks(model, X, y, step), abs=0.005)
 
 
 @pytest.mark.parametrize("step", [0, 1e-3])
@@ -72,7 +75,18 @@ def test_a_recorded_cell_on_a_coarse_clock_gets_the_likelihood_that_was_fitted(d
         spikeid.read(data("recordings/pairsdb_pair_mseq/spikes.csv.gz")), 1e-3
     )
     X, y = recording.to_xy("lgn", window=recording.duration / 10)
-    assert StochasticSRM().fit(X[:8], y[:8]).score(X[8:], y[8:]) == pytest.approx(2.95, abs=0.03)
+    model = StochasticSRM().fit(X[:8], y[:8])
+    score = model.score(X[8:], y[8:])
+    assert score == pytest.approx(bits_over_ticks(model, X[8:], y[8:], 1e-3), abs=0.01)
+    assert score > 2.92
+
+
+def test_a_fit_is_the_same_with_any_number_of_blas_threads(witness):
+    weights = []
+    for n_threads in (1, 2):
+        with threadpool_limits(n_threads):
+            weights.append(StochasticSRM().fit(*witness.to_xy()).weights_.tolist())
+    assert weights[0] == weights[1]
 
 
 def test_a_model_draws_on_its_clock_at_the_rate_that_it_was_fitted_to(witness):
