@@ -47,6 +47,32 @@ def test_each_thread_has_one_of_blas_and_openmp_and_the_limits_end_with_the_work
     assert limits() == before
 
 
+def test_the_limit_can_be_set_by_one_thread_and_lifted_by_another():
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+from spikeid._runtime.work import one_blas_thread
+from threadpoolctl import threadpool_info
+
+def show():
+    print(*{each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"})
+
+with one_blas_thread():
+    pass
+show()
+with ThreadPoolExecutor(1) as pool:
+    other = one_blas_thread()
+    pool.submit(other.__enter__).result()
+    show()
+    with one_blas_thread():
+        pool.submit(other.__exit__, None, None, None).result()
+        show()
+show()
+"""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    before, *later = subprocess.check_output([sys.executable, "-c", code], env=environment).split()
+    assert later == [b"1", b"1", before]
+
+
 def test_threads_that_leave_their_cores_idle_hand_over_to_processes(monkeypatch):
     monkeypatch.setattr(cores, "_SECONDS_TO_JUDGE", 0.0)
     monkeypatch.setattr(cores, "_WORTH_PROCESSES", 0.0)

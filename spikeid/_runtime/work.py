@@ -125,11 +125,18 @@ class _BlasLimit:
     lock, n_inside = threading.Lock(), 0
     limiter: Any = None
 
+    @classmethod
+    @contextmanager
+    def changing(cls) -> Iterator[None]:
+        """Once a thread has set a limit, threadpoolctl ignores all others until it ends a ``with``."""
+        with cls.lock, _libraries("openmp").limit(limits=None):
+            yield
+
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Sums in BLAS depend on its number of threads, which would also compete with the tasks."""
-    with _BlasLimit.lock:
+    with _BlasLimit.changing():
         if not _BlasLimit.n_inside:
             _BlasLimit.limiter = _libraries("blas").limit(limits=1)
         _BlasLimit.n_inside += 1
@@ -138,7 +145,7 @@ def one_blas_thread() -> Iterator[None]:
         with _libraries("openmp").limit(limits=1):
             yield
     finally:
-        with _BlasLimit.lock:
+        with _BlasLimit.changing():
             _BlasLimit.n_inside -= 1
             if not _BlasLimit.n_inside:
                 _BlasLimit.limiter.restore_original_limits()
