@@ -113,7 +113,7 @@ def test_a_learner_does_not_start_from_its_witnesses_draw():
 
 def test_a_drifting_target_does_not_beat_chance_with_an_unrelated_input():
     p_values = []
-    for seed in range(6):
+    for seed in range(24):
         rng = np.random.default_rng(seed)
         times = rng.uniform(0, 100, 2000)
         target = times[rng.random(2000) < 0.5 + 0.45 * np.sin(times / 5)]
@@ -122,8 +122,8 @@ def test_a_drifting_target_does_not_beat_chance_with_an_unrelated_input():
         p_values.append(
             validation.chance_level(StochasticSRM(), X, y, cv=folds, n_surrogates=4).p_value
         )
-    # Uniform on 0.2, 0.4, … 1 has the mean 0.6, and six draws miss it by 0.25 once in thirty times.
-    assert np.mean(p_values) == pytest.approx(0.6, abs=0.25)
+    # Uniform on 0.2, 0.4, … 1 has the mean 0.6, and 24 draws miss it by 0.15 once in a hundred times.
+    assert np.mean(p_values) == pytest.approx(0.6, abs=0.15)
 
 
 def test_the_sweep_starts_a_search_from_the_wrong_tau(monkeypatch):
