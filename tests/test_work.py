@@ -1,14 +1,18 @@
 """Where tasks run on one machine, and how much memory there is for them."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import joblib
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
+from spikeid import Recording
 from spikeid._runtime import cores, memory
 from spikeid._runtime.work import Work
 from spikeid.estimators import NetworkSRM
@@ -73,12 +77,39 @@ show()
     assert later == [b"1", b"1", before]
 
 
-def test_threads_that_leave_their_cores_idle_hand_over_to_processes(monkeypatch):
+@pytest.fixture
+def impatient(monkeypatch):
     monkeypatch.setattr(cores, "_SECONDS_TO_JUDGE", 0.0)
     monkeypatch.setattr(cores, "_WORTH_PROCESSES", 0.0)
+    monkeypatch.setattr(cores, "_BYTES_FOR_PROCESS", 0.0)
+
+
+def test_threads_that_leave_their_cores_idle_hand_over_to_processes(impatient):
     items, pids = zip(*Work(2).spread(place, 0.02, range(30)), strict=True)
     assert items == tuple(range(30))
     assert pids[0] == os.getpid() != pids[-1]
+
+
+@pytest.mark.parametrize(
+    ("in_memory", "on_disk", "stays"), [(17e6, 9e6, False), (15e6, 9e6, True), (17e6, 7e6, True)]
+)
+def test_threads_go_on_if_copies_would_not_fit(in_memory, on_disk, stays, impatient, monkeypatch):
+    monkeypatch.setattr(cores, "available_memory", lambda: in_memory)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=on_disk))
+    eight_megabytes = {"spikes": np.zeros(1_000_000)}
+    found = Work(2).spread(lambda _, item: place(0.02, item), eight_megabytes, range(30))
+    assert ({pid for _, pid in found} == {os.getpid()}) == stays
+
+
+def test_a_fit_that_moves_to_processes_is_the_same(impatient, monkeypatch):
+    recording, moved = noisy_network(12, 120.0, random_state=0).recording, []
+    monkeypatch.setattr(cores, "_LEAST_USE", np.inf)
+    monkeypatch.setattr(cores, "_WORTH_PROCESSES", -np.inf)
+    in_processes = cores._in_processes
+    monkeypatch.setattr(cores, "_in_processes", lambda *a: moved.append(a[1]) or in_processes(*a))
+    table = NetworkSRM(n_jobs=2).fit(recording).connections_
+    assert any(isinstance(shared, Recording) for shared in moved)
+    assert table.equals(NetworkSRM().fit(recording).connections_)
 
 
 @pytest.mark.parametrize(

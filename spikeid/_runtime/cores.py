@@ -1,6 +1,7 @@
 """Running tasks on this machine: in threads, or in processes where those repay their start."""
 
 import pickle
+import shutil
 import tempfile
 import threading
 import time
@@ -15,16 +16,22 @@ import cloudpickle
 from joblib import Parallel, cpu_count, delayed, parallel_config
 from joblib.parallel import get_active_backend
 
+from spikeid._runtime.memory import available_memory
+
 # A task makes its arguments when its turn comes, so that they are never all in memory.
 Task = Callable[[], tuple[Any, ...]]
 Results = Generator[tuple[int, Any], None, None]
 # Processes take about three seconds to start, and each needs its own copy of the data. They must
 # save this many.
-_WORTH_PROCESSES = 8.0
+_WORTH_PROCESSES = 6.0
+# What a process needs besides that copy: the libraries, and one task's arrays.
+_BYTES_FOR_PROCESS = 5e8
 # Threads are judged over this many seconds. They are held up by Python's lock if they then use under
 # this share of their cores.
 _SECONDS_TO_JUDGE = 3.0
-_LEAST_USE = 0.6
+_LEAST_USE = 0.95
+# Passing the lock back and forth costs about as much again as waiting for it.
+_LOSS_FOR_IDLE = 2.0
 _TASKS_FOR_EACH_THREAD = 2
 
 
@@ -34,7 +41,7 @@ def run_on_cores(
     """Yield each task's index with ``run(shared, *task())``, as it ends."""
     left = dict(tasks)
     if n_cores == 1 or threads:
-        yield from _while_threads_keep_up(partial(run, shared), left, n_cores)
+        yield from _while_threads_keep_up(run, shared, left, n_cores)
     else:
         yield from _while_brief(partial(run, shared), left)
     if left:
@@ -70,11 +77,13 @@ def _run_task(run: Callable[..., Any], task: Task) -> Any:
     return run(*task())
 
 
-def _while_threads_keep_up(run: Callable[..., Any], left: dict[int, Task], n_cores: int) -> Results:
+def _while_threads_keep_up(
+    run: Callable[..., Any], shared: Any, left: dict[int, Task], n_cores: int
+) -> Results:
     """Finished tasks are taken out of `left`. The first of them may have waited for the compiler."""
     since: tuple[float, float, int] | None = None
     n_tasks, held_up = len(left), threading.Event()
-    for index, result in in_threads(run, left, n_cores, held_up):
+    for index, result in in_threads(partial(run, shared), left, n_cores, held_up):
         del left[index]
         yield index, result
         now = time.perf_counter(), time.process_time(), len(left)
@@ -82,9 +91,22 @@ def _while_threads_keep_up(run: Callable[..., Any], left: dict[int, Task], n_cor
             since = now
         elif (seconds := now[0] - since[0]) > _SECONDS_TO_JUDGE:
             use = (now[1] - since[1]) / seconds / min(n_cores, cpu_count())
-            saving, since = (1 - use) * seconds * len(left) / (since[2] - len(left)), now
-            if use < _LEAST_USE and saving > _WORTH_PROCESSES:
+            to_come, since = seconds * len(left) / (since[2] - len(left)), now
+            saving = min(_LOSS_FOR_IDLE * (1 - use), 1 - 1 / n_cores) * to_come
+            if use < _LEAST_USE and saving > _WORTH_PROCESSES and _copies_fit(shared, n_cores):
                 held_up.set()
+
+
+def _copies_fit(shared: Any, n_processes: int) -> bool:
+    """One in a temporary file, and one in each process. The arrays are measured, and not copied."""
+    arrays: list[pickle.PickleBuffer] = []
+    n_bytes = len(cloudpickle.dumps(shared, protocol=5, buffer_callback=arrays.append))
+    n_bytes += sum(memoryview(each).nbytes for each in arrays)
+    try:
+        on_disk = shutil.disk_usage(tempfile.gettempdir()).free
+    except OSError:
+        return False
+    return n_bytes < on_disk and n_processes * (n_bytes + _BYTES_FOR_PROCESS) < available_memory()
 
 
 def _while_brief(run: Callable[..., Any], left: dict[int, Task]) -> Results:
