@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +17,9 @@ from spikeid.estimators.inspection import refitted_neuron, tested_pairs
 from spikeid.exceptions import SpikeIdError
 
 Connections: TypeAlias = NetworkSRM | pd.DataFrame | str | os.PathLike[str] | None
+_PULSE_COLUMNS = ["weight", "delay_ms", "tau_ms", "peak_ms"]
+# No fit gives a pulse that peaks later than this.
+_LATEST_PEAK_MS = 100
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,8 @@ def by_target(
     if isinstance(connections, NetworkSRM):
         calls = _of_network(recording, connections)
     else:
-        calls = {(pre, post): Call(pre, None) for pre, post in read_pairs(connections, recording)}
+        rows = read_pairs(connections, recording, _PULSE_COLUMNS)
+        calls = {(pre, post): _call(pre, *cells) for (pre, post), cells in rows.items()}
     place = {unit: at for at, unit in enumerate(recording)}
     own: dict[UnitId, list[Call]] = {}
     for pre, post in sorted(calls, key=lambda pair: (place[pair[1]], place[pair[0]])):
@@ -63,13 +68,18 @@ def _of_network(recording: Recording, network: NetworkSRM) -> dict[tuple[UnitId,
             f"The network has connections of unit {listed(unknown)}, which the recording lacks. "
             "Pass the recording that it was fitted on."
         )
-    orders = np.round((called["peak_ms"] - called["delay_ms"]) / called["tau_ms"], 6).clip(lower=0)
-    return {
-        (row.pre, row.post): Call(
-            row.pre, (row.weight, row.delay_ms / 1e3, row.tau_ms / 1e3, order)
-        )
-        for row, order in zip(called.itertuples(), orders, strict=True)
-    }
+    rows = called[["pre", "post", *_PULSE_COLUMNS]].itertuples(index=False)
+    return {(pre, post): _call(pre, *cells) for pre, post, *cells in rows}
+
+
+def _call(pre: UnitId, *cells: Any) -> Call:
+    """A table of the user's own making may not describe a pulse."""
+    if not all(isinstance(cell, Real) and np.isfinite(float(cell)) for cell in cells):
+        return Call(pre, None)
+    weight, delay, tau, peak = map(float, cells)
+    if not (weight and tau > 0 and delay >= 0 and max(delay, peak) < _LATEST_PEAK_MS):
+        return Call(pre, None)
+    return Call(pre, (weight, delay / 1e3, tau / 1e3, max(round((peak - delay) / tau, 6), 0.0)))
 
 
 def _with_neuron(

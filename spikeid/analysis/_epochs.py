@@ -83,8 +83,10 @@ def compare_epochs(
         The spikes.
     connections : NetworkSRM, DataFrame or path, optional
         A network that was fitted on these spikes, or a table of pairs with the columns ``pre`` and
-        ``post``, whose rows of ``sign`` 0 are left out. By default the network is fitted first, on all
-        the time. Connections that were chosen in one epoch alone would seem stronger there.
+        ``post``, whose rows of ``sign`` 0 are left out. A table of calls, such as
+        ``connections.csv``, also says where each pulse lies. Of a bare pair, the largest effect
+        is taken, whatever its sign. By default the network is fitted first, on all the time.
+        Connections that were chosen in one epoch alone would seem stronger there.
     epochs : table, neo.Epoch or IntervalSet, optional
         ``start_s``, ``stop_s`` and ``label``, as `Recording.annotate` takes them. By default the
         recording's own.

@@ -98,7 +98,9 @@ def short_term_plasticity(
         The spikes.
     connections : NetworkSRM, DataFrame or path, optional
         A network that was fitted on these spikes, or a table of pairs with the columns ``pre`` and
-        ``post``, whose rows of ``sign`` 0 are left out. By default the network is fitted first.
+        ``post``, whose rows of ``sign`` 0 are left out. A table of calls, such as
+        ``connections.csv``, also says where each pulse lies. Of a bare pair, the largest effect
+        is taken, whatever its sign. By default the network is fitted first.
     fdr : float
         The share of the connections called plastic that may be static.
     n_jobs : int, optional

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import median_low
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from spikeid.data.samples import Samples
 from spikeid.estimators import StochasticSRM
 from spikeid.point_process.fitting import FEWEST_TARGET_SPIKES, Options, fit_neuron
 from spikeid.point_process.kernels import LAGS
+from spikeid.point_process.near_search import search_near, search_over
 from spikeid.point_process.neuron import StochasticNeuron
 from spikeid.point_process.node_choice import n_nodes_for
 from spikeid.point_process.node_sampling import sample_nodes
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.steps import Steps
-from spikeid.point_process.terms import PULSE, Term, pulse_term
+from spikeid.point_process.terms import PULSE, SHAPE, Term, pulse_term
 from spikeid.point_process.timing_scan import Search
 
 _FEWEST_NODES = 20_000
@@ -119,11 +121,22 @@ def _observed_and_fitted(
         neuron = StochasticNeuron.from_state(target.neuron)
         return Observation.for_scoring(samples, [], neuron.mean_rate), neuron
     observation = Observation.for_fitting(samples, [])
-    search = Search(
-        _DEFAULTS["delay_range"], _DEFAULTS["tau_range"], _ORDER, observation.resolution
-    )
-    options = Options(search, searches=[search] * len(target.inputs), fewest_nodes=_FEWEST_NODES)
+    options = _options(target.calls, observation.resolution)
     return observation, StochasticNeuron.of(observation, fit_neuron(observation, options).final)
+
+
+def _options(calls: list[Call], resolution: float) -> Options:
+    """A pulse that is known is sought where it was. Elsewhere a hump of shared drive would win."""
+    orders = [call.pulse[3] for call in calls if call.pulse]
+    order = median_low(orders or [_ORDER])
+    anywhere = Search(_DEFAULTS["delay_range"], _DEFAULTS["tau_range"], order, resolution)
+
+    def near(weight: float, delay: float, tau: float, own_order: float) -> Search:
+        return search_near(delay, order, resolution, tau * (own_order + 1), weight)
+
+    searches = [near(*call.pulse) if call.pulse else anywhere for call in calls]
+    widest = search_over(searches, order, resolution) if orders else anywhere
+    return Options(widest, searches=searches, fewest_nodes=_FEWEST_NODES)
 
 
 def _kernel(terms: list[Term], source: int | None, call: Call) -> Kernel | None:
@@ -144,6 +157,8 @@ def _kernel(terms: list[Term], source: int | None, call: Call) -> Kernel | None:
     if not (lasts := heights > _PULSE_EDGE * heights.max()).any():
         return None
     net = (sign * (whole - whole[0])).clip(min=0) * lasts
-    heights = net if is_held and net.max() > _LEAST_OF_PULSE * heights.max() else heights * lasts
+    is_left = net.max() > _LEAST_OF_PULSE * heights.max()
+    is_held = is_held or (is_left and SHAPE in own)  # Which is sharp enough to hold a synapse.
+    heights = net if is_held and is_left else heights * lasts
     weight = float(heights.max())
     return Kernel(sign, weight, heights / weight, weight * is_held, float(whole[0]))

@@ -87,7 +87,9 @@ def time_course(
         The spikes.
     connections : NetworkSRM, DataFrame or path, optional
         A network that was fitted on these spikes, or a table of pairs with the columns ``pre`` and
-        ``post``, whose rows of ``sign`` 0 are left out. By default the network is fitted first.
+        ``post``, whose rows of ``sign`` 0 are left out. A table of calls, such as
+        ``connections.csv``, also says where each pulse lies. Of a bare pair, the largest effect
+        is taken, whatever its sign. By default the network is fitted first.
     n_blocks : int
         The observed time is cut into this many blocks of equal length, from 2 to 100. Where a
         connection has few spikes, neighbours are joined and share one value.

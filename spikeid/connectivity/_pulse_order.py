@@ -4,9 +4,9 @@ import numpy as np
 
 from spikeid._runtime.typing import Floats, Ints
 from spikeid.connectivity._screen import Screened
-from spikeid.connectivity._target_fit import search_near
 from spikeid.connectivity.correlograms import MAX_LAG
 from spikeid.point_process.lag_histogram import LagHistogram
+from spikeid.point_process.near_search import search_near
 from spikeid.point_process.timeline import Timeline
 from spikeid.point_process.timing_scan import scan
 

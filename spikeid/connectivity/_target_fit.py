@@ -15,21 +15,12 @@ from spikeid.connectivity.correlograms import LagBins, weighted_correlogram
 from spikeid.data import Recording
 from spikeid.data.samples import Samples
 from spikeid.point_process.fitting import Options, fit_neuron
+from spikeid.point_process.near_search import search_near, search_over
 from spikeid.point_process.neuron import StochasticNeuron
 from spikeid.point_process.observation import Observation
 from spikeid.point_process.solver import Fit
 from spikeid.point_process.terms import PULSE, SHAPE, Term
-from spikeid.point_process.timing_scan import Search
 
-# The time constants of fast synapses, from the retina's to that of GABA-A inhibition.
-_TAU_RANGE = (1e-4, 1e-2)
-# A pulse that the screen found slow may be up to twice as slow as that.
-_LONGEST_TAU = 2e-2
-# The screen's timing lies on a grid, so the refit may move an onset this far, and narrow or widen
-# a pulse by these factors.
-_DELAY_LEEWAY = 2e-3
-_MOST_NARROWING = 4.0
-_MOST_WIDENING = 2.0
 # Only above this weight is a correction of a pulse's shape the synapse's own, and not the baseline's.
 _WEIGHT_WITH_OWN_SHAPE = 2.0
 # A pulse has ended where it is under this share of its top.
@@ -53,18 +44,6 @@ class TargetFit(Frozen):
     estimates: Array
     expected: Floats
     converged: bool
-
-
-def search_near(
-    delay: float, order: float, resolution: float, width: float | None = None, weight: float = 0.0
-) -> Search:
-    """`width` is the mean lag of the screen's pulse after its onset, and `weight` its log gain."""
-    taus = _TAU_RANGE
-    if width is not None:
-        # The correlogram shows a pulse's exponential, which is up to `weight` times narrower.
-        tau, widening = width / (order + 1), max(_MOST_WIDENING, weight)
-        taus = max(tau / _MOST_NARROWING, taus[0]), min(tau * widening, _LONGEST_TAU)
-    return Search((max(delay - _DELAY_LEEWAY, 0.0), delay + _DELAY_LEEWAY), taus, order, resolution)
 
 
 def fit_target(
@@ -120,8 +99,7 @@ def _options(seen: Array, order: float, resolution: float) -> Options:
         search_near(delay, order, resolution, width, weight)
         for delay, width, weight in zip(seen["delay"], widths, seen["weight"], strict=True)
     ]
-    latest = max(seen["delay"], default=0.0) + _DELAY_LEEWAY
-    widest = Search((0.0, latest), (_TAU_RANGE[0], _LONGEST_TAU), order, resolution)
+    widest = search_over(searches, order, resolution)
     fewest_nodes = _FEWEST_NODES if searches else _FEWEST_NODES_WITHOUT_INPUTS
     return Options(widest, searches=searches, fewest_nodes=fewest_nodes, starts_near=True)
 

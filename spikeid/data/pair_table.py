@@ -1,5 +1,6 @@
 """A table of ordered pairs of units, such as ``connections.csv``."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from spikeid._runtime.typing import UnitId
@@ -10,8 +11,13 @@ from spikeid.data.unit_ids import as_unit_id
 from spikeid.exceptions import SpikeIdError
 
 
-def read_pairs(source: Any, recording: Recording) -> list[tuple[UnitId, UnitId]]:
-    """The rows' ``pre`` and ``post`` under the recording's ids, less those whose ``sign`` is 0."""
+def read_pairs(
+    source: Any, recording: Recording, columns: Sequence[str]
+) -> dict[tuple[UnitId, UnitId], list[Any]]:
+    """The rows' ``pre`` and ``post`` under the recording's ids, less those whose ``sign`` is 0.
+
+    Each has its cells in the `columns`, with None for one that the table lacks.
+    """
     with naming_source(source, "connections"):
         if not is_table(source):
             raise SpikeIdError(
@@ -21,12 +27,17 @@ def read_pairs(source: Any, recording: Recording) -> list[tuple[UnitId, UnitId]]
         header = lower_case(table.header)
         pres, posts = (table.names(header.index(end)) for end in ("pre", "post"))
         signs = table.values(header.index("sign")) if "sign" in header else [1] * len(pres)
-        pairs = []
+        cells = [
+            table.values(header.index(name)) if name in header else [None] * len(pres)
+            for name in columns
+        ]
+        pairs = {}
         for row, (pre, post, sign) in enumerate(zip(pres, posts, signs, strict=True)):
             if pre is None or post is None or pre == post:
                 raise SpikeIdError(f"{table.place(row)} must name two units. Mend or remove it.")
             if sign != 0:
-                pairs.append((recording._find(as_unit_id(pre)), recording._find(as_unit_id(post))))
+                ends = recording._find(as_unit_id(pre)), recording._find(as_unit_id(post))
+                pairs[ends] = [column[row] for column in cells]
     return pairs
 
 

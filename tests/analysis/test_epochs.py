@@ -357,6 +357,32 @@ def test_the_intervals_of_changed_synapses_cover(target, name):
     assert (table["change"] == np.sign(table["factor"] - 1)).mean() > 0.4
 
 
+@pytest.fixture(scope="module")
+def trough_then_peak():
+    train = poisson_inputs(1, 8.0, 1200.0, random_state=0).spike_times(0)
+    twice = spikeid.Recording({0: train, 1: train}, intervals=[(0, 1200)])
+    both = cell(twice, [-2.0, 1.5], delay=[0.001, 0.015], base_rate_hz=20.0)
+    return both.select([0, "target"]).annotate(epochs=TURNS)
+
+
+TROUGH = {"weight": -2.0, "delay_ms": 1.0, "tau_ms": 1.5, "peak_ms": 2.5}
+
+
+def test_a_table_of_calls_keeps_its_synapse_beside_a_larger_effect(trough_then_peak, tmp_path):
+    PAIR.assign(**TROUGH).to_csv(tmp_path / "connections.csv", index=False)
+    row = compare_epochs(trough_then_peak, tmp_path / "connections.csv").table.iloc[0]
+    assert row["sign"] == -1
+    assert [row["weight_first"], row["weight_second"]] == pytest.approx([-2, -2], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    "cells", [{"weight": "strong"}, {"tau_ms": 0}, {"delay_ms": np.nan}, {"delay_ms": 1e6}]
+)
+def test_a_row_that_describes_no_pulse_is_taken_as_a_bare_pair(trough_then_peak, cells):
+    table = compare_epochs(trough_then_peak, PAIR.assign(**TROUGH | cells)).table
+    assert table["sign"].item() == 1
+
+
 @pytest.mark.slow
 def test_simulated_cells_of_another_make(data):
     folder = data("dynamics/sim_conditions")
