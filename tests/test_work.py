@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import joblib
 import numpy as np
+import psutil
 import pytest
 from threadpoolctl import threadpool_info
 
@@ -99,6 +100,21 @@ def test_threads_go_on_if_copies_would_not_fit(in_memory, on_disk, stays, impati
     eight_megabytes = {"spikes": np.zeros(1_000_000)}
     found = Work(2).spread(lambda _, item: place(0.02, item), eight_megabytes, range(30))
     assert ({pid for _, pid in found} == {os.getpid()}) == stays
+
+
+@pytest.mark.slow
+def test_a_process_holds_a_large_copy_for_as_long_as_the_work_lasts(recwarn):
+    def hold(*_):
+        time.sleep(1.2)  # joblib looks for leaks once a second, and warns of one.
+        return os.getpid(), psutil.Process().memory_info().rss
+
+    work, large = Work(2, threads=False), np.ones(50_000_000)
+    work.spread(hold, None, range(3))
+    held = work.spread(hold, large, range(3))
+    assert not recwarn.list
+    time.sleep(3)
+    for pid, n_bytes in held:
+        assert n_bytes - psutil.Process(pid).memory_info().rss > 0.9 * large.nbytes
 
 
 def test_a_fit_that_moves_to_processes_is_the_same(impatient, monkeypatch):

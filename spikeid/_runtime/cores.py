@@ -7,13 +7,15 @@ import threading
 import time
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from functools import lru_cache, partial
+from contextlib import suppress
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 from joblib import Parallel, cpu_count, delayed, parallel_config
+from joblib.externals.loky import process_executor
 from joblib.parallel import get_active_backend
 
 from spikeid._runtime.memory import available_memory
@@ -33,6 +35,8 @@ _LEAST_USE = 0.95
 # Passing the lock back and forth costs about as much again as waiting for it.
 _LOSS_FOR_IDLE = 2.0
 _TASKS_FOR_EACH_THREAD = 2
+# In a worker, its copy of the shared input, by the file that it came in.
+_COPIES: dict[Path, Any] = {}
 
 
 def run_on_cores(
@@ -143,7 +147,20 @@ def _run_from_file(
     return index, run(_read_once(path), *arguments)
 
 
-@lru_cache(maxsize=1)
 def _read_once(path: Path) -> Any:
+    with suppress(KeyError):
+        return _COPIES[path]
+    _COPIES.clear()
+    # joblib would take a large copy for a leak, restart the worker and warn. It has no setting.
+    vars(process_executor)["_MAX_MEMORY_LEAK_SIZE"] = _BYTES_FOR_PROCESS + path.stat().st_size
     with path.open("rb") as file:
-        return pickle.load(file)
+        _COPIES[path] = shared = pickle.load(file)
+    threading.Thread(target=_drop_with_file, args=[path], daemon=True).start()
+    return shared
+
+
+def _drop_with_file(path: Path) -> None:
+    """Workers outlive the work by minutes, in which its memory is needed for the table."""
+    while path.exists():
+        time.sleep(0.5)
+    _COPIES.pop(path, None)
