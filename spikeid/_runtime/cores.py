@@ -160,7 +160,7 @@ def _read_once(path: Path) -> Any:
 
 
 def _drop_with_file(path: Path) -> None:
-    """Workers outlive the work by minutes, in which its memory is needed for the table."""
+    """The file ends with the work, and the worker only minutes later."""
     while path.exists():
         time.sleep(0.5)
     _COPIES.pop(path, None)
